@@ -1,0 +1,1 @@
+"""What a person touches: commands, files, reports and the dashboard."""

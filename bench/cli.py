@@ -1,0 +1,51 @@
+"""The `lightoff` command."""
+
+import importlib
+import sys
+
+import typer
+
+from bench.errors import InputError
+
+# Each is a module of bench.commands with a function `command`.
+COMMANDS = (
+    "sim",
+    "run",
+    "rig",
+    "replay",
+    "init",
+    "check",
+    "predict",
+    "solve",
+    "pareto",
+    "calibrate",
+    "inspect",
+    "export",
+    "report",
+)
+
+
+def build_app() -> typer.Typer:
+    app = typer.Typer(
+        help="Test bench controller for catalyst cold starts.",
+        no_args_is_help=True,
+        add_completion=False,
+        pretty_exceptions_enable=False,
+    )
+    app.callback()(lambda: None)
+    for name in COMMANDS:
+        try:
+            app.command(name)(importlib.import_module(f"bench.commands.{name}").command)
+        except ModuleNotFoundError as error:
+            if error.name != f"bench.commands.{name}":
+                raise
+    return app
+
+
+def main(arguments: list[str] | None = None) -> None:
+    """Exit status: 0 done, 1 the run was stopped or a check failed, 2 bad input."""
+    try:
+        build_app()(arguments, prog_name="lightoff")
+    except InputError as error:
+        print(f"error: {error}", file=sys.stderr)
+        sys.exit(2)

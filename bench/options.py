@@ -1,0 +1,72 @@
+"""Command-line options that several commands share, and the --json output."""
+
+import json
+import math
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from bench.errors import InputError
+
+DEFAULT_DURATION_S = 60.0
+MAX_DURATION_S = 86_400.0
+
+Json = Annotated[bool, typer.Option("--json", help="Print one JSON object and nothing else.")]
+MapFile = Annotated[
+    Path | None, typer.Option("--map", help="Engine map. Default: the reference rig's.")
+]
+CatalystFile = Annotated[
+    Path | None, typer.Option("--catalyst", help="Catalyst file. Default: the reference rig's.")
+]
+Start = Annotated[
+    str, typer.Option(metavar="S", help="cold, half-warm, or T1,T2,T3,dT1,T4,dT2 in °C.")
+]
+
+
+def parse_numbers(text: str, option: str, meaning: str) -> list[float]:
+    """As many finite numbers as `meaning` has comma-separated names."""
+    try:
+        numbers = [float(part) for part in text.replace("−", "-").replace(",", " ").split()]
+    except ValueError:
+        numbers = []
+    if len(numbers) != meaning.count(",") + 1 or not all(map(math.isfinite, numbers)):
+        raise InputError(f"expected {meaning}, not {text!r}", place=option)
+    return numbers
+
+
+def parse_start(text: str) -> tuple[float, ...]:
+    from policy.model.catalyst import STARTS
+
+    if text.strip().lower() in STARTS:
+        return STARTS[text.strip().lower()]
+    six = parse_numbers(text, "--start", "cold or half-warm or T1,T2,T3,dT1,T4,dT2")
+    t1, t2, t3, delta1, t4, delta2 = six
+    rims = (t1 + delta1, t2 + delta1, t3 + delta1, t4 + delta2)
+    if not all(-100 <= celsius <= 1200 for celsius in (t1, t2, t3, t4, *rims)):
+        raise InputError("centres and rims must lie between -100 and 1200 °C", place="--start")
+    return tuple(six)
+
+
+def checked_duration(duration_s: float) -> float:
+    if not 0.1 <= duration_s <= MAX_DURATION_S:
+        cause = f"must be between 0.1 and {MAX_DURATION_S:.0f} s, not {duration_s:g}"
+        raise InputError(cause, place="--duration")
+    return duration_s
+
+
+def print_json(result: dict[str, Any]) -> None:
+    print(json.dumps(plain(result), allow_nan=False))
+
+
+def plain(value: Any) -> Any:
+    """`value` in JSON's own types: arrays become lists, and NaN and infinity null."""
+    if hasattr(value, "tolist"):
+        value = value.tolist()
+    if isinstance(value, dict):
+        return {str(key): plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [plain(item) for item in value]
+    if isinstance(value, float) and not math.isfinite(value):
+        return None
+    return str(value) if isinstance(value, Path) else value

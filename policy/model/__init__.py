@@ -1,0 +1,1 @@
+"""The catalyst and engine models."""

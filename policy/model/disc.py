@@ -1,0 +1,53 @@
+"""The radial temperature profile: a uniformly heated disc whose edge is held cold."""
+
+from functools import cache
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import special
+
+from policy.model.arrays import Floats
+
+PROFILE_TIME_RANGE = (0.001, 2.0)  # by the upper end the profile is the steady parabola
+_TERMS = 60  # the last term is below 1e-15 at the shortest time
+
+
+def radial_profile(radius: ArrayLike, profile_time: float) -> Floats:
+    """The share of ΔT found at each relative radius: 0 at the centre and 1 at the rim."""
+    return RadialProfile(radius).at(profile_time)
+
+
+class RadialProfile:
+    """The Fourier-Bessel solution at fixed radii, cheap to evaluate at many times."""
+
+    def __init__(self, radius: ArrayLike) -> None:
+        with_centre = np.append(np.asarray(radius, dtype=float), 0.0)
+        zeros = _bessel_zeros()
+        self._decay_rates = zeros**2
+        self._steady = (1 - with_centre**2) / 4
+        self._modes = 2 * special.j0(np.outer(with_centre, zeros)) / (zeros**3 * special.j1(zeros))
+
+    def at(self, profile_time: float) -> Floats:
+        time = min(max(profile_time, PROFILE_TIME_RANGE[0]), PROFILE_TIME_RANGE[1])
+        rise = self._steady - self._modes @ np.exp(-time * self._decay_rates)
+        return 1 - rise[:-1] / rise[-1]
+
+
+def radial_channels(count: int | None = None) -> tuple[Floats, Floats]:
+    """Radii and flow shares: the paper's `count` rings, or six Gauss-Legendre nodes.
+
+    The six nodes give the result of 100 rings to a tenth of a kelvin.
+    """
+    if count is None:
+        nodes, weights = np.polynomial.legendre.leggauss(6)
+        radius = (nodes + 1) / 2
+        return radius, weights * radius
+    if count < 2:
+        raise ValueError("a monolith needs at least two radial channels")
+    ring = np.arange(count, dtype=float)
+    return ring / (count - 1), (2 * ring + 1) / count**2
+
+
+@cache
+def _bessel_zeros() -> Floats:
+    return special.jn_zeros(0, _TERMS)

@@ -1,0 +1,155 @@
+"""The engine as a static map from an operating point to its exhaust."""
+
+import math
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from policy.model.arrays import Floats
+from policy.model.disc import PROFILE_TIME_RANGE
+from policy.model.envelope import Envelope
+from policy.model.gas import EXHAUST_PER_FUEL
+from policy.model.point import Point
+
+# Each column with the range of values that an engine can have.
+COLUMN_RANGES = {
+    "speed_rpm": (200.0, 20_000.0),
+    "bmep_bar": (0.1, 40.0),
+    "spark_deg": (-45.0, 70.0),
+    "exhaust_g_s": (0.1, 2000.0),
+    "bsfc_g_kwh": (150.0, 10_000.0),
+    "co_ppm": (0.01, 150_000.0),
+    "nox_ppm": (0.01, 10_000.0),
+    "thc_ppm": (0.01, 50_000.0),
+    "exhaust_temp_c": (50.0, 1200.0),
+    "profile_time": PROFILE_TIME_RANGE,
+}
+COLUMNS = tuple(COLUMN_RANGES)
+DEFAULT_PROFILE_TIME = 0.05  # the median of the paper's twelve measured profiles, rounded
+MAX_POINTS = 2000
+
+_FRICTION_BAR = 1.5  # an engine at no load still burns this much
+# Distances count these as one step: 500 rpm, a factor e^0.5 in indicated load, 6° of spark.
+_SCALE = np.array([1 / 500, 2.0, 1 / 6])
+
+
+class Exhaust(NamedTuple):
+    """What the engine gives the catalyst. Concentrations are wet, and THC counts as C1."""
+
+    flow_g_s: float
+    bsfc_g_kwh: float
+    co_ppm: float
+    nox_ppm: float
+    thc_ppm: float
+    temperature_c: float
+    profile_time: float
+
+    @property
+    def fuel_g_s(self) -> float:
+        return self.flow_g_s / EXHAUST_PER_FUEL if self.bsfc_g_kwh else 0.0
+
+    @classmethod
+    def air(cls, flow_g_s: float, temperature_c: float) -> "Exhaust":
+        """What flows with the fuel cut."""
+        return cls(flow_g_s, 0.0, 0.0, 0.0, 0.0, temperature_c, DEFAULT_PROFILE_TIME)
+
+
+class MapError(ValueError):
+    """A table that cannot be an engine map. `row` counts data rows from 0."""
+
+    def __init__(self, cause: str, row: int | None = None) -> None:
+        super().__init__(cause)
+        self.row = row
+
+
+class EngineMap:
+    """Thin-plate splines through the logarithms: smooth, positive, and exact at each point."""
+
+    def __init__(self, columns: Mapping[str, Sequence[float] | Floats]) -> None:
+        self.table = _checked_table(columns)
+        self.points = [Point(*row) for row in self.table[:, :3].tolist()]
+        self._tested = {
+            point: Exhaust(*row)
+            for point, row in zip(self.points, self.table[:, 3:].tolist(), strict=True)
+        }
+        self._low, self._high = self.table.min(axis=0), self.table.max(axis=0)
+        self._box = list(zip(self._low[:3].tolist(), self._high[:3].tolist(), strict=True))
+
+    def __eq__(self, other: object) -> bool:
+        """The same points with the same values, in any order."""
+        return isinstance(other, EngineMap) and self._tested == other._tested
+
+    def columns(self) -> dict[str, list[float]]:
+        return dict(zip(COLUMNS, self.table.T.tolist(), strict=True))
+
+    @cached_property
+    def envelope(self) -> Envelope:
+        return Envelope(self.points)
+
+    @cached_property
+    def best_point(self) -> Point:
+        """The point of lowest BSFC."""
+        return min(self.points, key=lambda point: self._tested[point].bsfc_g_kwh)
+
+    def at(self, point: Point) -> Exhaust:
+        """Beyond the tested speeds, loads and sparks only the flow goes on changing."""
+        if point in self._tested:
+            return self._tested[point]
+        inside = Point(*(min(max(x, lo), hi) for x, (lo, hi) in zip(point, self._box, strict=True)))
+        nodes, weights, floor, ceiling = self._spline
+        logarithms = _basis(_coordinates(inside), nodes) @ weights
+        flow, *rest = np.exp(np.minimum(np.maximum(logarithms, floor), ceiling)).tolist()
+        return Exhaust(flow * _throughput(point), *rest)
+
+    @cached_property
+    def _spline(self) -> tuple[Floats, Floats, Floats, Floats]:
+        nodes = np.array([_coordinates(point) for point in self.points])
+        values = np.log(self.table[:, 3:])
+        values[:, 0] -= np.log([_throughput(point) for point in self.points])
+        count = len(nodes)
+        system = np.zeros((count + 4, count + 4))
+        system[:count] = [_basis(node, nodes) for node in nodes]
+        system[count:, :count] = system[:count, count:].T
+        # Least squares, since a map at one speed or one load leaves the linear part open.
+        padded = np.vstack([values, np.zeros((4, values.shape[1]))])
+        weights = np.linalg.lstsq(system, padded, rcond=1e-13)[0]
+        # Far from every point a spline can run away; near them these bounds never act.
+        return nodes, weights, values.min(axis=0) - 0.2, values.max(axis=0) + 0.2
+
+
+def _throughput(point: Point) -> float:
+    """Flow is nearly proportional to this, so the spline only has to carry the ratio."""
+    return max(point.speed_rpm, 0.0) * max(point.bmep_bar + _FRICTION_BAR, 0.0)
+
+
+def _coordinates(point: Point) -> Floats:
+    return _SCALE * (point.speed_rpm, math.log(point.bmep_bar + _FRICTION_BAR), point.spark_deg)
+
+
+def _basis(position: Floats, nodes: Floats) -> Floats:
+    offsets = nodes - position
+    squared = np.einsum("ij,ij->i", offsets, offsets) + 1e-300
+    return np.concatenate([squared * np.log(squared), position, (1.0,)])
+
+
+def _checked_table(columns: Mapping[str, Sequence[float] | Floats]) -> Floats:
+    missing = [name for name in COLUMNS[:-1] if name not in columns]
+    if missing:
+        raise MapError(f"no column {', '.join(missing)}")
+    count = len(columns[COLUMNS[0]])
+    if not 1 <= count <= MAX_POINTS:
+        raise MapError(f"an engine map has 1 to {MAX_POINTS} points, and this has {count}")
+    filled = {"profile_time": [DEFAULT_PROFILE_TIME] * count, **columns}
+    table = np.array([filled[name] for name in COLUMNS], dtype=float).T.copy()
+    seen: set[Point] = set()
+    for row, values in enumerate(table.tolist()):
+        for (name, (low, high)), value in zip(COLUMN_RANGES.items(), values, strict=True):
+            if not low <= value <= high:
+                raise MapError(f"{name} is {value:g}, outside {low:g} to {high:g}", row)
+        point = Point(*values[:3])
+        if point in seen:
+            raise MapError(f"the point {point} is listed twice", row)
+        seen.add(point)
+    return table

@@ -1,0 +1,55 @@
+"""Exhaust gas: molar masses, the hydrogen estimate and heats of reaction."""
+
+from typing import TypeVar
+
+import numpy as np
+
+from policy.model.arrays import Floats
+
+SPECIES = ("co", "nox", "thc")
+
+GAS_CONSTANT_J_MOL_K = 8.314462618
+ZERO_CELSIUS_K = 273.15
+EXHAUST_G_MOL = 28.9
+EXHAUST_PER_FUEL = 15.01  # by mass, at stoichiometry
+
+# THC counts per carbon atom. The model takes NOx as 99 parts NO to 1 of NO2, and THC as 3 parts
+# propene to 1 of propane; regulations count all NOx as NO2 and HC as CH1.85.
+MODEL_G_MOL = (28.01, 30.17, 14.19)
+REGULATORY_G_MOL = (28.01, 46.0055, 13.875)
+
+DEFAULT_CO2_FRACTION = 0.13
+_WATER_GAS_CONSTANT = 3.8
+_HALF_HYDROGEN_PER_CARBON = 0.97
+
+# Heat released per mole of reactant in kJ, evaluated from the NASA polynomials.
+_HEAT_AT_K = (300.0, 450.0, 600.0, 750.0, 900.0, 1050.0, 1200.0)
+_HEAT_KJ_MOL = {
+    "CO": (282.99, 283.59, 283.64, 283.39, 282.97, 282.43, 281.82),
+    "H2": (241.84, 243.35, 244.77, 246.04, 247.18, 248.17, 248.98),
+    "NO": (91.27, 91.32, 91.34, 91.37, 91.40, 91.43, 91.46),
+    "NO2": (34.18, 33.44, 33.16, 33.17, 33.33, 33.57, 33.87),
+    "C3H6": (1925.68, 1923.87, 1923.42, 1924.23, 1925.84, 1927.94, 1930.22),
+    "C3H8": (2043.10, 2040.25, 2039.55, 2040.68, 2042.96, 2045.96, 2049.26),
+}
+
+Fraction = TypeVar("Fraction", float, Floats)
+
+
+def heat_polynomials_j_mol() -> Floats:
+    """Quadratics in kelvin, highest power first; rows CO, NOx, THC (per carbon atom) and H2."""
+    heat = {name: 1e3 * np.array(values) for name, values in _HEAT_KJ_MOL.items()}
+    lumped = (
+        heat["CO"],
+        (99 * heat["NO"] + heat["NO2"]) / 100,
+        (3 * heat["C3H6"] + heat["C3H8"]) / 4 / 3,
+        heat["H2"],
+    )
+    return np.array([np.polyfit(_HEAT_AT_K, values, 2) for values in lumped])
+
+
+def hydrogen_per_co(co_fraction: Fraction, co2_fraction: float = DEFAULT_CO2_FRACTION) -> Fraction:
+    """Moles of H2 per mole of CO in engine-out gas, from the water-gas equilibrium."""
+    carbon = _HALF_HYDROGEN_PER_CARBON * (co_fraction + co2_fraction)
+    water = carbon / (1 + co_fraction / (_WATER_GAS_CONSTANT * co2_fraction) + carbon)
+    return water / (_WATER_GAS_CONSTANT * co2_fraction)

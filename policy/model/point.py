@@ -1,0 +1,18 @@
+"""An engine operating point."""
+
+import math
+from typing import NamedTuple
+
+
+class Point(NamedTuple):
+    speed_rpm: float
+    bmep_bar: float
+    spark_deg: float  # before top dead centre
+
+    def __str__(self) -> str:
+        return f"{self.speed_rpm:.0f} rpm, {self.bmep_bar:.3g} bar, {self.spark_deg:.3g}°"
+
+
+def torque_nm_per_bar(displacement_l: float) -> float:
+    """For a four-stroke engine."""
+    return 100 * displacement_l / (4 * math.pi)

@@ -1,0 +1,1 @@
+"""The simulated test cell. It meets the runtime only on the wire."""
