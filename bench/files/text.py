@@ -1,0 +1,155 @@
+"""Bytes and text from a file, however it was saved: any usual encoding, gzipped or not."""
+
+import codecs
+import gzip
+import io
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import IO
+
+from bench.errors import InputError
+
+MAX_TEXT_BYTES = 16 * 2**20
+MAX_LINE_CHARACTERS = 2**20
+MAX_COMPRESSION_RATIO = 200  # logs reach about 30; a file of one repeated byte 1,000
+RATIO_FREE_BYTES = 4 * 2**20
+CHUNK_BYTES = 2**16
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def _as_windows_1252(error: UnicodeError) -> tuple[str, int]:
+    assert isinstance(error, UnicodeDecodeError)
+    return error.object[error.start : error.end].decode("cp1252", "replace"), error.end
+
+
+# Legacy text is almost never valid UTF-8 by chance, so the choice can be made byte by byte.
+# That needs no look ahead in a long log, and reads files that two editors have worked on.
+codecs.register_error("lightoff.cp1252", _as_windows_1252)
+
+
+@contextmanager
+def open_bytes(path: Path) -> Iterator[io.BufferedReader]:
+    """The file as it is on disk, with the system's errors as InputError."""
+    try:
+        if path.is_dir():
+            raise InputError("this is a folder, not a file", path)
+        if path.exists() and not path.is_file():
+            raise InputError("this is a pipe or device, not a file", path)
+        file = path.open("rb")
+    except FileNotFoundError:
+        raise InputError("no such file", path) from None
+    except (OSError, ValueError) as error:
+        raise InputError(f"cannot be read ({getattr(error, 'strerror', error)})", path) from None
+    with file:
+        yield file
+
+
+def is_gzipped(path: Path) -> bool:
+    with open_bytes(path) as file:
+        return file.read(2) == b"\x1f\x8b"
+
+
+def check_ratio(unpacked_bytes: int, packed_bytes: int, path: Path) -> None:
+    if unpacked_bytes > RATIO_FREE_BYTES + MAX_COMPRESSION_RATIO * packed_bytes:
+        raise InputError(f"unpacks to more than {MAX_COMPRESSION_RATIO} times its size", path)
+
+
+def chunks(path: Path, warnings: list[str] | None = None) -> Iterator[bytes]:
+    """The content, unpacked if gzipped. A damaged archive is an error, or with `warnings` ends."""
+    with open_bytes(path) as file:
+        stream: IO[bytes] | gzip.GzipFile = gzip.open(file) if is_gzipped(path) else file  # noqa: SIM115
+        total = 0
+        try:
+            while chunk := stream.read1(CHUNK_BYTES):  # type: ignore[union-attr]
+                total += len(chunk)
+                check_ratio(total, file.tell(), path)
+                yield chunk
+        except (EOFError, zlib.error, gzip.BadGzipFile):
+            cause = "the gzip archive is cut off or damaged"
+            if warnings is None or not total:
+                raise InputError(cause, path) from None
+            warnings.append(f"{cause}; its first {total:,} bytes were read")
+        except OSError as error:
+            raise InputError(f"cannot be read ({error.strerror})", path) from None
+
+
+def first_bytes(path: Path, count: int = 4096) -> bytes:
+    head = b""
+    for chunk in chunks(path, []):
+        head += chunk
+        if len(head) >= count:
+            break
+    return head[:count]
+
+
+def encoding_of(head: bytes) -> str:
+    for mark, encoding in _MARKS:
+        if head.startswith(mark):
+            return encoding
+    # Without a mark, UTF-16 shows as a zero in every other byte.
+    even, odd = head[0:400:2], head[1:400:2]
+    if odd.count(0) > 0.7 * len(odd) and even.count(0) < 0.1 * len(even):
+        return "utf-16-le"
+    if even.count(0) > 0.7 * len(even) and odd.count(0) < 0.1 * len(odd):
+        return "utf-16-be"
+    return "utf-8"
+
+
+def _decoded(path: Path, warnings: list[str] | None) -> Iterator[str]:
+    """Pieces of text in which every kind of line end is a line feed."""
+    head = first_bytes(path)
+    encoding = encoding_of(head)
+    is_bytewise = encoding.startswith("utf-8")
+    if is_bytewise and b"\0" in head.rstrip(b"\0")[:512]:
+        raise InputError("this is a binary file, not text", path)
+    decoder = codecs.getincrementaldecoder(encoding)(
+        "lightoff.cp1252" if is_bytewise else "replace"
+    )
+    newlines = io.IncrementalNewlineDecoder(decoder, translate=True)
+    for chunk in chunks(path, warnings):
+        yield newlines.decode(chunk).replace("\ufeff", "")
+    yield newlines.decode(b"", final=True)
+
+
+def read_text(path: Path, max_bytes: int = MAX_TEXT_BYTES) -> str:
+    """A whole small file in UTF-8, -16, -32 or Windows-1252, with line feeds as line ends."""
+    pieces, size = [], 0
+    for piece in _decoded(Path(path), None):
+        size += len(piece)
+        if size > max_bytes:
+            raise InputError(f"larger than the limit of {max_bytes / 2**20:g} MiB", path)
+        pieces.append(piece)
+    return "".join(pieces).rstrip("\x1a")  # DOS's end-of-file mark
+
+
+class Lines:
+    """The lines of a file of any size, without their ends."""
+
+    def __init__(self, path: Path, warnings: list[str] | None = None) -> None:
+        self.path = path
+        self.warnings = warnings
+        self.unterminated = False  # set just before a last line that has no line end
+
+    def __iter__(self) -> Iterator[str]:
+        self.unterminated = False
+        rest, count = "", 0
+        for piece in _decoded(self.path, self.warnings):
+            # A crash can leave any amount of zeros where data was to be written.
+            *whole, rest = (rest + piece.replace("\0", "")).split("\n")
+            if max(len(rest), len(whole[0]) if whole else 0) > MAX_LINE_CHARACTERS:
+                cause = f"longer than the limit of {MAX_LINE_CHARACTERS:,} characters"
+                raise InputError(cause, self.path, f"line {count + 1}")
+            count += len(whole)
+            yield from whole
+        if rest := rest.rstrip("\x1a"):
+            self.unterminated = True
+            yield rest
