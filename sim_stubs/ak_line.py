@@ -1,0 +1,55 @@
+"""The analyzer's serial line: AK telegrams in, and replies out once they are due."""
+
+import re
+from collections import deque
+
+import numpy as np
+
+from sim_stubs.analyzer import Analyzer
+
+_STX, _ETX = b"\x02", b"\x03"
+_TELEGRAM = re.compile(rb"\x02[^\x02]([^\x02\x03]{0,250})\x03")
+_LONGEST_TELEGRAM = 253
+_MOST_WAITING = 8  # further requests overflow the analyzer's buffer and are lost
+
+
+class AkLine:
+    def __init__(self, analyzer: Analyzer, rng: np.random.Generator) -> None:
+        self._analyzer, self._rng = analyzer, rng
+        self._unfinished = b""
+        self._replies: deque[tuple[float, bytes]] = deque()
+        self.silent = self.garbling = False
+
+    def receive(self, data: bytes, time_s: float) -> None:
+        if self.silent:
+            return
+        received, end = self._unfinished + data, 0
+        for telegram in _TELEGRAM.finditer(received):
+            end = telegram.end()
+            if len(self._replies) < _MOST_WAITING:
+                self._answer(telegram[1].decode("ascii", "replace"), time_s)
+        self._unfinished = received[end:][-_LONGEST_TELEGRAM:]
+
+    def take(self, time_s: float) -> bytes:
+        due = b""
+        while self._replies and self._replies[0][0] <= time_s + 1e-9:
+            due += self._replies.popleft()[1]
+        return b"" if self.silent else due
+
+    def _answer(self, request: str, time_s: float) -> None:
+        text, takes_s = self._analyzer.answer(request, time_s)
+        reply = _STX + b" " + text.encode("ascii") + _ETX
+        begins_s = max(time_s, self._replies[-1][0]) if self._replies else time_s
+        self._replies.append((begins_s + takes_s, self._garbled(reply) if self.garbling else reply))
+
+    def _garbled(self, reply: bytes) -> bytes:
+        """AK has no checksum, so one changed digit cannot be noticed. These can."""
+        cut = int(self._rng.integers(1, len(reply) - 1))
+        match self._rng.integers(4):
+            case 0:
+                return reply[:cut]
+            case 1:
+                return reply[:cut] + b"\xfe\x80\xff" + reply[cut + 1 :]
+            case 2:
+                return _STX + b"7" * 600
+        return self._rng.bytes(len(reply))

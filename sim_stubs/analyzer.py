@@ -1,0 +1,120 @@
+"""The emission analyzer's commands: what each AK request does and answers."""
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+
+from sim_stubs.detectors import AMBIENT_AIR, ZERO_GAS, Detectors
+from sim_stubs.settings import AnalyzerSettings
+
+IDENTITY = "LIGHTOFF_SIMULATED_ANALYZER"
+SLOW_S = 5.0  # how long a linearisation keeps the analyzer busy, and a reset its reply waiting
+
+_CHANNELS = 4
+_RANGE_SHARES = {"M1": 0.05, "M2": 0.2, "M3": 0.5, "M4": 1.0}
+_DECIMALS = (1, 3, 2, 2)
+_READS = {"AKON", "ASTZ", "ASTF", "AKEN", "AEMB", "ATEM"}
+_GAS_MODES = {"SMGA", "STBY", "SSPL", "SNGA", "SEGA"}
+_CONTROLS = {"SREM", "SMAN", "SEMB", "SARE", "SARA", "SLIN", "SRES", "ESYZ", *_GAS_MODES}
+_CHANNEL = re.compile(r"K([0-9]{1,3})")
+
+
+class Analyzer:
+    """Times count from when the cell was switched on. K0 means all channels."""
+
+    def __init__(self, settings: AnalyzerSettings, rng: np.random.Generator) -> None:
+        self._settings = settings
+        self.detectors = Detectors(settings, rng)
+        self._errors: tuple[int, ...] = ()
+        self._status = 0
+        self._reset()
+
+    def _reset(self) -> None:
+        self.remote = False
+        self.modes = ["STBY"] * _CHANNELS
+        self._ranges, self._autorange = ["M4"] * _CHANNELS, [False] * _CHANNELS
+        self._busy_until_s = 0.0
+
+    def advance(self, until_s: float, sample: Sequence[float]) -> None:
+        sources = {"SMGA": sample, "SNGA": ZERO_GAS, "SEGA": self._settings.span_gases}
+        gas = [sources.get(mode, AMBIENT_AIR)[n] for n, mode in enumerate(self.modes)]
+        self.detectors.advance(until_s, gas)
+
+    def answer(self, request: str, time_s: float) -> tuple[str, float]:
+        """The reply between its second byte and ETX, and how long it takes to come."""
+        code, *fields = request.split() or [""]
+        if code not in _READS and code not in _CONTROLS:
+            return f"???? {self._status}", self._settings.reply_s
+        data = self._execute(code, fields, time_s)
+        slow = code == "SRES" and not data
+        return f"{code} {self._status} {data}".rstrip(), SLOW_S if slow else self._settings.reply_s
+
+    def _execute(self, code: str, fields: list[str], time_s: float) -> str:
+        if not fields or not (addressed := _CHANNEL.fullmatch(fields[0])):
+            return "SE"
+        number = int(addressed[1])
+        if number > _CHANNELS:
+            return f"{number} NA"
+        channels = [number - 1] if number else list(range(_CHANNELS))
+        if code in _READS:
+            return self._read(code, channels, time_s)
+        if not self.remote and code not in ("SREM", "SMAN"):
+            return f"{fields[0]} OF"
+        if time_s < self._busy_until_s and code not in ("STBY", "SRES"):
+            return "BS"
+        return self._control(code, channels, fields[1:], time_s)
+
+    def _read(self, code: str, channels: list[int], time_s: float) -> str:
+        match code:
+            case "AKON":
+                values = self._concentrations(time_s)
+                return " ".join(values[channel] for channel in channels)
+            case "ASTZ":
+                mode = "SLIN" if time_s < self._busy_until_s else self.modes[channels[0]]
+                return f"{'SREM' if self.remote else 'SMAN'} {mode}"
+            case "ASTF":
+                return " ".join(map(str, self._errors))
+            case "AEMB":
+                return " ".join(self._ranges[channel] for channel in channels)
+            case "ATEM":
+                return " ".join(("50.0", "50.0", "65.0", "191.0")[channel] for channel in channels)
+        return IDENTITY
+
+    def _control(self, code: str, channels: list[int], data: list[str], time_s: float) -> str:
+        if len(data) != {"SEMB": 1, "ESYZ": 2}.get(code, 0):
+            return "SE"
+        if code == "SEMB" and data[0] not in _RANGE_SHARES:
+            return "DF"
+        if code == "ESYZ" and not re.fullmatch(r"[0-9]{6} [0-9]{6}", " ".join(data)):
+            return "DF"
+        if code in ("SREM", "SMAN"):
+            self.remote = code == "SREM"
+        elif code == "SRES":
+            self._reset()
+        elif code in ("SLIN", "STBY"):
+            self._busy_until_s = time_s + SLOW_S if code == "SLIN" else 0.0
+        for channel in channels:
+            if code in _GAS_MODES:
+                self.modes[channel] = code
+            elif code in ("SEMB", "SARE", "SARA"):
+                self._autorange[channel] = code == "SARE"
+                self._ranges[channel] = data[0] if data else self._ranges[channel]
+        return ""
+
+    def _concentrations(self, time_s: float) -> list[str]:
+        """A channel beyond its range reads as doubtful, and is the error of its number."""
+        texts, errors = [], []
+        for channel, value in enumerate(self.detectors.read(time_s)):
+            widest = self._settings.ranges[channel]
+            if self._autorange[channel]:
+                fitting = (name for name, share in _RANGE_SHARES.items() if value < share * widest)
+                self._ranges[channel] = next(fitting, "M4")
+            full_scale = widest * _RANGE_SHARES[self._ranges[channel]]
+            if value > full_scale:
+                errors.append(channel + 1)
+            mark = "#" if value > full_scale else ""
+            texts.append(f"{mark}{min(value, 1.05 * full_scale):.{_DECIMALS[channel]}f}")
+        if tuple(errors) != self._errors:
+            self._errors, self._status = tuple(errors), self._status % 9 + 1 if errors else 0
+        return texts

@@ -1,0 +1,128 @@
+"""The true catalyst: finer than the controller's model, and with other parameters."""
+
+import numpy as np
+
+from policy.model.arrays import Floats
+from policy.model.catalyst import CatalystModel, SamplePosition, mass_flow_mg_s
+from policy.model.disc import RadialProfile
+from policy.model.engine_map import Exhaust
+from policy.model.parameters import Catalyst, Monolith
+from policy.model.thermocouples import THERMOCOUPLES, six_states
+from sim_stubs.settings import CellSettings
+
+_EVEN_PLANES = (1 / 6, 1 / 2, 5 / 6)
+_MELTING_C = 1400.0
+
+
+def varied_catalyst(given: Catalyst, settings: CellSettings, rng: np.random.Generator) -> Catalyst:
+    """`given` with each slice split in two and its activity and heat capacities moved."""
+    activity = settings.activity_factor * (1 + settings.activity_spread * rng.uniform(-1, 1))
+    monoliths = []
+    for monolith in given.monoliths:
+        capacity = 1 + settings.heat_capacity_spread * rng.uniform(-1, 1)
+        parts = 2 if settings.split_slices else 1
+        lengths = tuple(each / parts for each in monolith.slice_lengths_m for _ in range(parts))
+        cp = monolith.cp_j_kg_k * settings.heat_capacity_factor * capacity
+        # Not validated again: the bounds on what people type do not bind a derived catalyst.
+        monoliths.append(monolith.model_copy(update={"slice_lengths_m": lengths, "cp_j_kg_k": cp}))
+    changes = {"activity": given.activity * activity, "monoliths": tuple(monoliths)}
+    return given.model_copy(update=changes)
+
+
+class TrueCatalyst:
+    """`celsius` holds the lag-free temperature at the place of each of `sensor_names`."""
+
+    def __init__(
+        self,
+        given: Catalyst,
+        start: tuple[float, ...],
+        settings: CellSettings,
+        rng: np.random.Generator,
+    ) -> None:
+        self.parameters = varied_catalyst(given, settings, rng)
+        self._model = CatalystModel(self.parameters)
+        places = {n: p for n, p in THERMOCOUPLES.items() if p.monolith < len(given.monoliths)}
+        self.sensor_names = tuple(places)
+        self._profile = RadialProfile([place.radius for place in places.values()])
+
+        sizes = [count + 1 for count in self.parameters.slice_counts]
+        self._is_centre = np.concatenate([np.arange(size) < size - 1 for size in sizes])
+        self._centre_weights = np.zeros((len(places), sum(sizes)))
+        self._delta_index = np.cumsum(sizes)[[place.monolith for place in places.values()]] - 1
+        for row, (monolith, plane, _) in zip(self._centre_weights, places.values(), strict=True):
+            depth = _planes(given, monolith)[plane]
+            weights = _interpolation_weights(self.parameters.monoliths[monolith], depth)
+            row[monolith * sizes[0] :][: len(weights)] = weights
+
+        # Both halves of a slice start alike, so that the sensors see exactly `start`.
+        coarse = CatalystModel(given).state_from_six(start)
+        parts = 2 if settings.split_slices else 1
+        repeats = [count for n in given.slice_counts for count in (*[parts] * n, 1)]
+        self.state = np.repeat(coarse, repeats)
+        self.emitted_mg = np.zeros(3)
+        self._tailpipe_ppm = np.zeros(3)
+        self._take(Exhaust.air(0.0, given.ambient_c))
+        self._measure()
+        self._compile()
+
+    def advance(self, exhaust: Exhaust, duration_s: float) -> None:
+        if exhaust != self._exhaust:
+            self._take(exhaust)
+        self.state, emitted_mg = self._model.advance(self.state, self._feed, duration_s)
+        self.emitted_mg += emitted_mg
+        self._tailpipe_ppm = emitted_mg / (self._mg_s_per_ppm * duration_s)
+        self._measure()
+
+    def heat(self, rise_k: float) -> None:
+        """Warm the whole brick, as fuel burning inside it does."""
+        room_k = max(_MELTING_C - float(self.state.max()), 0.0)
+        self.state = self.state + min(rise_k, room_k) * self._is_centre
+
+    def sample_ppm(self, position: SamplePosition) -> Floats:
+        """Wet CO, NOx and THC during the last step."""
+        if position == SamplePosition.TAILPIPE:
+            return self._tailpipe_ppm
+        return self._model.sample_ppm(self.state, self._feed, position)
+
+    def six_states(self) -> tuple[float, ...]:
+        """Without a second monolith its two states are NaN."""
+        celsius = dict.fromkeys(THERMOCOUPLES, np.nan)
+        celsius.update(zip(self.sensor_names, self.celsius.tolist(), strict=True))
+        return six_states(celsius)
+
+    def hottest_c(self) -> float:
+        """Anywhere in the brick, which need not be at a sensor."""
+        state, split = self.state.tolist(), self._model.first_count + 1
+        monoliths = [part for part in (state[:split], state[split:]) if part]
+        return max(max(part[:-1]) + max(part[-1], 0.0) for part in monoliths)
+
+    def _take(self, exhaust: Exhaust) -> None:
+        self._exhaust, self._feed = exhaust, self._model.feed(exhaust)
+        self._delta_shares = self._profile.at(exhaust.profile_time)
+        self._mg_s_per_ppm = mass_flow_mg_s(max(exhaust.flow_g_s, 1e-9), (1.0, 1.0, 1.0))
+
+    def _measure(self) -> None:
+        deltas = self.state[self._delta_index]
+        self.celsius: Floats = self._centre_weights @ self.state + deltas * self._delta_shares
+
+    def _compile(self) -> None:
+        self._model.advance(self.state, self._feed, 0.1)
+        for position in SamplePosition:
+            self._model.sample_ppm(self.state, self._feed, position)
+
+
+def _planes(given: Catalyst, monolith: int) -> tuple[float, ...]:
+    """How deep in a monolith its three planes of sensors lie, as shares of its length."""
+    if monolith == 0 and given.slice_counts[0] == 3:
+        return tuple(_midpoints(given.monoliths[0]))
+    return _EVEN_PLANES
+
+
+def _midpoints(monolith: Monolith) -> Floats:
+    lengths = np.array(monolith.slice_lengths_m)
+    return (np.cumsum(lengths) - lengths / 2) / monolith.length_m
+
+
+def _interpolation_weights(monolith: Monolith, depth: float) -> list[float]:
+    midpoints = _midpoints(monolith)
+    return [float(np.interp(depth, midpoints, unit)) for unit in np.eye(len(midpoints))]

@@ -1,0 +1,88 @@
+"""The engine control unit: fuel, spark, and the engine's own sensors."""
+
+from collections.abc import Sequence
+
+from dbc.frame import Frame
+from policy.model.envelope import Envelope
+from sim_stubs.engine import Engine
+from sim_stubs.lag import lagged
+from sim_stubs.protected import (
+    CommandReceiver,
+    Fields,
+    StatusSender,
+    signed,
+    signed_word,
+    unsigned_word,
+)
+from sim_stubs.settings import CellSettings
+from sim_stubs.xcp import XcpSlave
+
+COMMAND_ID, STATUS_ID, SENSORS_ID = 0x120, 0x121, 0x122
+
+_DEG_PER_BIT = 0.05
+_COOLANT_C = 90.0  # the engine is kept warm; only the catalyst starts cold
+
+
+class Ecu:
+    def __init__(self, envelope: Envelope, ambient_c: float, settings: CellSettings) -> None:
+        self._envelope, self._settings = envelope, settings
+        self._commands = CommandReceiver(settings.watchdog_s)
+        self._status, self._sensors = StatusSender(STATUS_ID), StatusSender(SENSORS_ID)
+        self._commanded_spark_deg: float | None = None
+        self._exhaust_sensor_c, self._oil_bar = ambient_c, 0.0
+        self.xcp = XcpSlave()
+        self.spark_deg = envelope.spark_range(0.0, 0.0)[1]
+        self.fuel_enabled = self.watchdog = False
+        self.spark_stuck = self.oil_lost = False
+
+    @property
+    def spark_override_deg(self) -> float | None:
+        over_xcp = self.xcp.spark_override_deg
+        return self._commanded_spark_deg if over_xcp is None else over_xcp
+
+    def receive(self, frame: Frame) -> None:
+        if command := self._commands.accept(frame):
+            fuel, override = bool(command.flags & 1), bool(command.flags & 2)
+            self.watchdog &= fuel
+            self.fuel_enabled = fuel and not self.watchdog
+            obeyed = override and not self.watchdog
+            self._commanded_spark_deg = signed(command.first) * _DEG_PER_BIT if obeyed else None
+
+    def supervise(self, now_s: float) -> None:
+        if self._commands.timed_out(now_s):
+            self.watchdog |= self.fuel_enabled
+            self.fuel_enabled, self._commanded_spark_deg = False, None
+
+    def advance_spark(self, duration_s: float, speed_rpm: float, bmep_bar: float) -> None:
+        if self.spark_stuck:
+            return
+        target_deg = self.spark_override_deg
+        if target_deg is None:
+            target_deg = self._envelope.spark_range(speed_rpm, bmep_bar)[1]
+        self.spark_deg = lagged(self.spark_deg, target_deg, duration_s, self._settings.spark_lag_s)
+
+    def advance_sensors(self, duration_s: float, speed_rpm: float, exhaust_c: float) -> None:
+        lag_s = self._settings.exhaust_sensor_lag_s
+        self._exhaust_sensor_c = lagged(self._exhaust_sensor_c, exhaust_c, duration_s, lag_s)
+        oil_bar = 0.0 if self.oil_lost else min(speed_rpm / 400, 2 + speed_rpm / 2000, 4.5)
+        self._oil_bar = lagged(self._oil_bar, oil_bar, duration_s, 0.2)
+
+    def status(self, now_s: float, engine: Engine, noise: Sequence[float]) -> list[Frame]:
+        """`noise` holds five standard normal draws."""
+        settings, overridden = self._settings, self.spark_override_deg is not None
+        fuel_g_s = engine.fuel_g_s * (1 + settings.flow_noise * noise[0])
+        exhaust_g_s = engine.exhaust.flow_g_s * (1 + settings.flow_noise * noise[1])
+        status = Fields(
+            (self.fuel_enabled and engine.fuel_g_s > 0) | overridden << 1 | self.watchdog << 2,
+            signed_word(self.spark_deg / _DEG_PER_BIT),
+            unsigned_word(1000 * fuel_g_s),
+            unsigned_word(100 * exhaust_g_s),
+        )
+        exhaust_c = self._exhaust_sensor_c + settings.exhaust_sensor_noise_k * noise[2]
+        sensors = Fields(
+            0,
+            unsigned_word(10 * (min(exhaust_c, 1400.0) + 100)),
+            unsigned_word(10 * (_COOLANT_C + 0.1 * noise[3] + 100)),
+            unsigned_word(100 * self._oil_bar * (1 + 0.005 * noise[4])),
+        )
+        return [self._status.frame(now_s, status), self._sensors.frame(now_s, sensors)]

@@ -1,0 +1,38 @@
+"""The gas panel: the auxiliary air valve, and the valves that choose the analyzer's sample."""
+
+from dbc.frame import Frame
+from policy.model.catalyst import SamplePosition
+from sim_stubs.lag import lagged
+from sim_stubs.protected import CommandReceiver, Fields, StatusSender, unsigned_word
+from sim_stubs.settings import CellSettings
+
+COMMAND_ID, STATUS_ID = 0x130, 0x131
+
+_MOST_AIR_L_MIN, _STUCK_AIR_L_MIN = 2000.0, 1000.0
+
+
+class GasPanel:
+    def __init__(self, settings: CellSettings) -> None:
+        self._lag_s = settings.air_lag_s
+        self._commands, self._status = CommandReceiver(settings.watchdog_s), StatusSender(STATUS_ID)
+        self.air_setpoint_l_min = self.air_l_min = 0.0
+        self.position = SamplePosition.TAILPIPE
+        self.stuck_open = False
+
+    def receive(self, frame: Frame) -> None:
+        if command := self._commands.accept(frame):
+            self.position = SamplePosition(command.flags & 3)
+            self.air_setpoint_l_min = min(command.first, _MOST_AIR_L_MIN)
+
+    def supervise(self, now_s: float) -> None:
+        if self._commands.timed_out(now_s):
+            self.air_setpoint_l_min = 0.0
+
+    def advance(self, duration_s: float) -> None:
+        target = _STUCK_AIR_L_MIN if self.stuck_open else self.air_setpoint_l_min
+        self.air_l_min = lagged(self.air_l_min, target, duration_s, self._lag_s)
+        if not target and self.air_l_min < 5:  # the valve seats
+            self.air_l_min = 0.0
+
+    def status(self, now_s: float) -> Frame:
+        return self._status.frame(now_s, Fields(self.position, unsigned_word(self.air_l_min)))

@@ -1,0 +1,120 @@
+"""Runs a cell in real time, on a python-can bus and a serial port."""
+
+import contextlib
+import threading
+import time
+from collections.abc import Callable
+from typing import Self
+
+import can
+
+from dbc.frame import ERROR, EXTENDED, REMOTE, Frame
+from sim_stubs.cell import PERIOD_S, Cell
+from sim_stubs.serial_ports import DevicePort, open_device_port
+
+_SERIAL_POLL_S = 0.01
+_LONGEST_QUEUED_S = 10.0
+_MOST_FRAMES_AT_ONCE = 5000
+
+
+class CellHost:
+    """A context manager. The bus stays the caller's to shut down."""
+
+    def __init__(self, cell: Cell, bus: can.BusABC, port: DevicePort | None = None) -> None:
+        self.cell, self._bus = cell, bus
+        self._port = port or open_device_port()
+        self.serial_port: str = self._port.name
+        self._lock, self._stopping = threading.Lock(), threading.Event()
+        self._failure: Exception | None = None
+        self._threads = [
+            threading.Thread(target=self._guarded, args=(serve,), name=name, daemon=True)
+            for name, serve in (("cell-can", self._serve_can), ("cell-serial", self._serve_serial))
+        ]
+
+    def __enter__(self) -> Self:
+        for thread in self._threads:
+            thread.start()
+        return self
+
+    def __exit__(self, error_type: object, *_: object) -> None:
+        self._stopping.set()
+        for thread in self._threads:
+            thread.join()
+        if self._failure and error_type is None:
+            raise self._failure
+
+    @property
+    def running(self) -> bool:
+        return not self._stopping.is_set()
+
+    def truth(self) -> dict[str, float]:
+        with self._lock:
+            return self.cell.truth()
+
+    def _guarded(self, serve: Callable[[], None]) -> None:
+        try:
+            serve()
+        except Exception as error:
+            self._failure = error
+            self._stopping.set()
+
+    def _serve_can(self) -> None:
+        due_s = time.monotonic()
+        while self.running:
+            self._listen_until(due_s)
+            now_s = time.monotonic()
+            with self._lock:
+                frames = self.cell.step(now_s)
+            self._send(frames)
+            due_s += PERIOD_S * (1 + max((now_s - due_s) // PERIOD_S, 0))
+
+    def _listen_until(self, due_s: float) -> None:
+        """What queued up is heard even when late: a slow host must not trip the watchdogs."""
+        for _ in range(_MOST_FRAMES_AT_ONCE):
+            if (message := self._receive(max(due_s - time.monotonic(), 0.0))) is None:
+                return
+            with self._lock:
+                replies = self.cell.receive_frame(_frame(message))
+            self._send(replies)
+
+    def _receive(self, timeout_s: float) -> can.Message | None:
+        try:
+            return self._bus.recv(timeout_s)
+        except (can.CanError, OSError):  # the interface is down: the devices hear nothing
+            self._stopping.wait(timeout_s)
+            return None
+
+    def _send(self, frames: list[Frame]) -> None:
+        for frame in frames:
+            message = can.Message(
+                arbitration_id=frame.can_id,
+                data=frame.data,
+                is_extended_id=False,
+                is_error_frame=bool(frame.flags & ERROR),
+            )
+            with contextlib.suppress(can.CanError, OSError):  # a full queue loses the frame
+                self._bus.send(message, timeout=0)
+
+    def _serve_serial(self) -> None:
+        with contextlib.closing(self._port) as port:
+            while self.running and self.cell.analyzer_plugged:
+                request = port.read(_SERIAL_POLL_S)
+                with self._lock:
+                    now_s = time.monotonic()
+                    if request:
+                        self.cell.receive_bytes(request, now_s)
+                    reply = self.cell.take_bytes(now_s)
+                if reply:
+                    port.write(reply)
+
+
+def _frame(message: can.Message) -> Frame:
+    """Dated when it arrived, where the interface stamps frames with the host's clock."""
+    queued_s = time.time() - message.timestamp
+    arrived_s = time.monotonic() - (queued_s if 0 < queued_s < _LONGEST_QUEUED_S else 0.0)
+    flags = (
+        EXTENDED * message.is_extended_id
+        | REMOTE * message.is_remote_frame
+        | ERROR * message.is_error_frame
+    )
+    return Frame(arrived_s, 0, message.arbitration_id, flags, bytes(message.data))

@@ -1,0 +1,52 @@
+"""What the faults of the bus and its nodes do to the frames that the controller sees."""
+
+from dbc.frame import BUS_OFF_ERROR_CLASS, ERROR, Frame
+from sim_stubs import dynamometer, ecu, thermocouples
+from sim_stubs.protected import Fields, protected_frame
+
+_DYNO_IDS, _ECU_IDS = {dynamometer.STATUS_ID}, {ecu.STATUS_ID, ecu.SENSORS_ID}
+_SILENCED_IDS = {
+    "dyno-silent": _DYNO_IDS,
+    "ecu-silent": _ECU_IDS,
+    "thermocouples-silent": set(range(thermocouples.FIRST_ID, thermocouples.FIRST_ID + 7)),
+}
+_INVALID_COUNTER = 15  # so the dynamometer ignores the second sender
+
+
+class Wiring:
+    """`faults` is the cell's live set of the names of active faults."""
+
+    def __init__(self, faults: set[str]) -> None:
+        self._faults = faults
+        self._bus_off_reported = False
+        self._frozen: bytes | None = None
+
+    @property
+    def connected(self) -> bool:
+        return "can-silent" not in self._faults and "bus-off" not in self._faults
+
+    def carry(self, frames: list[Frame], now_s: float) -> list[Frame]:
+        if not self._faults:
+            return frames
+        if "bus-off" in self._faults and not self._bus_off_reported:
+            self._bus_off_reported = True
+            return [Frame(now_s, 0, BUS_OFF_ERROR_CLASS, ERROR, bytes(8))]
+        if not self.connected:
+            return []
+        silenced = {i for name in self._faults for i in _SILENCED_IDS.get(name, ())}
+        frames = [self._damaged(frame) for frame in frames if frame.can_id not in silenced]
+        if "second-sender" in self._faults:
+            frames.append(
+                protected_frame(now_s, dynamometer.COMMAND_ID, _INVALID_COUNTER, Fields())
+            )
+        return frames
+
+    def _damaged(self, frame: Frame) -> Frame:
+        data, from_dyno = frame.data, frame.can_id in _DYNO_IDS
+        if from_dyno and "frozen-counter" in self._faults:
+            data = self._frozen = self._frozen or data
+        if (from_dyno or frame.can_id in _ECU_IDS) and "bad-crc" in self._faults:
+            data = bytes((data[0] ^ 0x5A,)) + data[1:]
+        if from_dyno and "short-frames" in self._faults:
+            data = data[:3]
+        return frame if data is frame.data else frame._replace(data=data)
