@@ -187,12 +187,15 @@ def advance(
     steps: int,
     tailpipe: Floats,
 ) -> None:
-    """Move `state` on by classic Runge-Kutta; fill `tailpipe` with the mean mole fractions."""
+    """Move `state` on by classic Runge-Kutta; fill `tailpipe` with the mean mole fractions.
+
+    A fourth row of `tailpipe`, if there is one, takes the mean temperature of the gas.
+    """
     rows, lanes = state.shape
     probe, slope, rates = state.copy(), np.empty_like(state), np.empty_like(state)
     outlets, scratch = np.empty((2, feed.shape[0], lanes)), np.empty((SCRATCH_ROWS, lanes))
     step_s = duration_s / steps
-    for s in range(3):
+    for s in range(len(tailpipe)):
         for i in range(lanes):
             tailpipe[s, i] = 0.0
     for _ in range(steps):
@@ -204,9 +207,10 @@ def advance(
                 for i in range(lanes):
                     slope[row, i] = weight * rates[row, i] + (slope[row, i] if stage else 0.0)
                     probe[row, i] = state[row, i] + reach_s * rates[row, i]
-            for s in range(3):
+            for s in range(len(tailpipe)):
+                source = CO + s if s < 3 else GAS_C
                 for i in range(lanes):
-                    tailpipe[s, i] += weight / steps * outlets[1, CO + s, i]
+                    tailpipe[s, i] += weight / steps * outlets[1, source, i]
         for row in range(rows):
             for i in range(lanes):
                 state[row, i] += step_s * slope[row, i]

@@ -1,0 +1,1 @@
+"""Dynamic programming over the catalyst's states. docs/policy.md explains the method."""

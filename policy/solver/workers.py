@@ -1,0 +1,35 @@
+"""Spreading compiled work over the cores, and reporting how far it has come."""
+
+import os
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from functools import cache
+from typing import TypeVar
+
+Progress = Callable[[str, float | None], None]  # the stage, and the share of it done if known
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+
+def silent(stage: str, share: float | None) -> None:
+    """Progress that nobody watches."""
+
+
+def core_count() -> int:
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+def spans(total: int, longest: int) -> list[tuple[int, int]]:
+    return [(start, min(start + longest, total)) for start in range(0, total, longest)]
+
+
+def in_parallel(work: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:
+    """Results in order. The kernels release the GIL, and Ctrl-C cancels what has not begun."""
+    return _pool().map(work, items)
+
+
+@cache
+def _pool() -> ThreadPoolExecutor:
+    return ThreadPoolExecutor(core_count(), thread_name_prefix="solver")
