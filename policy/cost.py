@@ -9,8 +9,10 @@ from pydantic import Field
 from policy.model.arrays import Floats
 from policy.model.catalyst import mass_flow_mg_s
 from policy.model.engine_map import EngineMap, Exhaust
+from policy.model.gas import EXHAUST_PER_FUEL
 from policy.model.parameters import Frozen
 
+DECISION_S = 1.0  # the solver holds each control this long
 MAX_WEIGHT = 1e4
 
 Weight = Annotated[float, Field(ge=0, le=MAX_WEIGHT)]
@@ -52,11 +54,11 @@ class Cost:
         least_mg_s = np.min([engine_out_mg_s(engine_map.at(each)) for each in engine_map.points], 0)
         self.per_mg: Floats = np.array(weights.as_tuple()) * self.scale / least_mg_s
 
-    def fuel_per_s(self, exhaust: Exhaust) -> float:
-        excess_g_kwh = exhaust.bsfc_g_kwh - self.best_bsfc_g_kwh
+    def fuel_per_s(self, bsfc_g_kwh: Floats, exhaust_g_s: Floats) -> Floats:
+        excess_g_kwh = bsfc_g_kwh - self.best_bsfc_g_kwh
         if self.objective == Objective.BSFC:
             return excess_g_kwh
-        return exhaust.fuel_g_s * excess_g_kwh / exhaust.bsfc_g_kwh
+        return exhaust_g_s / EXHAUST_PER_FUEL * excess_g_kwh / bsfc_g_kwh
 
 
 def engine_out_mg_s(exhaust: Exhaust) -> Floats:

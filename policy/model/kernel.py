@@ -7,13 +7,11 @@ Jacobian and the solver's grid are many.
 Notation follows the paper: slice n, radial channel m, species s.
 """
 
-import math
-
 import numpy as np
-from numba import njit
 
 from policy.model.arrays import Floats
 from policy.model.gas import EXHAUST_G_MOL, ZERO_CELSIUS_K, heat_polynomials_j_mol
+from policy.model.jit import compiled, exp, in_place, inlined
 
 # Rows of a `feed`: the gas that enters a monolith. CO, NOX and THC are mole fractions. ACTIVITY
 # and HEATING multiply the reaction rates and the temperature rates, and are 1 unless estimated.
@@ -43,9 +41,6 @@ _MIN_TEMPERATURE_K = 100.0  # the corners of a solver's grid lie below absolute 
 _HEAT = heat_polynomials_j_mol()
 _MOL_PER_KG = 1e3 / EXHAUST_G_MOL
 
-compiled = njit(cache=True, fastmath=True, error_model="numpy", nogil=True)
-inlined = njit(fastmath=True, error_model="numpy", inline="always")
-
 
 @inlined
 def _heat_j_mol(species: int, kelvin: float) -> float:
@@ -57,11 +52,11 @@ def surviving_share(
     damkoehler: float, activation_k: float, per_kelvin: float, activity_per_flow: float
 ) -> float:
     """exp(−k·t_r): what one cell leaves of a species."""
-    rate = damkoehler * math.exp(-activation_k * per_kelvin)
-    return math.exp(-rate * per_kelvin * activity_per_flow)
+    rate = damkoehler * exp(-activation_k * per_kelvin)
+    return exp(-rate * per_kelvin * activity_per_flow)
 
 
-@compiled
+@in_place
 def monolith_rates(
     slices: Floats,
     channels: Floats,
@@ -102,29 +97,31 @@ def monolith_rates(
             rates[n, i] *= feed[HEATING, i]
 
 
-@compiled
+@inlined
 def _react(
     slice_: Floats, centre_c: Floats, delta_k: Floats, feed: Floats, profile: Floats, gas: Floats
 ) -> None:
     """One cell: convert the mole fractions in gas[:3]; put the heat at full flow in gas[3]."""
+    co = slice_[DAMKOEHLER], slice_[ACTIVATION_K]
+    nox = slice_[DAMKOEHLER + 1], slice_[ACTIVATION_K + 1]
+    thc = slice_[DAMKOEHLER + 2], slice_[ACTIVATION_K + 2]
     for i in range(centre_c.shape[0]):
-        gas[3, i] = 0.0
-    for s in range(3):
-        damkoehler, activation_k = slice_[DAMKOEHLER + s], slice_[ACTIVATION_K + s]
-        with_hydrogen = 1.0 if s == 0 else 0.0  # H2 burns at the rate of CO
-        for i in range(centre_c.shape[0]):
-            kelvin = max(centre_c[i] + delta_k[i] * profile[i] + ZERO_CELSIUS_K, _MIN_TEMPERATURE_K)
-            flow = max(feed[FLOW_KG_S, i], MIN_FLOW_KG_S)
-            left = gas[s, i] * surviving_share(
-                damkoehler, activation_k, 1.0 / kelvin, feed[ACTIVITY, i] / flow
-            )
-            hydrogen = with_hydrogen * feed[H2_PER_CO, i]
-            heat = _heat_j_mol(s, kelvin) + hydrogen * _heat_j_mol(3, kelvin)
-            gas[3, i] += (gas[s, i] - left) * flow * _MOL_PER_KG * heat
-            gas[s, i] = left
+        kelvin = max(centre_c[i] + delta_k[i] * profile[i] + ZERO_CELSIUS_K, _MIN_TEMPERATURE_K)
+        flow = max(feed[FLOW_KG_S, i], MIN_FLOW_KG_S)
+        per_kelvin, activity_per_flow = 1.0 / kelvin, feed[ACTIVITY, i] / flow
+        co_left = gas[0, i] * surviving_share(co[0], co[1], per_kelvin, activity_per_flow)
+        nox_left = gas[1, i] * surviving_share(nox[0], nox[1], per_kelvin, activity_per_flow)
+        thc_left = gas[2, i] * surviving_share(thc[0], thc[1], per_kelvin, activity_per_flow)
+        # H2 burns at the rate of CO.
+        co_j_mol = _heat_j_mol(0, kelvin) + feed[H2_PER_CO, i] * _heat_j_mol(3, kelvin)
+        heat_j_mol = (gas[0, i] - co_left) * co_j_mol
+        heat_j_mol += (gas[1, i] - nox_left) * _heat_j_mol(1, kelvin)
+        heat_j_mol += (gas[2, i] - thc_left) * _heat_j_mol(2, kelvin)
+        gas[0, i], gas[1, i], gas[2, i] = co_left, nox_left, thc_left
+        gas[3, i] = heat_j_mol * flow * _MOL_PER_KG
 
 
-@compiled
+@inlined
 def _conduct_and_convect(slices: Floats, state: Floats, feed: Floats, rates: Floats) -> None:
     count, lanes = slices.shape[0], state.shape[1]
     for i in range(lanes):
@@ -146,7 +143,7 @@ def _conduct_and_convect(slices: Floats, state: Floats, feed: Floats, rates: Flo
             rates[count, i] += slices[n, LENGTH_SHARE] * rim_minus_centre * per_capacity
 
 
-@compiled
+@in_place
 def catalyst_rates(
     slices: Floats,
     first_count: int,
@@ -217,7 +214,7 @@ def advance(
                 probe[row, i] = state[row, i]
 
 
-@compiled
+@in_place
 def centre_outlet(slices: Floats, state: Floats, feed: Floats, leaving: Floats) -> None:
     """Fill `leaving` with the mole fractions behind one monolith's central channel."""
     for s in range(3):

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from policy.model.kernel import compiled, inlined
+from policy.model.jit import compiled, inlined
 from policy.solver.transitions import FIRST_AXES, GAS, MG, SURVIVING, UNBURNT, Singles
 
 Indices = NDArray[np.int64]

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from policy.cost import engine_out_mg_s
+from policy.cost import DECISION_S, engine_out_mg_s
 from policy.model import kernel
 from policy.model.arrays import Floats
 from policy.model.catalyst import CatalystModel
@@ -23,7 +23,6 @@ from policy.solver.workers import Progress, in_parallel, silent, spans
 
 Singles = NDArray[np.float32]
 
-DECISION_S = 1.0
 FIRST_AXES = 4
 
 # Columns of `Transitions.first`. The first four are the next state. GAS is the temperature of the
@@ -44,7 +43,7 @@ _GASES = slice(kernel.CO, kernel.THC + 1)
 
 class Transitions(NamedTuple):
     first: Singles  # [first monolith's node, control, column]
-    rise_c: Singles  # [first monolith's node, control]: where its hottest spot is heading
+    heading_c: Singles  # [first monolith's node, control]: where its hottest spot is heading
     second: Singles  # [control, gas rung, clean or unconverted, row × second monolith's node]
 
 
@@ -72,7 +71,7 @@ def build(
     engine_out_mg = np.array([engine_out_mg_s(each) for each in exhausts]) * DECISION_S
     nodes = nodes_of(axes[:FIRST_AXES])
     first = np.empty((nodes.shape[1], len(feeds), FIRST_COLUMNS), np.float32)
-    rise_c = np.empty(first.shape[:2], np.float32)
+    heading_c = np.empty(first.shape[:2], np.float32)
     monolith = _Monolith(model, model.slices[: model.first_count])
     by_control = np.hstack(feeds)
     steps = np.array([monolith.steps(feed) for feed in feeds])
@@ -91,13 +90,13 @@ def build(
         block[:, :, UNBURNT] = np.einsum("usn,su->nu", leaving[:, :3], heat_shares)
         block[:, :, MG:] = (leaving[:, :3] * engine_out_mg[:, :, None]).transpose(2, 0, 1)
         ahead = start + (end - start) * (lookahead_s / DECISION_S)
-        rise_c[span[0] : span[1]] = (ahead[:, :3].max(axis=1) + np.maximum(ahead[:, 3], 0)).T
+        heading_c[span[0] : span[1]] = (ahead[:, :3].max(axis=1) + np.maximum(ahead[:, 3], 0)).T
         return span[1]
 
     for done in in_parallel(fill, spans(len(first), _LANES)):
         progress("transitions", done / len(first))
     second = [*in_parallel(lambda feed: _second_monolith(model, axes[FIRST_AXES:], feed), feeds)]
-    return Transitions(first, rise_c, np.array(second, dtype=np.float32))
+    return Transitions(first, heading_c, np.array(second, dtype=np.float32))
 
 
 class _Monolith:

@@ -1,0 +1,43 @@
+"""How the kernels are compiled, and an exponential that lets their loops vectorise.
+
+numba's cache does not notice a change here: delete the __pycache__ folders after one.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+from numba import njit, types
+from numba.extending import intrinsic
+from numpy.polynomial import Chebyshev, Polynomial
+
+compiled = njit(cache=True, fastmath=True, error_model="numpy", nogil=True)
+# Without numba's runtime a function cannot allocate, and its array views cost no reference counts,
+# which would otherwise take most of the time of a single lane.
+in_place = njit(cache=True, fastmath=True, error_model="numpy", nogil=True, _nrt=False)
+inlined = njit(fastmath=True, error_model="numpy", forceinline=True, _nrt=False)
+
+_LOG2_E = 1 / math.log(2)
+# 2^f for |f| ≤ 1/2, lowest power first. It is exactly 1 at 0, so that a cold cell converts nothing.
+_SLOPE = Chebyshev.interpolate(lambda f: np.expm1(f / _LOG2_E) / f, 9, domain=(-0.5, 0.5))
+_POWER_OF_TWO = (1.0, *_SLOPE.convert(kind=Polynomial).coef.tolist())
+
+
+@intrinsic
+def _float_from_bits(typing_context: Any, bits: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.bitcast(arguments[0], context.get_value_type(types.float64))
+
+    return types.float64(types.int64), generate
+
+
+@inlined
+def exp(x: float) -> float:
+    """exp(x) to a relative 1e-13, and flat beyond ±200."""
+    binary = min(max(x, -200.0), 200.0) * _LOG2_E
+    whole = np.floor(binary + 0.5)
+    f, c = binary - whole, _POWER_OF_TWO
+    f2 = f * f
+    low = c[0] + c[1] * f + f2 * (c[2] + c[3] * f)
+    high = c[4] + c[5] * f + f2 * (c[6] + c[7] * f + f2 * (c[8] + c[9] * f + c[10] * f2))
+    return (low + f2 * f2 * high) * _float_from_bits((np.int64(np.int32(whole)) + 1023) << 52)

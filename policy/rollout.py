@@ -1,0 +1,128 @@
+"""A start simulated on the model, with exact states and an engine that follows at once."""
+
+import math
+from bisect import bisect_right
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from policy.cost import DECISION_S, Cost
+from policy.model.arrays import Floats
+from policy.model.catalyst import STEP_S, CatalystModel
+from policy.model.engine_map import EngineMap, Exhaust
+from policy.model.envelope import Envelope
+from policy.model.gas import EXHAUST_PER_FUEL
+from policy.model.point import Point
+from policy.smoothing import RollingAverage
+from policy.table import Policy
+
+Strategy = Callable[[float, Floats], Point]  # from the time in s and the catalyst's state
+
+START_S = 60.0  # the length of the paper's starts
+_SAME_TIME_S = 1e-9
+
+
+@dataclass(frozen=True)
+class Trajectory:
+    """`time_s` and `states` have a row for each end of a step, the others one for each step."""
+
+    time_s: Floats
+    states: Floats
+    points: Floats  # the fields of Point
+    exhausts: Floats  # the fields of Exhaust
+    step_mg: Floats  # CO, NOx and THC from the tailpipe, on the model's mass basis
+
+    @property
+    def emitted_mg(self) -> Floats:
+        return self.step_mg.sum(axis=0)
+
+    @property
+    def bsfc_g_kwh(self) -> float:
+        """The mean over time, as in the paper."""
+        return self._integral(self.exhaust("bsfc_g_kwh")) / float(self.time_s[-1])
+
+    @property
+    def fuel_g(self) -> float:
+        return self._integral(self.exhaust("flow_g_s")) / EXHAUST_PER_FUEL
+
+    def exhaust(self, field: str) -> Floats:
+        return self.exhausts[:, Exhaust._fields.index(field)]
+
+    def fuel_cost(self, cost: Cost) -> float:
+        return self._integral(cost.fuel_per_s(self.exhaust("bsfc_g_kwh"), self.exhaust("flow_g_s")))
+
+    def cost(self, cost: Cost) -> float:
+        return self.fuel_cost(cost) + float(cost.per_mg @ self.emitted_mg)
+
+    def _integral(self, per_s: Floats) -> float:
+        return float(per_s @ np.diff(self.time_s))
+
+
+def rollout(
+    model: CatalystModel,
+    engine_map: EngineMap,
+    strategy: Strategy,
+    start: Floats,
+    duration_s: float = START_S,
+) -> Trajectory:
+    """Asks `strategy` every 0.1 s and runs its answer as given. `start` is the model's state."""
+    count = math.ceil(duration_s / STEP_S - _SAME_TIME_S)
+    time_s = np.append(np.arange(count) / (1 / STEP_S), duration_s)
+    states, points = np.empty((count + 1, len(start))), np.empty((count, len(Point._fields)))
+    exhausts, step_mg = np.empty((count, len(Exhaust._fields))), np.empty((count, 3))
+    states[0], running = start, None
+    times = time_s.tolist()
+    for k in range(count):
+        point = strategy(times[k], states[k])
+        if point != running:
+            running, exhaust = point, engine_map.at(point)
+            feed = model.feed(exhaust)
+        points[k], exhausts[k] = point, exhaust
+        states[k + 1], step_mg[k] = model.advance(states[k], feed, times[k + 1] - times[k])
+    return Trajectory(time_s, states, points, exhausts, step_mg)
+
+
+def averaged(strategy: Strategy, envelope: Envelope) -> Strategy:
+    """Through the controller's rolling average. It remembers, so make one for each rollout."""
+    average = RollingAverage(envelope, STEP_S)
+    return lambda time_s, state: average.add(strategy(time_s, state))
+
+
+def sampled(strategy: Strategy, envelope: Envelope, period_s: float = DECISION_S) -> Strategy:
+    """Asked once a period and held inside the envelope. Make one for each rollout."""
+    decided: dict[int, Point] = {}
+
+    def decide(time_s: float, state: Floats) -> Point:
+        period = int(time_s / period_s + _SAME_TIME_S)
+        if period not in decided:
+            decided.clear()
+            decided[period] = envelope.clamp(strategy(time_s, state))
+        return decided[period]
+
+    return decide
+
+
+def schedule(times_s: Sequence[float], points: Sequence[Point]) -> Strategy:
+    """Each point holds from its time until the next; the first also holds before."""
+    return lambda time_s, _: points[max(bisect_right(times_s, time_s + _SAME_TIME_S) - 1, 0)]
+
+
+def feedback(policy: Policy) -> Strategy:
+    return lambda _, state: policy.lookup(state)
+
+
+def run_policy(
+    policy: Policy, six: Sequence[float], duration_s: float = START_S, filtered: bool = True
+) -> Trajectory:
+    """On the policy's own map and catalyst: as the bench runs it, or else as it was solved."""
+    model, engine_map = CatalystModel(policy.catalyst), policy.engine_map
+    strategy = (averaged if filtered else sampled)(feedback(policy), engine_map.envelope)
+    return rollout(model, engine_map, strategy, model.state_from_six(six), duration_s)
+
+
+def hottest_c(model: CatalystModel, states: Floats) -> Floats:
+    """The highest centre or rim temperature in each row of `states`."""
+    monoliths = np.split(states, [model.first_count + 1], axis=-1)
+    peaks = [m[..., :-1].max(axis=-1) + np.maximum(m[..., -1], 0) for m in monoliths if m.size]
+    return np.max(peaks, axis=0)

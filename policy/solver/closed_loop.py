@@ -1,0 +1,58 @@
+"""Checks of a policy on the model itself, which the grid only approximates."""
+
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from policy.cost import DECISION_S
+from policy.model.arrays import Floats
+from policy.model.catalyst import STARTS, CatalystModel
+from policy.model.point import Point
+from policy.rollout import hottest_c, run_policy
+from policy.solver.grid import COLDEST_C
+from policy.table import Policy
+
+MAX_HORIZON_S = 1800.0
+_SAME_STATE_K = 1.0
+_HOTTEST_START_BELOW_LIMIT_K = 50.0
+
+
+class Settling(NamedTuple):
+    horizon_s: float
+    converged: bool
+    end_point: Point
+
+
+def probe_starts(limit_c: float) -> list[tuple[float, ...]]:
+    """The extremes, from all cold to all hot and with either end hot, and the half-warm start."""
+    cold, hot = COLDEST_C, limit_c - _HOTTEST_START_BELOW_LIMIT_K
+    ends = [(front, back) for front in (cold, hot) for back in (cold, hot)]
+    extremes = [(front, (front + back) / 2, back, 0.0, back, 0.0) for front, back in ends]
+    return [*extremes, STARTS["half-warm"]]
+
+
+def settle(policy: Policy, model: CatalystModel) -> Settling:
+    """Follows the policy from every probe start until all have come to the same state."""
+    engine_map = policy.engine_map
+
+    @lru_cache(maxsize=16)
+    def feed_at(point: Point) -> Floats:
+        return model.feed(engine_map.at(engine_map.envelope.clamp(point)))
+
+    states = [model.state_from_six(six) for six in probe_starts(policy.temperature_limit_c)]
+    time_s, converged = 0.0, False
+    while not converged and time_s < MAX_HORIZON_S:
+        states = [model.advance(x, feed_at(policy.lookup(x)), DECISION_S)[0] for x in states]
+        time_s += DECISION_S
+        converged = bool(np.ptp(states, axis=0).max() <= _SAME_STATE_K)
+    return Settling(time_s, converged, policy.lookup(states[0]))
+
+
+def peak_c(policy: Policy, model: CatalystModel, duration_s: float) -> float:
+    """The hottest that any probe start gets, with the rolling average and without."""
+    return max(
+        float(hottest_c(model, run_policy(policy, six, duration_s, filtered).states).max())
+        for six in probe_starts(policy.temperature_limit_c)
+        for filtered in (True, False)
+    )

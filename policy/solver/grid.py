@@ -1,0 +1,131 @@
+"""Grids of states: the paper's, one placed around light-off, and those that people write."""
+
+from typing import Annotated, Any, Literal, Self
+
+import numpy as np
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+
+from policy.model import kernel
+from policy.model.arrays import Floats
+from policy.model.catalyst import STATE_NAMES, CatalystModel
+from policy.model.engine_map import EngineMap, Exhaust
+from policy.model.parameters import Frozen
+
+MAX_NODES = 1000
+COLDEST_C = -20.0
+
+_BEGINNING, _COMPLETE = 0.2, 0.99  # the conversions between which light-off is resolved finely
+
+
+def _spread(value: Any) -> Any:
+    if not isinstance(value, dict):
+        return value
+    first, last, count = (value.get(key) for key in ("first", "last", "count"))
+    if len(value) != 3 or not (isinstance(first, int | float) and isinstance(last, int | float)):
+        raise ValueError("write a list of nodes, or { first = 0, last = 900, count = 10 }")
+    if not isinstance(count, int) or not 1 <= count <= MAX_NODES:
+        raise ValueError(f"count must be a whole number from 1 to {MAX_NODES}")
+    return np.linspace(first, last, count).tolist()
+
+
+def _rising(nodes: tuple[float, ...]) -> tuple[float, ...]:
+    if (np.diff(nodes) < 0.01).any():
+        raise ValueError("each node must be at least 0.01 above the one before")
+    return nodes
+
+
+Axis = Annotated[
+    tuple[Annotated[float, Field(ge=-1000, le=1500)], ...],
+    Field(min_length=1, max_length=MAX_NODES),
+    BeforeValidator(_spread),
+    AfterValidator(_rising),
+]
+
+
+class Grid(Frozen):
+    """Nodes in °C. Without the last two axes a policy ignores the second monolith."""
+
+    format: Literal[1] = 1
+    t1_c: Axis
+    t2_c: Axis
+    t3_c: Axis
+    dt1_c: Axis
+    t4_c: Axis | None = None
+    dt2_c: Axis | None = None
+
+    @model_validator(mode="after")
+    def _second_monolith_is_whole(self) -> Self:
+        if (self.t4_c is None) != (self.dt2_c is None):
+            raise ValueError("give both t4_c and dt2_c, or neither")
+        return self
+
+    @property
+    def axes(self) -> list[Floats]:
+        return [np.array(nodes) for name in STATE_NAMES if (nodes := getattr(self, name))]
+
+    def first_monolith(self) -> Self:
+        return self.changed(t4_c=None, dt2_c=None)
+
+
+_HUNDREDS = tuple(range(0, 901, 100))
+PAPER_GRID = Grid(
+    t1_c=tuple(range(0, 901, 25)),
+    t2_c=_HUNDREDS,
+    t3_c=_HUNDREDS,
+    dt1_c=(-200, 100),
+    t4_c=_HUNDREDS,
+    dt2_c=(-200, 100),
+)
+
+
+def default_grid(model: CatalystModel, engine_map: EngineMap, limit_c: float) -> Grid:
+    """Fine where conversion changes, and coarse below and above, where the cost is nearly linear.
+
+    Positions are in units of the light-off band. The front slice decides most and gets most nodes.
+    """
+    first = light_off_band_c(model, engine_map, model.slices[: model.first_count])
+
+    def axis(band: tuple[float, float], *positions: float) -> tuple[float, ...]:
+        return _axis(band, positions, limit_c)
+
+    grid = Grid(
+        t1_c=axis(first, -0.4, -0.2, *np.linspace(0, 1, 21), 1.1, 1.2, 1.35, 1.55),
+        t2_c=axis(first, -0.4, -0.2, *np.linspace(-0.1, 0.7, 9), 0.85, 1.05, 1.4),
+        t3_c=axis(first, -0.2, 0.05, 0.2, 0.35, 0.55, 0.8, 1.2),
+        dt1_c=(-120, -55, -25, 0, 40),
+    )
+    if len(model.slices) == model.first_count:
+        return grid
+    second = light_off_band_c(model, engine_map, model.slices[model.first_count :])
+    return grid.changed(t4_c=axis(second, 0.05, 0.5), dt2_c=(-80, 10))
+
+
+def light_off_band_c(
+    model: CatalystModel, engine_map: EngineMap, slices: Floats
+) -> tuple[float, float]:
+    """From where a uniform monolith begins to convert anything at the lowest flow, to where it
+    converts everything at the best point."""
+    ladder_c = np.arange(COLDEST_C, 1200.0)
+
+    def conversion(exhaust: Exhaust) -> Floats:
+        feed = np.repeat(model.feed(exhaust), len(ladder_c), axis=1)
+        leaving = np.empty((3, len(ladder_c)))
+        kernel.centre_outlet(slices, np.tile(ladder_c, (len(slices), 1)), feed, leaving)
+        return 1 - leaving / feed[kernel.CO : kernel.THC + 1]
+
+    slowest = min(map(engine_map.at, engine_map.points), key=lambda exhaust: exhaust.flow_g_s)
+    begun = conversion(slowest).max(axis=0) >= _BEGINNING
+    complete = conversion(engine_map.at(engine_map.best_point)).min(axis=0) >= _COMPLETE
+    low, high = (ladder_c[met.argmax() if met.any() else -1] for met in (begun, complete))
+    return float(low), float(high)
+
+
+def _axis(
+    band_c: tuple[float, float], positions: tuple[float, ...], limit_c: float
+) -> tuple[float, ...]:
+    # A catalyst that never lights off, or always has, still gets a usable grid.
+    high = min(max(band_c[1], band_c[0] + 100), limit_c)
+    low = min(band_c[0], high - 100)
+    inner = np.round(low + (high - low) * np.array(positions))
+    inner = inner[(inner > COLDEST_C + 5) & (inner < limit_c - 5)]
+    return (COLDEST_C, *inner.tolist(), limit_c)

@@ -1,0 +1,41 @@
+"""Whether a grid fits, decided before any work is done."""
+
+import math
+import os
+from collections.abc import Sequence
+from contextlib import suppress
+from pathlib import Path
+
+from policy.container import MAX_STATES
+from policy.solver import transitions
+from policy.solver.errors import SolverError
+
+_BYTES_PER_STATE = 24  # two value tables, their difference, and copies of the controls
+_PROGRAM_BYTES = 250e6
+
+
+def bytes_needed(counts: Sequence[int], controls: int) -> float:
+    tables = transitions.bytes_needed(counts, controls) + _BYTES_PER_STATE * math.prod(counts)
+    return _PROGRAM_BYTES + tables
+
+
+def check_fits(counts: Sequence[int], controls: int) -> None:
+    states, needed, available = math.prod(counts), bytes_needed(counts, controls), available_bytes()
+    size = f"{states:,} states × {controls} controls need about {needed / 1e9:,.1f} GB of memory"
+    if needed > available:
+        raise SolverError(f"{size}, and {available / 1e9:.1f} GB are free: use fewer nodes")
+    if states > MAX_STATES:
+        raise SolverError(f"{size}, and a policy holds at most {MAX_STATES:,} states")
+
+
+def available_bytes() -> float:
+    """The least of what the system has free and what this process is allowed; else infinite."""
+    bounds = [math.inf]
+    with suppress(AttributeError, ValueError, OSError):
+        bounds.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
+    with suppress(OSError, IndexError, ValueError):
+        meminfo = Path("/proc/meminfo").read_text()
+        bounds.append(1024 * int(meminfo.split("MemAvailable:")[1].split()[0]))
+    with suppress(OSError, ValueError):
+        bounds.append(int(Path("/sys/fs/cgroup/memory.max").read_text()))
+    return min(bounds)
