@@ -133,8 +133,9 @@ class Cell:
     def _catch_up(self, now_s: float) -> None:
         """Live through missed periods first, so that a late command meets a tripped watchdog."""
         self._uptime_s(now_s)
-        while now_s - self._time_s > 1.5 * PERIOD_S:
-            self._advance_to(self._time_s + PERIOD_S)
+        if (periods := round((now_s - self._time_s) / PERIOD_S)) > 1:
+            for until_s in np.linspace(self._time_s, now_s, periods + 1)[1:].tolist():
+                self._advance_to(until_s)
 
     def _advance_to(self, until_s: float) -> None:
         duration_s = until_s - self._time_s

@@ -37,9 +37,12 @@ class ThermocoupleModules:
         self._read_c = celsius + self._offsets_k
         self._words = np.full(-(-len(names) // _PER_FRAME) * _PER_FRAME, _OPEN, dtype="<u2")
         self._faults: list[tuple[str, int, float]] = []
+        self._stuck_c: dict[int, float] = {}
 
     def inject(self, fault: Fault, now_s: float) -> None:
-        self._faults.append((fault.name, self._names.index(fault.sensor), now_s))
+        index = self._names.index(fault.sensor)
+        self._faults.append((fault.name, index, now_s))
+        self._stuck_c[index] = float(self._read_c[index])
 
     def advance(self, duration_s: float, celsius: Floats) -> None:
         """The lag's exact response to a temperature that moves steadily through the step."""
@@ -67,7 +70,7 @@ class ThermocoupleModules:
     def _falsified_c(self, fault: str, index: int, celsius: float, elapsed_s: float) -> float:
         match fault:
             case "thermocouple-stuck":
-                return float(self._read_c[index])
+                return self._stuck_c[index]
             case "thermocouple-drift":
                 return celsius + _DRIFT_K_S * elapsed_s
             case "thermocouple-floating":
