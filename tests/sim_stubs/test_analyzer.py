@@ -80,17 +80,17 @@ def test_the_central_channel_is_cleaner_than_the_mixed_gas(desk):
 
 
 def test_what_the_analyzer_shows_adds_up_to_the_true_masses(desk):
-    operator = desk(settings=INSTANT).sample()
-    flows_g_s, readings = [], []
-    for _ in range(600):
-        flows_g_s.append(operator.fire(0.1).shown["ExhaustFlow"])
-        readings.append(operator.gases())
-    truth, times_s = operator.cell.truth(), np.arange(600) / 10
-    for name, column, late_s, g_mol in (("co", 0, 3.2, 28.01 * 0.88), ("nox", 2, 2.5, 30.17)):
-        ppm = np.array(readings)[:, column]
-        aligned_g_s = np.interp(times_s - late_s, times_s, flows_g_s, left=flows_g_s[10])
-        mass_mg = 1e-4 * ppm @ aligned_g_s * g_mol / 28.9
-        assert mass_mg == pytest.approx(truth[f"{name}_mg"], rel=0.01)
+    """The sample line smears the gas in time, but loses none of it."""
+    operator = desk(settings=NOMINAL).sample()
+    names, g_mol = ("co_mg", "nox_mg", "thc_mg"), np.array([28.01, 30.17, 14.19])
+    emitted_mg, true_ppm, read_ppm = np.zeros(3), np.zeros(3), np.zeros(3)
+    for _ in range(400):
+        flow_g_s, before_mg = operator.fire(0.1).shown["ExhaustFlow"], emitted_mg
+        emitted_mg = np.array([operator.cell.truth()[name] for name in names])
+        true_ppm += 1e3 * (emitted_mg - before_mg) / g_mol / (0.1 * flow_g_s / 28.9)
+        co, _, nox, thc = operator.gases()
+        read_ppm += (0.88 * co, nox, thc)
+    assert read_ppm == pytest.approx(true_ppm, rel=0.005)
 
 
 def test_over_range_is_marked_and_steps_the_status_digit(desk):
