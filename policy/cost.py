@@ -55,10 +55,13 @@ class Cost:
         self.per_mg: Floats = np.array(weights.as_tuple()) * self.scale / least_mg_s
 
     def fuel_per_s(self, bsfc_g_kwh: Floats, exhaust_g_s: Floats) -> Floats:
-        excess_g_kwh = bsfc_g_kwh - self.best_bsfc_g_kwh
         if self.objective == Objective.BSFC:
-            return excess_g_kwh
-        return exhaust_g_s / EXHAUST_PER_FUEL * excess_g_kwh / bsfc_g_kwh
+            return bsfc_g_kwh - self.best_bsfc_g_kwh
+        return excess_fuel_g_s(bsfc_g_kwh, exhaust_g_s, self.best_bsfc_g_kwh)
+
+
+def excess_fuel_g_s(bsfc_g_kwh: Floats, exhaust_g_s: Floats, best_bsfc_g_kwh: float) -> Floats:
+    return exhaust_g_s / EXHAUST_PER_FUEL * (1 - best_bsfc_g_kwh / bsfc_g_kwh)
 
 
 def engine_out_mg_s(exhaust: Exhaust) -> Floats:

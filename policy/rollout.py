@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from policy.cost import DECISION_S, Cost
+from policy.cost import DECISION_S, Cost, excess_fuel_g_s
 from policy.model.arrays import Floats
 from policy.model.catalyst import STEP_S, CatalystModel
 from policy.model.engine_map import EngineMap, Exhaust
@@ -48,6 +48,10 @@ class Trajectory:
 
     def exhaust(self, field: str) -> Floats:
         return self.exhausts[:, Exhaust._fields.index(field)]
+
+    def excess_fuel_g(self, best_bsfc_g_kwh: float) -> float:
+        bsfc_g_kwh, flow_g_s = self.exhaust("bsfc_g_kwh"), self.exhaust("flow_g_s")
+        return self._integral(excess_fuel_g_s(bsfc_g_kwh, flow_g_s, best_bsfc_g_kwh))
 
     def fuel_cost(self, cost: Cost) -> float:
         return self._integral(cost.fuel_per_s(self.exhaust("bsfc_g_kwh"), self.exhaust("flow_g_s")))

@@ -86,7 +86,7 @@ class Solver:
         """Finds the horizon. Where interpolation or the average overshoots the temperature limit,
         solves again further below it."""
         for _ in range(_MAX_TIGHTENINGS):
-            progress("closed loop", None)
+            progress("closed loop", 1.0)
             settling = closed_loop.settle(policy, self.model)
             excess_k = self._excess_k(policy, min(settling.horizon_s, _LONGEST_CHECK_S))
             if excess_k <= 0:
@@ -146,7 +146,8 @@ def _check_problem(catalyst: Catalyst, limit_c: float) -> None:
         found = " and ".join(map(str, catalyst.slice_counts))
         raise SolverError(
             "a policy needs three slices in the first monolith and one in the second, if there is "
-            f"one; this catalyst has {found}"
+            f"one; this catalyst has {found}",
+            about_catalyst=True,
         )
     low, high = TEMPERATURE_LIMIT_RANGE_C
     if not low <= limit_c <= high:

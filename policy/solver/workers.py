@@ -6,12 +6,12 @@ from concurrent.futures import ThreadPoolExecutor
 from functools import cache
 from typing import TypeVar
 
-Progress = Callable[[str, float | None], None]  # the stage, and the share of it done if known
+Progress = Callable[[str, float], None]  # the stage, and the share of it done
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 
-def silent(stage: str, share: float | None) -> None:
+def silent(stage: str, share: float) -> None:
     """Progress that nobody watches."""
 
 

@@ -1,0 +1,88 @@
+"""Options that describe a policy problem."""
+
+import math
+import re
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from bench.errors import InputError, did_you_mean
+
+if TYPE_CHECKING:
+    from policy.cost import Objective, Weights
+    from policy.solver.grid import Grid
+
+GridChoice = Annotated[
+    str, typer.Option("--grid", metavar="GRID", help="default, paper, or a grid file.")
+]
+ObjectiveChoice = Annotated[
+    str,
+    typer.Option(
+        "--objective",
+        metavar="NAME",
+        help="bsfc: BSFC above the best, summed over time. fuel: excess fuel in grams.",
+    ),
+]
+TemperatureLimit = Annotated[
+    float | None,
+    typer.Option(metavar="°C", help="Highest catalyst temperature allowed. Default: 900."),
+]
+
+_SPECIES = {"co": "co", "nox": "nox", "thc": "thc", "hc": "thc"}
+
+
+def parse_per_species(text: str, option: str, unit: str = "") -> dict[str, float]:
+    """From "nox=80,thc=25"; a number may be followed by `unit`."""
+    values: dict[str, float] = {}
+    for part in re.split(r"[,;]\s*|\s+(?=\w+\s*=)", text.strip(" ,;")):
+        name, equals, number = (piece.strip() for piece in part.lower().partition("="))
+        if not equals:
+            example = "nox=80,thc=25" if unit else "co=0.2,nox=0.5,thc=0.2"
+            raise InputError(f"expected the form {example}, not {text!r}", place=option)
+        if name not in _SPECIES:
+            hint = did_you_mean(name, ("co", "nox", "thc")) or " They are co, nox and thc."
+            raise InputError(f"no species {name!r}.{hint}", place=option)
+        if _SPECIES[name] in values:
+            raise InputError(f"{name} is given twice", place=option)
+        try:
+            value = float(number.removesuffix(unit))
+        except ValueError:
+            value = math.nan
+        if not 0 <= value < math.inf:
+            raise InputError(f"{name} must be a number from 0 up, not {number!r}", place=option)
+        values[_SPECIES[name]] = value
+    return values
+
+
+def parse_weights(text: str) -> "Weights":
+    """A species that is left out costs nothing."""
+    from policy.cost import MAX_WEIGHT, Weights
+
+    values = parse_per_species(text, "--weights")
+    if max(values.values()) > MAX_WEIGHT:
+        raise InputError(f"a weight is at most {MAX_WEIGHT:g}", place="--weights")
+    return Weights(**values)
+
+
+def parse_objective(text: str) -> "Objective":
+    from policy.cost import Objective
+
+    try:
+        return Objective(text.strip().lower())
+    except ValueError:
+        raise InputError(f"expected bsfc or fuel, not {text!r}", place="--objective") from None
+
+
+def load_grid(choice: str) -> "Grid | None":
+    """None stands for the default grid, which depends on the rig."""
+    from bench.files.toml_file import load_toml
+    from policy.solver.grid import PAPER_GRID, Grid
+
+    named = {"default": None, "paper": PAPER_GRID}
+    if choice.lower() in named:
+        return named[choice.lower()]
+    if not Path(choice).exists():
+        cause = f"expected default, paper or a grid file, and there is no file {choice!r}."
+        raise InputError(cause + did_you_mean(choice, named), place="--grid")
+    return load_toml(Path(choice), Grid)

@@ -1,0 +1,108 @@
+"""A predicted start as JSON, as text and as a table."""
+
+import sys
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from policy.cost import Cost, Objective
+from policy.model.arrays import Floats
+from policy.model.catalyst import STATE_NAMES, CatalystModel, mass_flow_mg_s
+from policy.model.gas import MODEL_G_MOL, REGULATORY_G_MOL, SPECIES
+from policy.model.point import Point
+from policy.rollout import Trajectory, hottest_c
+from policy.table import SLICE_COUNTS
+
+_COST_UNITS = {Objective.BSFC: "g/kWh·s", Objective.FUEL: "g"}
+
+
+def summary(run: Trajectory, model: CatalystModel, cost: Cost) -> dict[str, Any]:
+    regulatory_mg = run.emitted_mg * REGULATORY_G_MOL / MODEL_G_MOL
+    return {
+        **_masses(run.emitted_mg),
+        "mass_basis": "model",
+        "regulatory": _masses(regulatory_mg),
+        "bsfc_g_kwh": run.bsfc_g_kwh,
+        "fuel_g": run.fuel_g,
+        "excess_fuel_g": run.excess_fuel_g(cost.best_bsfc_g_kwh),
+        "duration_s": float(run.time_s[-1]),
+        "final_state": run.states[-1].tolist(),
+        "state_names": state_names(model),
+        "final_point": Point(*run.points[-1].tolist())._asdict(),
+        "peak_c": float(hottest_c(model, run.states).max()),
+        "cost": run.cost(cost),
+        "objective": cost.objective.value,
+        "weights": cost.weights.model_dump(),
+        "cost_per_mg": dict(zip(SPECIES, cost.per_mg.tolist(), strict=True)),
+        "best_bsfc_g_kwh": cost.best_bsfc_g_kwh,
+    }
+
+
+def summary_text(result: dict[str, Any]) -> str:
+    def masses(label: str, values: dict[str, float]) -> str:
+        return f"{label:<22}" + "".join(f"{values[f'{name}_mg']:10.1f}" for name in SPECIES)
+
+    weights = ", ".join(f"{name}={value:.4g}" for name, value in result["weights"].items())
+    states = zip(result["state_names"], result["final_state"], strict=True)
+    return "\n".join([
+        f"{'Tailpipe, mg':<22}{'CO':>10}{'NOx':>10}{'THC':>10}",
+        masses("  model basis", result),
+        masses("  regulatory basis", result["regulatory"]),
+        f"Mean BSFC    {result['bsfc_g_kwh']:.1f} g/kWh (best {result['best_bsfc_g_kwh']:.1f})",
+        f"Fuel         {result['fuel_g']:.1f} g, of which {result['excess_fuel_g']:.2f} g is excess",
+        f"Cost         {result['cost']:.6g} {_COST_UNITS[result['objective']]} at {weights}",
+        f"Final point  {Point(**result['final_point'])}",
+        f"Final state  {', '.join(f'{name} {value:.0f}' for name, value in states)}",
+        f"Hottest      {result['peak_c']:.0f} °C",
+    ])  # fmt: skip
+
+
+def columns(run: Trajectory, model: CatalystModel) -> dict[str, list[float]]:
+    """A row for the start of each step and one for the end. Masses add up from time 0."""
+
+    def held(values: Floats) -> Floats:
+        return np.concatenate([values, values[-1:]])
+
+    ppm = {f"{name}_ppm": held(run.exhaust(f"{name}_ppm")) for name in SPECIES}
+    engine_out_mg = (run.exhaust("flow_g_s") * np.diff(run.time_s))[:, None] * mass_flow_mg_s(
+        1.0, np.transpose([*ppm.values()])[:-1]
+    )
+    table = {
+        "time_s": run.time_s,
+        **dict(zip(Point._fields, held(run.points).T, strict=True)),
+        "bsfc_g_kwh": held(run.exhaust("bsfc_g_kwh")),
+        "exhaust_g_s": held(run.exhaust("flow_g_s")),
+        "exhaust_temp_c": held(run.exhaust("temperature_c")),
+        **dict(zip(state_names(model), run.states.T, strict=True)),
+        **ppm,
+        **_running_totals("{}_engine_mg", engine_out_mg),
+        **_running_totals("{}_mg", run.step_mg),
+    }
+    return {name: values.tolist() for name, values in table.items()}
+
+
+def state_names(model: CatalystModel) -> list[str]:
+    """The paper's names, or for other slices m1_t1_c, m1_t2_c, ..., m1_dt_c, m2_t1_c, ..."""
+    counts = model.catalyst.slice_counts
+    if counts in SLICE_COUNTS:
+        return list(STATE_NAMES[: model.catalyst.state_count])
+    return [
+        f"m{monolith}_{name}_c"
+        for monolith, count in enumerate(counts, 1)
+        for name in (*(f"t{n + 1}" for n in range(count)), "dt")
+    ]
+
+
+def warn(warnings: Iterable[str]) -> None:
+    for warning in warnings:
+        print(f"warning: {warning}", file=sys.stderr)
+
+
+def _masses(mg: Floats) -> dict[str, float]:
+    return {f"{name}_mg": value for name, value in zip(SPECIES, mg.tolist(), strict=True)}
+
+
+def _running_totals(pattern: str, step_mg: Floats) -> dict[str, Floats]:
+    totals = np.vstack([np.zeros(3), step_mg.cumsum(axis=0)])
+    return dict(zip(map(pattern.format, SPECIES), totals.T, strict=True))
