@@ -1,0 +1,40 @@
+"""lightoff sim"""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from bench import options
+from bench.live import options as live
+
+
+def command(
+    bench: Annotated[Path | None, typer.Option(help="Bench file. Default: the reference.")] = None,
+    policy: live.PolicyFile = None,
+    start: options.Start = "cold",
+    duration: live.Duration = options.DEFAULT_DURATION_S,
+    fast: Annotated[bool, typer.Option("--fast", help="Use a virtual clock.")] = False,
+    seed: Annotated[int, typer.Option(metavar="N", help="Chooses the cell and its noise.")] = 0,
+    procedure: live.Procedure = "cold-start",
+    fault: Annotated[
+        list[str] | None, typer.Option(metavar="NAME@SEC", help="Inject a fault; repeatable.")
+    ] = None,
+    web: live.Web = None,
+    out: live.Out = None,
+    json: options.Json = False,
+) -> None:
+    """Run against a simulated test cell."""
+    from bench.files.bench_file import load_bench
+    from bench.live import simulation
+    from bench.live.services import services_for
+    from bench.procedures.prepare import build_control
+    from bench.results.summary import conclude
+
+    six, faults = options.parse_start(start), simulation.parse_faults(fault or ())
+    described = load_bench(bench)
+    control = build_control(described, policy, procedure, duration)
+    cell = simulation.build_cell(described, six, seed, faults)
+    services = services_for(described, display=not (json or fast), web=web)
+    summary = simulation.simulate(control, cell, out, fast=fast, faults=faults, services=services)
+    conclude(summary, json)

@@ -1,0 +1,163 @@
+"""The bench file, with the files that it names, as a set-up for the runtime."""
+
+import json
+import re
+import shutil
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Literal
+
+from pydantic import Field
+
+from bench.errors import InputError
+from bench.files.policy_file import load_policy
+from bench.files.rig import load_catalyst, load_engine_map
+from bench.files.text import read_text
+from bench.files.toml_file import load_toml
+from dbc import BENCH_DBC_FILES
+from dbc.database import MAX_DBC_CHARACTERS
+from policy import reference
+from policy.model.engine_map import EngineMap
+from policy.model.parameters import Catalyst, Frozen
+from policy.table import Policy
+from realtime.settings import Settings, SetupError
+from realtime.setup import Plan, Setup
+from sim_stubs.settings import CellSettings
+
+TEMPLATE = Path(__file__).parent.parent / "templates" / "bench.toml"
+
+# The files that the template names, and where the package keeps them.
+_PACKAGED = {
+    **{f"dbc/{file.name}": file for file in BENCH_DBC_FILES},
+    "engine_map.csv": reference.ENGINE_MAP_FILE,
+    "catalyst.toml": reference.CATALYST_FILE,
+    "reference.policy": reference.POLICY_FILE,
+}
+
+
+class Files(Frozen):
+    map: str | None = None
+    catalyst: str | None = None
+    policy: str | None = None
+    policy_may_differ: bool = False  # allows one solved for another map or catalyst
+
+
+class Simulation(Frozen):
+    """What the simulated cell really is. The controller never sees this."""
+
+    map: str | None = None
+    catalyst: str | None = None
+    cell: CellSettings = CellSettings()
+
+
+class BenchFile(Settings):
+    format: Literal[1] = 1
+    files: Files = Files()
+    simulation: Simulation = Simulation()
+    mqtt: dict[str, Any] | None = Field(default=None)
+
+
+@dataclass(frozen=True)
+class Bench:
+    path: Path
+    file: BenchFile
+
+    @property
+    def settings(self) -> Settings:
+        return Settings(**{name: getattr(self.file, name) for name in Settings.model_fields})
+
+    def locate(self, name: str) -> Path:
+        """A path that the bench file gives."""
+        if self.path == TEMPLATE and name in _PACKAGED:
+            return _PACKAGED[name]
+        return self.path.parent / Path(name.replace("\\", "/")).expanduser()
+
+    def engine_map(self, name: str | None = None) -> EngineMap:
+        return load_engine_map(self._optional(name or self.file.files.map))
+
+    def catalyst(self, name: str | None = None) -> Catalyst:
+        return load_catalyst(self._optional(name or self.file.files.catalyst))
+
+    def dbc_texts(self) -> dict[str, str]:
+        names = [name for bus in self.file.buses.values() for name in bus.dbc]
+        return {name: read_text(self.locate(name), MAX_DBC_CHARACTERS) for name in names}
+
+    def setup(self, plan: Plan, policy_path: Path | None = None, *, matched: bool = True) -> Setup:
+        """Unless `matched` is off, the policy must be solved for this map and catalyst."""
+        engine_map, catalyst = self.engine_map(), self.catalyst()
+        policy_path = policy_path or self._optional(self.file.files.policy)
+        policy = load_policy(policy_path)
+        strict = matched and not self.file.files.policy_may_differ
+        if cause := _mismatch(policy, engine_map, catalyst, strict):
+            rig = "the reference rig's" if self.path == TEMPLATE else f"that of {self.path}"
+            raise InputError(cause.format(rig=rig), policy_path or "the reference policy")
+        return Setup(self.settings, self.dbc_texts(), engine_map, catalyst, policy, plan)
+
+    @contextmanager
+    def blamed(self) -> Iterator[None]:
+        """Turns the runtime's complaints about settings into ones about this file."""
+        try:
+            yield
+        except SetupError as error:
+            if error.key in Plan.model_fields:
+                raise InputError(error.cause, place=f"--{error.key}") from None
+            raise InputError(error.cause, self.path, error.key) from None
+
+    def _optional(self, name: str | None) -> Path | None:
+        return self.locate(name) if name else None
+
+
+def load_bench(path: Path | None) -> Bench:
+    """None is the reference cell. A folder stands for the bench.toml in it."""
+    path = path or TEMPLATE
+    path = path / TEMPLATE.name if path.is_dir() else path
+    return Bench(path, load_toml(path, BenchFile))
+
+
+def write_bench_folder(
+    folder: Path,
+    interface: str | None = None,
+    channel: str | None = None,
+    options: Mapping[str, str | int | bool] | None = None,
+    port: str | None = None,
+) -> Path:
+    """The commented bench file and its data. No file is overwritten."""
+    text = TEMPLATE.read_text(encoding="utf-8")
+    for key, value in (("interface", interface), ("channel", channel), ("port", port)):
+        if value is not None:
+            text = _with_line(text, rf'{key} = "[^"]*"', f"{key} = {json.dumps(value)}")
+    if options:
+        pairs = ", ".join(f"{key} = {json.dumps(value)}" for key, value in options.items())
+        text = _with_line(text, r"# options = \{.*\}", f"options = {{ {pairs} }}")
+    target = folder / TEMPLATE.name
+    for path in (target, *(folder / name for name in _PACKAGED)):
+        if path.exists():
+            raise InputError("exists already; choose another folder", path)
+    try:
+        for name, source in _PACKAGED.items():
+            (folder / name).parent.mkdir(parents=True, exist_ok=True)
+            shutil.copyfile(source, folder / name)
+        target.write_text(text, encoding="utf-8")
+    except OSError as error:
+        raise InputError(f"cannot be written ({error.strerror})", folder) from None
+    return target
+
+
+def _with_line(text: str, pattern: str, replacement: str) -> str:
+    return re.sub(f"^{pattern}", lambda _: replacement, text, count=1, flags=re.MULTILINE)
+
+
+def _mismatch(policy: Policy, engine_map: EngineMap, catalyst: Catalyst, strict: bool) -> str:
+    if policy.catalyst.slice_counts != catalyst.slice_counts:
+        return "it was solved for a catalyst with other monoliths or slices than {rig}"
+    remedy = (
+        "Solve it again with `lightoff solve`, give the bench file that it belongs to, "
+        "or set files.policy_may_differ = true there"
+    )
+    if strict and policy.engine_map != engine_map:
+        return f"it was solved for another engine map than {{rig}}. {remedy}"
+    if strict and policy.catalyst.changed(name="") != catalyst.changed(name=""):
+        return f"it was solved for another catalyst than {{rig}}. {remedy}"
+    return ""

@@ -1,0 +1,1 @@
+"""A run in progress: its loop, its recording and what shows it."""

@@ -1,0 +1,1 @@
+"""What a run comes to: its summary, and its measured emissions."""

@@ -1,0 +1,98 @@
+"""A run's summary for a person to read."""
+
+from contextlib import suppress
+from typing import Any, NoReturn
+
+import typer
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+from bench.options import print_json
+
+LEVEL_STYLES = {"info": "", "warn": "yellow", "stop": "red", "emergency": "bold white on red"}
+_OUTCOME_STYLES = {
+    "completed": "bold green",
+    "stopped": "bold red",
+    "emergency": "bold white on red",
+}
+_MOST_EVENTS = 20
+_COLUMNS = {
+    "co_mg": ("CO mg", ".0f"),
+    "nox_mg": ("NOx mg", ".1f"),
+    "thc_mg": ("THC mg", ".1f"),
+    "fuel_g": ("Fuel g", ".1f"),
+    "bsfc_g_kwh": ("BSFC g/kWh", ".1f"),
+}
+
+
+def conclude(summary: dict[str, Any], as_json: bool) -> NoReturn:
+    """Prints the summary, and exits with the status that its outcome calls for."""
+    with suppress(OSError):  # after SIGHUP there is no terminal, and the recording has it all
+        print_summary(summary, as_json)
+    raise typer.Exit(0 if summary["outcome"] == "completed" else 1)
+
+
+def print_summary(summary: dict[str, Any], as_json: bool) -> None:
+    if as_json:
+        return print_json(summary)
+    console = Console(highlight=False, markup=False, emoji=False)
+    outcome = summary["outcome"]
+    counts = f"{summary['duration_s']:.1f} s of test, {summary['ticks']} ticks"
+    ending = f": {counts}, {summary['late_ticks']} late"
+    console.print(Text.assemble((outcome.capitalize(), _OUTCOME_STYLES[outcome]), ending))
+    if summary["duration_s"]:
+        console.print(_emissions(summary))
+        console.print("Masses count NOx as 99 % NO, and THC per carbon atom.", style="dim")
+        for problem in (summary.get("measured") or {}).get("problems", ()):
+            console.print(f"Measured: {problem}", style="yellow")
+    _print_events(console, summary["events"])
+    if summary.get("run"):
+        console.print(f"Recorded in {summary['run']}", soft_wrap=True)
+    return None
+
+
+def _emissions(summary: dict[str, Any]) -> Table:
+    table = Table(box=None, header_style="bold")
+    table.add_column("")
+    for heading, _ in _COLUMNS.values():
+        table.add_column(heading, justify="right")
+    measured = summary.get("measured")
+    incomplete = measured and not measured["complete"]
+    rows = {
+        "Estimated (observer)": summary,
+        f"Measured ({'incomplete' if incomplete else 'analyzer'})": measured,
+        "True (simulated cell)": summary.get("truth"),
+    }
+    for label, row in rows.items():
+        if row:
+            table.add_row(
+                label, *(_number(row.get(key), spec) for key, (_, spec) in _COLUMNS.items())
+            )
+    return table
+
+
+def _number(value: float | None, spec: str) -> str:
+    return "–" if value is None or value != value else format(value, spec)
+
+
+def _print_events(console: Console, events: list[dict[str, Any]]) -> None:
+    """Alarms, notes and procedures' results. Trips are never cut off by a flood of the others."""
+    notable = [
+        event
+        for event in events
+        if event["level"] != "info" or event["code"] == "note" or event["code"].endswith("-result")
+    ]
+    shown = [
+        event
+        for number, event in enumerate(notable)
+        if event["level"] in ("stop", "emergency") or number >= len(notable) - _MOST_EVENTS
+    ]
+    if len(shown) < len(notable):
+        console.print(f"{len(notable) - len(shown)} earlier events are in the recording.")
+    for event in shown:
+        first = " (first)" if event.get("data", {}).get("first") else ""
+        line = (
+            f"{event['time_s']:7.1f} s  {event['level']}{first}  {event['code']}: {event['text']}"
+        )
+        console.print(line, style=LEVEL_STYLES[event["level"]], soft_wrap=True)

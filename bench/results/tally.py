@@ -1,0 +1,67 @@
+"""A run's summary, gathered tick by tick so that it does not depend on the disk."""
+
+from typing import Any
+
+from policy.model.catalyst import STATE_NAMES
+from realtime.recording.reader import fuel_on_s
+from realtime.tick import Event, Level, TickRecord
+from realtime.totals import Totals
+
+MAX_EVENTS = 5000  # beyond this the summary keeps only trips; the recording has them all
+_TRUE_TOTALS = ("co_mg", "nox_mg", "thc_mg", "fuel_g")
+
+
+class Tally:
+    def __init__(self) -> None:
+        self.ticks = self.late_ticks = 0
+        self.events: list[Event] = []
+        self._previous: TickRecord | None = None
+        self._true = dict.fromkeys(_TRUE_TOTALS, 0.0)
+        self._true_bsfc_integral = self._true_fired_s = 0.0
+        self._true_state: list[float] | None = None
+
+    def __call__(self, record: TickRecord) -> None:
+        self.ticks += 1
+        self.late_ticks += record.input.skipped
+        for event in record.output.events:
+            if len(self.events) < MAX_EVENTS or event.level >= Level.STOP:
+                self.events.append(event)
+        previous, self._previous = self._previous, record
+        if previous and previous.output.values["test"] and "true_co_mg" in record.output.values:
+            self._add_truth(previous, record)
+
+    def summary(self, totals: Totals, outcome: str) -> dict[str, Any]:
+        zero_s = fuel_on_s(self.events)
+        summary = {
+            **totals.summary(),
+            "mass_basis": "model",
+            "outcome": outcome,
+            "ticks": self.ticks,
+            "late_ticks": self.late_ticks,
+            "events": [described(event, zero_s) for event in self.events],
+        }
+        if self._previous and "true_co_mg" in self._previous.output.values:
+            bsfc = self._true_bsfc_integral / self._true_fired_s if self._true_fired_s else None
+            summary["truth"] = {**self._true, "bsfc_g_kwh": bsfc, "final_state": self._true_state}
+        return summary
+
+    def _add_truth(self, previous: TickRecord, record: TickRecord) -> None:
+        before, now = previous.output.values, record.output.values
+        for name in _TRUE_TOTALS:
+            self._true[name] += now[f"true_{name}"] - before[f"true_{name}"]
+        if now["true_bsfc_g_kwh"]:
+            dt_s = record.input.clock_s - previous.input.clock_s
+            self._true_bsfc_integral += now["true_bsfc_g_kwh"] * dt_s
+            self._true_fired_s += dt_s
+        self._true_state = [now[f"true_{name}"] for name in STATE_NAMES if f"true_{name}" in now]
+
+
+def described(event: Event, zero_s: float) -> dict[str, Any]:
+    """An event as JSON, with its time counted from `zero_s`."""
+    plain = {
+        "time_s": event.clock_s - zero_s,
+        "level": event.level.name.lower(),
+        "code": event.code,
+        "text": event.text,
+    }
+    return plain if event.data is None else {**plain, "data": event.data}

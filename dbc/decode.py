@@ -1,0 +1,57 @@
+"""Frames to signals."""
+
+from collections.abc import Iterable, Sequence
+from typing import Generic, TypeVar
+
+from cantools.database.can import Message
+
+from dbc.field import Field
+from dbc.frame import ERROR, EXTENDED, REMOTE, Frame
+
+_REMEMBERED_IDS = 20_000  # a babbling node must not grow the cache without end
+
+Entry = TypeVar("Entry")
+
+
+def message_key(message: Message) -> tuple[int, int]:
+    """A standard and an extended frame may share an id, so the flag is part of the key."""
+    return message.frame_id, EXTENDED if message.is_extended_frame else 0
+
+
+def parameter_group(can_id: int) -> int:
+    """The J1939 PGN. Below PDU format 240 the low byte is a destination, and no part of it."""
+    group = can_id >> 8 & 0x3FFFF
+    return group if group >> 8 & 0xFF >= 240 else group & 0x3FF00
+
+
+class MessageIndex(Generic[Entry]):
+    """Finds what belongs to a frame: by id and flag, and J1939 messages by PGN."""
+
+    def __init__(self, entries: Iterable[tuple[Message, Entry]]) -> None:
+        self._by_id: dict[tuple[int, int], Entry | None] = {}
+        self._by_group: dict[int, Entry] = {}
+        for message, entry in entries:
+            self._by_id[message_key(message)] = entry
+            if message.protocol == "j1939" and message.is_extended_frame:
+                self._by_group.setdefault(parameter_group(message.frame_id), entry)
+
+    def find(self, frame: Frame) -> Entry | None:
+        """None for an unknown id, and for error and remote frames, which carry no signals."""
+        if frame.flags & (ERROR | REMOTE):
+            return None
+        key = frame.can_id, frame.flags & EXTENDED
+        try:
+            return self._by_id[key]
+        except KeyError:
+            entry = self._by_group.get(parameter_group(frame.can_id)) if key[1] else None
+            if len(self._by_id) < _REMEMBERED_IDS:
+                self._by_id[key] = entry
+            return entry
+
+
+def decode(data: bytes, length: int, fields: Sequence[Field]) -> list[float | None] | None:
+    """Each field's value (see `Field.read`), or None if the payload is shorter than `length`."""
+    if len(data) < length:
+        return None
+    little, big = int.from_bytes(data[:length], "little"), int.from_bytes(data[:length], "big")
+    return [field.read(little, big) for field in fields]

@@ -1,0 +1,107 @@
+"""One signal's place in a payload, and its scaling.
+
+cantools reads the DBC, but the bits are moved here: it decodes a message whole, which misplaces
+overlapping signals, raises on an unlisted multiplexer value, and costs ten times as much.
+"""
+
+import math
+import re
+import struct
+
+from cantools.database.can import Message, Signal
+
+from dbc.database import DbcError
+
+_NO_VALUE = re.compile(
+    r"sna|n/a|not.?avail|unavail|invalid|error|fault|fail|init|unknown|undefined|fehler", re.I
+)
+_FLOAT_FORMATS = {16: "<e", 32: "<f", 64: "<d"}
+
+
+class Field:
+    def __init__(self, message: Message, signal: Signal) -> None:
+        self.name = f"{message.name}.{signal.name}"
+        self.unit = signal.unit or ""
+        self.scale, self.offset = float(signal.scale), float(signal.offset)
+        self.bits = signal.length
+        self.big_endian = signal.byte_order == "big_endian"
+        self._length = message.length
+        self._mask = (1 << self.bits) - 1
+        self._sign = 1 << self.bits - 1 if signal.is_signed and not signal.is_float else 0
+        self._float_format = _FLOAT_FORMATS.get(self.bits) if signal.is_float else None
+        self.shift = signal.start
+        if self.big_endian:  # the start is then the most significant bit, in saw-tooth numbering
+            from_top = signal.start // 8 * 8 + 7 - signal.start % 8
+            self.shift = 8 * message.length - from_top - self.bits
+        if not 0 <= self.shift <= 8 * message.length - self.bits or not self.scale:
+            raise DbcError(f"{self.name} does not fit in its message, or has a scale of 0")
+        self.multiplexer: Field | None = None
+        self.multiplexer_values = tuple(signal.multiplexer_ids or ())
+        if signal.multiplexer_signal and self.multiplexer_values:
+            switch = message.get_signal_by_name(signal.multiplexer_signal)
+            self.multiplexer = Field(message, switch)
+        self._no_value = _codes_without_value(signal)
+        # J1939 keeps the top five values of the highest byte for "error" and "not available".
+        is_j1939 = message.protocol == "j1939" and message.is_extended_frame
+        reserves = is_j1939 and self.bits % 8 == 0 and not signal.is_signed and not signal.is_float
+        self._first_reserved = 0xFB << self.bits - 8 if reserves else math.inf
+        self._stated = (signal.minimum, signal.maximum)
+
+    def raw(self, little: int, big: int) -> int:
+        """`little` and `big` are the whole payload as an integer, in either byte order."""
+        raw = (big if self.big_endian else little) >> self.shift & self._mask
+        return raw - 2 * self._sign if raw & self._sign else raw
+
+    def read(self, little: int, big: int) -> float | None:
+        """None where the multiplexer selects other signals; NaN for "not available"."""
+        if self.multiplexer and not self._selected(little, big):
+            return None
+        raw = self.raw(little, big)
+        if raw in self._no_value or raw >= self._first_reserved:
+            return math.nan
+        if self._float_format:
+            (number,) = struct.unpack(self._float_format, raw.to_bytes(self.bits // 8, "little"))
+            return number * self.scale + self.offset if math.isfinite(number) else math.nan
+        return raw * self.scale + self.offset
+
+    def limits(self) -> tuple[float, float]:
+        """The values that both the bits and the DBC's stated range allow."""
+        low, high = -math.inf, math.inf
+        if not self._float_format:
+            ends = (-self._sign, self._mask - self._sign)
+            low, high = sorted(raw * self.scale + self.offset for raw in ends)
+        least, most = self._stated
+        if least is not None and most is not None and least < most:
+            return max(low, least), min(high, most)
+        return low, high
+
+    def bits_of(self, value: float, round_down: bool = False) -> int:
+        """The little-endian payload that holds `value` here and zero elsewhere."""
+        scaled = (value - self.offset) / self.scale
+        if self._float_format:
+            return self.placed(int.from_bytes(struct.pack(self._float_format, scaled), "little"))
+        raw = round(scaled)
+        if round_down and raw * self.scale + self.offset > value + 1e-9:
+            raw -= 1 if self.scale > 0 else -1
+        if not -self._sign <= raw <= self._mask - self._sign:
+            raise DbcError(f"{self.name} cannot hold {value:g}")
+        return self.placed(raw)
+
+    def placed(self, raw: int) -> int:
+        bits = (raw & self._mask) << self.shift
+        if self.big_endian:
+            return int.from_bytes(bits.to_bytes(self._length, "big"), "little")
+        return bits
+
+    def _selected(self, little: int, big: int) -> bool:
+        switch = self.multiplexer
+        return switch is None or (
+            switch.raw(little, big) in self.multiplexer_values and switch._selected(little, big)
+        )
+
+
+def _codes_without_value(signal: Signal) -> frozenset[int]:
+    """Raw values named "SNA" or the like. In a narrow signal every name is an ordinary state."""
+    if signal.length < 8 or not signal.choices:
+        return frozenset()
+    return frozenset(raw for raw, name in signal.choices.items() if _NO_VALUE.search(str(name)))

@@ -1,0 +1,86 @@
+"""The AK protocol's telegrams."""
+
+import math
+import re
+from typing import NamedTuple
+
+STX, ETX = b"\x02", b"\x03"
+MAX_TELEGRAM_BYTES = 512
+
+REFUSALS = {
+    "BS": "it is busy",
+    "OF": "it is not in remote mode",
+    "NA": "it has no such channel",
+    "SE": "it saw a syntax error",
+    "DF": "it saw bad data",
+}
+UNKNOWN_CODE = "????"
+
+_REPLY = re.compile(rb".([A-Z?]{4})[ \r\n]+([0-9])((?:[ \r\n][ -~\r\n]*)?)", re.DOTALL)
+_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
+_NO_NUMBER = re.compile(r"|[+-]?(nan|inf(inity)?)", re.IGNORECASE)
+
+
+class Reply(NamedTuple):
+    code: str
+    status: int  # no error code: it steps whenever the set of faults changes
+    fields: tuple[str, ...]
+
+    @property
+    def refusal(self) -> str:
+        """Why the request was refused, or nothing. Refusals sit in the data, often at status 0."""
+        if self.code == UNKNOWN_CODE:
+            return "it does not know the command"
+        return next((REFUSALS[field] for field in self.fields if field in REFUSALS), "")
+
+
+class Concentration(NamedTuple):
+    value: float  # NaN where the analyzer has none
+    doubtful: bool
+
+
+def request(code: str, channel: int = 0) -> bytes:
+    return STX + f" {code} K{channel}".encode() + ETX
+
+
+def concentration(field: str) -> Concentration | None:
+    """None for a field that is no number in any of the protocol's spellings."""
+    text = field.removeprefix("#")
+    if _NO_NUMBER.fullmatch(text):
+        return Concentration(math.nan, False)
+    if not _NUMBER.fullmatch(text) or not math.isfinite(float(text)):
+        return None
+    return Concentration(float(text), text != field)
+
+
+class ReplyParser:
+    """Bytes in, replies out, however the bytes are cut up. `discarded` counts broken telegrams."""
+
+    def __init__(self) -> None:
+        self._body: bytearray | None = None
+        self.discarded = 0
+
+    def reset(self) -> None:
+        """Forget an unfinished telegram, lest the tail of a later one complete it."""
+        self._body = None
+
+    def feed(self, data: bytes) -> list[Reply]:
+        replies = []
+        for piece in filter(None, re.split(b"([\x02\x03])", data)):
+            if piece == STX:
+                self.discarded += self._body is not None
+                self._body = bytearray()
+            elif self._body is None:
+                continue
+            elif piece == ETX:
+                match, self._body = _REPLY.fullmatch(self._body), None
+                if match:
+                    fields = tuple(match[3].decode().split())
+                    replies.append(Reply(match[1].decode(), int(match[2]), fields))
+                else:
+                    self.discarded += 1
+            elif len(self._body) + len(piece) > MAX_TELEGRAM_BYTES:
+                self._body, self.discarded = None, self.discarded + 1
+            else:
+                self._body += piece
+        return replies

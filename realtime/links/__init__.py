@@ -1,0 +1,1 @@
+"""The transports: real CAN buses and serial ports."""

@@ -1,0 +1,54 @@
+"""What a procedure is, and what it can see.
+
+A procedure is a generator that yields one `Demand` per tick. It runs inside the tick, so it does
+no I/O and reads no clock. A trip closes it, and the safe sequence takes over.
+"""
+
+import math
+from collections.abc import Callable, Generator
+from typing import Any
+
+from realtime.observer import Estimate
+from realtime.perception import Perception
+from realtime.setup import Setup
+from realtime.tick import Command, Demand, Event, Level
+
+Steps = Generator[Demand, None, Any]
+
+
+class ProcedureFailed(Exception):
+    """The procedure cannot go on. The run stops, with this as the cause."""
+
+
+class View:
+    def __init__(self, setup: Setup, perception: Perception) -> None:
+        self.setup = setup
+        self.values = perception.values
+        self._perception = perception
+        self.clock_s = 0.0
+        self.skipped = 0  # ticks left out just before this one
+        self.command = Command()  # what the gate let through in the last tick
+        self.progress = math.nan
+        self.activity = ""
+        self.events: list[Event] = []
+
+    @property
+    def estimate(self) -> Estimate:
+        return self._perception.estimate
+
+    @property
+    def thermocouples(self) -> list[str]:
+        return self._perception.thermocouples
+
+    def show(self, activity: str, progress: float = math.nan) -> None:
+        """Tell the operator what is going on, and how far it has come, from 0 to 1."""
+        self.activity, self.progress = activity, progress
+
+    def report(
+        self, code: str, text: str, data: dict[str, Any] | None = None, level: Level = Level.INFO
+    ) -> None:
+        """Put an event, with any result as JSON `data`, in the recording."""
+        self.events.append(Event(self.clock_s, level, code, text, data))
+
+
+Procedure = Callable[[View], Steps]

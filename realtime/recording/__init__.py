@@ -1,0 +1,1 @@
+"""The run file: one SQLite database that is enough on its own to replay the run."""

@@ -1,0 +1,74 @@
+"""The run file's tables and packing. docs/runs.md describes the format."""
+
+import json
+import struct
+from collections.abc import Sequence
+
+from dbc.frame import Frame
+from realtime.tick import Notice, Sample
+
+APPLICATION_ID = 0x4C4F4646  # "LOFF"
+VERSION = 1
+
+SCHEMA = """
+CREATE TABLE meta (key TEXT PRIMARY KEY, json TEXT NOT NULL);
+CREATE TABLE documents (name TEXT PRIMARY KEY, data BLOB NOT NULL);
+CREATE TABLE channels (position INTEGER PRIMARY KEY, name TEXT NOT NULL, unit TEXT NOT NULL);
+CREATE TABLE ticks (
+    number INTEGER PRIMARY KEY,
+    clock_s REAL NOT NULL,
+    skipped INTEGER NOT NULL,
+    frames_in BLOB NOT NULL,
+    serial_in BLOB NOT NULL,
+    other_in TEXT,
+    frames_out BLOB NOT NULL,
+    serial_out BLOB NOT NULL,
+    channel_values BLOB NOT NULL
+);
+CREATE TABLE events (
+    tick INTEGER NOT NULL,
+    clock_s REAL NOT NULL,
+    level TEXT NOT NULL,
+    code TEXT NOT NULL,
+    text TEXT NOT NULL,
+    json TEXT
+);
+"""
+
+_FRAME_HEAD = struct.Struct("<dBIBH")  # time, bus, id, flags, length
+
+
+class RecordingError(ValueError):
+    """A run file that cannot be written, or read."""
+
+
+def pack_frames(frames: Sequence[Frame]) -> bytes:
+    pack = _FRAME_HEAD.pack
+    return b"".join(
+        [
+            pack(time_s, bus, id_, flags, len(data)) + data
+            for time_s, bus, id_, flags, data in frames
+        ]
+    )
+
+
+def unpack_frames(packed: bytes) -> list[Frame]:
+    frames, at = [], 0
+    while at < len(packed):
+        time_s, bus, can_id, flags, length = _FRAME_HEAD.unpack_from(packed, at)
+        at += _FRAME_HEAD.size + length
+        frames.append(Frame(time_s, bus, can_id, flags, packed[at - length : at]))
+    return frames
+
+
+def pack_other(notices: Sequence[Notice], samples: Sequence[Sample]) -> str | None:
+    return json.dumps({"notices": notices, "samples": samples}) if notices or samples else None
+
+
+def unpack_other(packed: str | None) -> tuple[list[Notice], list[Sample]]:
+    if packed is None:
+        return [], []
+    other = json.loads(packed)
+    return [Notice(*each) for each in other["notices"]], [
+        Sample(*each) for each in other["samples"]
+    ]

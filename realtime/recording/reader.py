@@ -1,0 +1,150 @@
+"""Reading a run file, finished or not."""
+
+import json
+import sqlite3
+import struct
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from functools import cached_property
+from pathlib import Path
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+
+from dbc.frame import Frame
+from policy.model.arrays import Floats
+from realtime.recording import format as fmt
+from realtime.recording.format import RecordingError
+from realtime.setup import Setup
+from realtime.tick import Event, Level, TickInput
+
+_BLOCK_TICKS = 2000
+
+
+class StoredTick(NamedTuple):
+    input: TickInput
+    frames_out: Sequence[Frame]
+    serial_out: bytes
+    values: Floats  # in the order of `Run.units`
+
+
+class Run:
+    """`meta` has `kind`, `started_utc` and `version`. `units` has every channel, in order."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        with _reading():
+            self._database = _connect(path)
+            try:
+                self._read_head()
+            except Exception:
+                self.close()
+                raise
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        self._database.close()
+
+    @property
+    def summary(self) -> dict[str, Any] | None:
+        """None if the run is unfinished: it was killed, or is still going on."""
+        summary: dict[str, Any] | None = self.meta.get("summary")
+        return summary
+
+    @cached_property
+    def documents(self) -> dict[str, bytes]:
+        with _reading():
+            return dict(self._database.execute("SELECT name, data FROM documents"))
+
+    @cached_property
+    def setup(self) -> Setup:
+        with _reading():
+            return Setup.from_documents(self.documents)
+
+    @cached_property
+    def events(self) -> list[Event]:
+        query = "SELECT clock_s, level, code, text, json FROM events ORDER BY rowid"
+        with _reading():
+            return [
+                Event(clock_s, Level[level.upper()], code, text, json.loads(data or "null"))
+                for clock_s, level, code, text, data in self._database.execute(query)
+            ]
+
+    @cached_property
+    def fuel_on_s(self) -> float:
+        """The clock at which fuel first came on, from which times are given to people."""
+        return fuel_on_s(self.events)
+
+    def ticks(self) -> Iterator[StoredTick]:
+        with _reading():
+            for row in self._rows("*"):
+                _, clock_s, skipped, frames, serial, other, sent, serial_out, values = row
+                received = fmt.unpack_frames(frames)
+                given = TickInput(clock_s, skipped, received, serial, *fmt.unpack_other(other))
+                row_values = np.frombuffer(values, "<f8", len(self.units))
+                yield StoredTick(given, fmt.unpack_frames(sent), serial_out, row_values)
+
+    def blocks(self, names: Iterable[str] | None = None) -> Iterator[dict[str, Floats]]:
+        """`clock_s` and those of the channels that the run has, a stretch of ticks at a time."""
+        places = {name: place for place, name in enumerate(self.units)}
+        chosen = [name for name in (places if names is None else names) if name in places]
+        with _reading():
+            cursor = self._rows("clock_s, channel_values")
+            while rows := cursor.fetchmany(_BLOCK_TICKS):
+                clock_s, packed = zip(*rows, strict=True)
+                table = np.frombuffer(b"".join(packed), "<f8").reshape(len(rows), len(places))
+                columns = {name: table[:, places[name]].copy() for name in chosen}
+                yield {"clock_s": np.array(clock_s, dtype=float), **columns}
+
+    def columns(self, names: Iterable[str] | None = None) -> dict[str, Floats]:
+        """As `blocks`, for the whole run, with `time_s` from fuel on as well."""
+        wanted = list(self.units if names is None else names)
+        blocks = list(self.blocks(wanted))
+        present = ["clock_s", *(name for name in wanted if name in self.units)]
+        whole = {name: np.concatenate([[], *(b[name] for b in blocks)]) for name in present}
+        return {"time_s": whole["clock_s"] - self.fuel_on_s, **whole}
+
+    def _rows(self, what: str) -> sqlite3.Cursor:
+        query = f"SELECT {what} FROM ticks WHERE number < ? ORDER BY number"
+        return self._database.execute(query, (self.tick_count,))
+
+    def _read_head(self) -> None:
+        ask = self._database.execute
+        if ask("PRAGMA application_id").fetchone()[0] != fmt.APPLICATION_ID:
+            raise RecordingError("not a lightoff run")
+        if (version := ask("PRAGMA user_version").fetchone()[0]) > fmt.VERSION:
+            raise RecordingError(f"run format {version} is newer than this lightoff; update it")
+        self.meta: dict[str, Any] = {k: json.loads(v) for k, v in ask("SELECT key, json FROM meta")}
+        self.tick_count: int = ask("SELECT coalesce(max(number) + 1, 0) FROM ticks").fetchone()[0]
+        self.units: dict[str, str] = dict(ask("SELECT name, unit FROM channels ORDER BY position"))
+
+
+def fuel_on_s(events: Iterable[Event]) -> float:
+    return next((event.clock_s for event in events if event.code == "fuel-on"), 0.0)
+
+
+def _connect(path: Path) -> sqlite3.Connection:
+    if not path.is_file():
+        raise RecordingError("no such file")
+    uri = path.resolve().as_uri()
+    # Without its log beside it, an unfinished run must open even where nothing can be written.
+    with path.open("rb") as file:
+        orphaned = file.read(19)[18:] == b"\x02" and not Path(f"{path.resolve()}-wal").exists()
+    return sqlite3.connect(f"{uri}?mode=ro{'&immutable=1' if orphaned else ''}", uri=True)
+
+
+@contextmanager
+def _reading() -> Iterator[None]:
+    try:
+        yield
+    except RecordingError:
+        raise
+    except OSError as error:
+        raise RecordingError(f"cannot be read ({error.strerror})") from None
+    except (sqlite3.Error, struct.error, ValueError, KeyError, TypeError) as error:
+        raise RecordingError(f"the run is damaged ({str(error)[:200]})") from None

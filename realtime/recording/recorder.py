@@ -1,0 +1,80 @@
+"""Between the loop and the run file."""
+
+import threading
+from collections import deque
+
+from realtime.recording.format import RecordingError
+from realtime.recording.writer import RunWriter
+from realtime.tick import TickRecord
+
+MAX_WAITING_TICKS = 600  # a disk that is a minute behind counts as failed
+
+
+class Recorder:
+    """Writes in batches as ticks come, for loops that have no deadlines to keep.
+
+    `failure` is set once the file cannot be written, and stays. Ticks wait, and are tried again.
+    """
+
+    def __init__(self, writer: RunWriter, batch: int = 20) -> None:
+        self.writer, self._batch = writer, batch
+        self._waiting: deque[TickRecord] = deque()
+        self._fill_disk = False
+        self.failure = ""
+
+    def add(self, record: TickRecord) -> None:
+        self._waiting.append(record)
+        if len(self._waiting) >= self._batch or self._fill_disk:
+            self.flush()
+
+    def fill_disk(self) -> None:
+        """Fault injection: the file cannot grow until the reserve is given back."""
+        self._fill_disk = True
+
+    def flush(self) -> None:
+        records = [self._waiting[n] for n in range(len(self._waiting))]
+        try:
+            if self._fill_disk and not self.failure:
+                self.writer.limit_to_present_size()
+            if records:
+                self.writer.write(records)
+        except Exception as error:
+            known = isinstance(error, RecordingError)
+            self.failure = self.failure or (str(error) if known else f"recording: {error!r}")
+        else:
+            for _ in records:
+                self._waiting.popleft()
+
+    def close(self) -> int:
+        """Returns how many ticks could not be saved."""
+        self.flush()
+        return len(self._waiting)
+
+
+class BackgroundRecorder(Recorder):
+    """Writes each tick from a thread of its own, so that a slow disk never delays the next."""
+
+    def __init__(self, writer: RunWriter) -> None:
+        super().__init__(writer)
+        self._wake = threading.Event()
+        self._closing = False
+        self._thread = threading.Thread(target=self._work, name="recorder", daemon=True)
+        self._thread.start()
+
+    def add(self, record: TickRecord) -> None:
+        self._waiting.append(record)
+        self._wake.set()
+        if len(self._waiting) > MAX_WAITING_TICKS:
+            self.failure = self.failure or f"{self.writer.path}: the disk is a minute behind"
+
+    def close(self) -> int:
+        self._closing = True
+        self._wake.set()
+        self._thread.join()
+        return super().close()
+
+    def _work(self) -> None:
+        while not self._closing:
+            self._wake.wait()
+            self._wake.clear()
+            self.flush()

@@ -1,0 +1,77 @@
+"""Lost signals, bad sensors, and an estimate too uncertain to protect the catalyst."""
+
+from collections.abc import Iterator
+
+from realtime.observer import Health
+from realtime.perception import Perception
+from realtime.readings import Quality
+from realtime.roles import FEEDBACK_ROLES, GAS_ROLES
+from realtime.safety.faults import Condition
+from realtime.settings import Settings
+from realtime.tick import Level
+
+
+class InputMonitor:
+    def __init__(self, settings: Settings, perception: Perception) -> None:
+        self._settings, self._perception = settings, perception
+        mapped = {**settings.inputs, **settings.channels}
+        # A limit that cannot see protects nothing. Thermocouples and gases may drop out, though.
+        watched = {limit.channel for limit in settings.limits if limit.level != "warn"}
+        watched -= {*perception.thermocouples, *GAS_ROLES.values()}
+        self._levels = {
+            name: Level.EMERGENCY
+            if name in FEEDBACK_ROLES
+            else (Level.STOP if source.required or name in watched else Level.WARN)
+            for name, source in mapped.items()
+        }
+        self._sources = {name: source.signal or source.column for name, source in mapped.items()}
+        self._sentences: dict[str, str] = {}
+
+    def conditions(self, now_s: float, armed: bool) -> Iterator[Condition]:
+        values = self._perception.values
+        for name, level in self._levels.items():
+            if values[name] != values[name]:
+                yield self._lost(name, level, now_s)
+        for message, cause in self._perception.can.rejected.items():
+            yield Condition(Level.WARN, "bad-frame", f"{message} came with {cause}.", message)
+        yield from self._catalyst()
+        yield from self._analyzer(now_s, armed)
+
+    def _lost(self, name: str, level: Level, now_s: float) -> Condition:
+        quality, code = self._perception.readings[name].quality(now_s), "signal-lost"
+        if name in self._perception.thermocouples:
+            code = "thermocouple-open" if quality is Quality.FLAGGED else "thermocouple-lost"
+        return Condition(level, code, f"{name} ({self._sources[name]}) is {quality.value}.", name)
+
+    def _catalyst(self) -> Iterator[Condition]:
+        estimate = self._perception.estimate
+        for sensor, _, sentence in estimate.findings:
+            self._sentences[sensor] = sentence
+        if any(estimate.health):
+            for name, health in zip(self._perception.thermocouples, estimate.health, strict=True):
+                if health >= Health.OPEN:
+                    level = Level.STOP if self._settings.inputs[name].required else Level.WARN
+                    text = self._sentences.get(name, f"{name} is not believed.")
+                    yield Condition(level, f"thermocouple-{health.name.lower()}", text, name)
+        sigma_k = estimate.hottest_sigma_k
+        if not estimate.started:
+            yield Condition(Level.STOP, "estimate-uncertain", "No thermocouple can be believed.")
+        elif not sigma_k <= self._settings.safety.max_uncertainty_k:
+            text = f"The catalyst's hottest point is known only to ±{sigma_k:.0f} K."
+            yield Condition(Level.STOP, "estimate-uncertain", text)
+
+    def _analyzer(self, now_s: float, armed: bool) -> Iterator[Condition]:
+        analyzer, settings = self._perception.analyzer, self._settings.analyzer
+        if not analyzer or not settings:
+            return
+        if analyzer.complaint:
+            yield Condition(Level.WARN, "analyzer-fault", f"The analyzer: {analyzer.complaint}.")
+        values = self._perception.values
+        if lost := [name for name in analyzer.readings if values[name] != values[name]]:
+            quality = analyzer.readings[lost[0]].quality(now_s).value
+            level = Level.STOP if settings.required and not armed else Level.WARN
+            text = f"The analyzer's {', '.join(lost)}: {analyzer.complaint or quality}."
+            yield Condition(level, "analyzer-lost", text)
+        elif analyzer.doubtful:
+            text = "The analyzer marks a reading as doubtful or over its range."
+            yield Condition(Level.WARN, "analyzer-over-range", text)

@@ -1,0 +1,36 @@
+"""What a bench file must map before it may command an engine. Replay needs less."""
+
+from policy.model.thermocouples import THERMOCOUPLES
+from realtime.settings import Settings, SetupError
+from realtime.setup import Setup
+
+
+def check_can_control(settings: Settings) -> None:
+    for role in ("speed_rpm", "bmep_bar"):
+        if role not in settings.inputs:
+            raise SetupError(f"inputs.{role}", "missing; the engine cannot be run blind")
+    if not THERMOCOUPLES.keys() & settings.inputs.keys():
+        raise SetupError("inputs", "map at least one thermocouple, such as TS1AA")
+    for table, mapped in (("inputs", settings.inputs), ("channels", settings.channels)):
+        for name, source in mapped.items():
+            if source.signal is None:
+                raise SetupError(f"{table}.{name}", "a live run needs a `signal`")
+    for role in ("speed_rpm", "bmep_bar", "fuel_on"):
+        if role not in settings.outputs:
+            raise SetupError(f"outputs.{role}", "missing; the engine cannot be run without it")
+    if ("spark_deg" in settings.outputs) == (settings.xcp is not None):
+        raise SetupError("outputs.spark_deg", "spark goes out either here or through [xcp]")
+
+
+def check_messages_exist(setup: Setup) -> None:
+    """A misspelt name would leave a message unprotected in silence."""
+    known = {message.name for database in setup.signals.databases for message in database.messages}
+    for name in setup.settings.messages.keys() - known:
+        raise SetupError(f"messages.{name}", "no DBC has this message")
+
+
+def xcp_bus(setup: Setup) -> int:
+    name = setup.settings.xcp.bus if setup.settings.xcp else None
+    if name is None and len(setup.settings.buses) > 1:
+        raise SetupError("xcp.bus", "missing; say which bus the ECU is on")
+    return setup.signals.bus_number("xcp.bus", name) if name else 0

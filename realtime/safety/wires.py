@@ -1,0 +1,64 @@
+"""Trouble on the wires: a bus that is off or down, a second sender, a device's own watchdog."""
+
+import math
+from collections.abc import Iterator
+
+from dbc.frame import ERROR, EXTENDED, REMOTE
+from realtime.perception import Perception
+from realtime.safety.faults import Condition
+from realtime.settings import Settings
+from realtime.tick import Level, TickInput
+
+# How long a second sender is remembered, and so how long lightoff listens before it arms.
+LISTEN_S = 1.0
+# Devices get this long after arming to clear a watchdog that an earlier controller tripped.
+WATCHDOG_GRACE_S = 0.7
+
+# A transport's notice, how long it must last, and what it then means.
+_TRANSPORT = {
+    "bus-down": (0.0, Level.EMERGENCY),
+    "send-failed": (0.15, Level.EMERGENCY),  # the devices' watchdogs trip at 0.3 s
+    "xcp-failed": (0.45, Level.STOP),
+    "recording-failed": (0.0, Level.STOP),
+    "task-failed": (0.0, Level.STOP),
+    "port-down": (0.0, Level.WARN),
+    "warning": (0.0, Level.WARN),
+}
+
+
+class WireMonitor:
+    def __init__(
+        self, settings: Settings, perception: Perception, own_ids: set[tuple[int, int, int]]
+    ) -> None:
+        self._bus_names = list(settings.buses)
+        self._perception = perception
+        self._own_ids = own_ids
+        self._own_numbers = {can_id for _, can_id, _ in own_ids}
+        self._rival = ""
+        self._rival_s = -math.inf
+        self._since_s: dict[str, float] = {}
+
+    def conditions(self, tick: TickInput, armed_for_s: float) -> Iterator[Condition]:
+        if (bus := self._perception.can.bus_off) is not None:
+            yield Condition(Level.EMERGENCY, "bus-off", f"Bus {self._bus_names[bus]} went bus-off.")
+        yield from self._transport(tick)
+        for _, bus, can_id, flags, _ in tick.frames:
+            kind = flags & (EXTENDED | ERROR | REMOTE)
+            if can_id in self._own_numbers and (bus, can_id, kind) in self._own_ids:
+                self._rival = f"Another node sends our id {can_id:#x} on {self._bus_names[bus]}."
+                self._rival_s = tick.clock_s
+        if tick.clock_s - self._rival_s <= LISTEN_S:
+            yield Condition(Level.EMERGENCY, "second-sender", self._rival)
+        for role in ("dyno_watchdog", "ecu_watchdog"):
+            if self._perception.values.get(role, 0.0) > 0 and armed_for_s > WATCHDOG_GRACE_S:
+                text = f"{role} is set: the device missed its commands and went safe."
+                yield Condition(Level.EMERGENCY, "device-watchdog", text, role)
+
+    def _transport(self, tick: TickInput) -> Iterator[Condition]:
+        notices = [notice for notice in tick.notices if notice.kind in _TRANSPORT]
+        self._since_s = {n.kind: self._since_s.get(n.kind, tick.clock_s) for n in notices}
+        for kind, text, source, _ in notices:
+            lasting_s, level = _TRANSPORT[kind]
+            if tick.clock_s - self._since_s[kind] < lasting_s:
+                level = Level.WARN
+            yield Condition(level, kind, text, source)

@@ -1,0 +1,136 @@
+"""What goes into one tick and what comes out. Replaying the inputs gives the outputs again."""
+
+from collections.abc import Sequence
+from enum import IntEnum
+from typing import Any, NamedTuple
+
+from dbc.frame import Frame
+from policy.model.catalyst import SamplePosition
+from policy.model.point import Point
+
+
+class Level(IntEnum):
+    INFO = 0
+    WARN = 1
+    STOP = 2
+    EMERGENCY = 3
+
+
+class State(IntEnum):
+    DISARMED = 0  # listening only
+    RUNNING = 1
+    STOPPING = 2
+    EMERGENCY = 3
+    SAFE = 4
+
+
+class AnalyzerMode(IntEnum):
+    STANDBY = 0
+    SAMPLE = 1
+    PURGE = 2
+    ZERO = 3
+    SPAN = 4
+
+
+class Event(NamedTuple):
+    clock_s: float
+    level: Level
+    code: str
+    text: str
+    data: dict[str, Any] | None = None  # JSON: a procedure's result, or a command's source
+
+
+class Fault(NamedTuple):
+    """An active alarm. One at STOP or above stays until it is acknowledged."""
+
+    level: Level
+    code: str
+    text: str
+    since_s: float
+    first: bool  # the trip that began the shutdown
+
+
+class Notice(NamedTuple):
+    """Something from outside the wires' data.
+
+    From a person or a signal: stop, emergency, end, arm, start (`text` is the procedure), manual
+    (`numbers` is the point), acknowledge, note. `source` says who.
+    From the transport, in each tick that it lasts: bus-down, send-failed, port-down,
+    recording-failed, xcp-failed, xcp-engaged. Once: task-failed, warning.
+    """
+
+    kind: str
+    text: str = ""
+    source: str = ""
+    numbers: Sequence[float] = ()
+
+
+class Sample(NamedTuple):
+    """A reading from a measurement file, in its role's unit."""
+
+    channel: str
+    time_s: float
+    value: float
+
+
+class TickInput(NamedTuple):
+    clock_s: float  # since the loop began; frames and samples are stamped on this clock
+    skipped: int = 0  # ticks left out just before this one
+    frames: Sequence[Frame] = ()
+    serial: bytes = b""
+    notices: Sequence[Notice] = ()
+    samples: Sequence[Sample] = ()
+
+
+class Demand(NamedTuple):
+    """What a procedure asks for. The gate decides what is sent."""
+
+    speed_rpm: float = 0.0
+    bmep_bar: float = 0.0
+    spark_deg: float = 0.0
+    fuel_on: bool = False
+    aux_air_l_min: float = 0.0
+    sample_position: SamplePosition = SamplePosition.TAILPIPE
+    analyzer_mode: AnalyzerMode = AnalyzerMode.SAMPLE
+    test: int = 0  # emissions count while fuel is on and this, the test's number, is not 0
+
+    @classmethod
+    def fired(cls, point: Point, test: int = 0) -> "Demand":
+        return cls(*point, fuel_on=True, test=test)
+
+
+class Command(NamedTuple):
+    """What the gate lets through. The default is the safe state."""
+
+    speed_rpm: float = 0.0
+    bmep_bar: float = 0.0
+    spark_deg: float = 0.0
+    fuel_on: bool = False
+    aux_air_l_min: float = 0.0
+    sample_position: SamplePosition = SamplePosition.TAILPIPE
+    analyzer_mode: AnalyzerMode = AnalyzerMode.STANDBY
+    dyno_enable: bool = False
+
+    @property
+    def point(self) -> Point:
+        return Point(self.speed_rpm, self.bmep_bar, self.spark_deg)
+
+    @property
+    def spark_override(self) -> bool:
+        return self.fuel_on
+
+
+class TickOutput(NamedTuple):
+    values: dict[str, float]  # every channel, always in the same order; NaN where there is none
+    command: Command | None = None  # None while disarmed
+    frames: Sequence[Frame] = ()
+    serial: bytes = b""
+    events: Sequence[Event] = ()
+    faults: Sequence[Fault] = ()
+    state: State = State.DISARMED
+    activity: str = ""  # what is going on, in words
+
+
+class TickRecord(NamedTuple):
+    input: TickInput
+    output: TickOutput

@@ -1,0 +1,37 @@
+"""A test's emissions and fuel, as the observer and the model estimate them."""
+
+import math
+from typing import Any
+
+from policy.model.engine_map import Exhaust
+from realtime.observer import Estimate
+
+
+class Totals:
+    def __init__(self) -> None:
+        self.emitted_mg = [0.0, 0.0, 0.0]
+        self.fuel_g = 0.0
+        self.duration_s = 0.0
+        self._bsfc_integral = 0.0
+        self._last: Estimate | None = None
+
+    def add(self, dt_s: float, exhaust: Exhaust, estimate: Estimate) -> None:
+        emitted = estimate.emitted_mg.tolist()
+        self.emitted_mg = [total + mg for total, mg in zip(self.emitted_mg, emitted, strict=True)]
+        self.fuel_g += exhaust.fuel_g_s * dt_s
+        self._last = estimate
+        if exhaust.bsfc_g_kwh:
+            self._bsfc_integral += exhaust.bsfc_g_kwh * dt_s
+            self.duration_s += dt_s
+
+    def summary(self) -> dict[str, Any]:
+        co_mg, nox_mg, thc_mg = self.emitted_mg
+        return {
+            "co_mg": co_mg,
+            "nox_mg": nox_mg,
+            "thc_mg": thc_mg,
+            "bsfc_g_kwh": self._bsfc_integral / self.duration_s if self.duration_s else math.nan,
+            "fuel_g": self.fuel_g,
+            "final_state": self._last.state.tolist() if self._last else None,
+            "duration_s": self.duration_s,
+        }
