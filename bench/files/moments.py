@@ -8,26 +8,12 @@ from typing import NamedTuple
 DAY_S = 86_400
 SPREADSHEET_DAY_OF_1970 = 25_569
 
+_MONTH_NAMES = (
+    "jan/jän/ene/gen feb/fév/fev mar/mär/mrz/mae/maa/mrt apr/avr/abr may/mai/mag/mei/maj "
+    "jun/juin/giu jul/juil/lug aug/aoû/ago sep/set oct/okt/ott nov dec/dez/déc/dic"
+)
 _MONTHS = {
-    name: month
-    for month, names in enumerate(
-        [
-            "jan/jän/janv/ene/gen",
-            "feb/fév/fev",
-            "mar/mär/mrz/mae/maa/mrt",
-            "apr/avr/abr",
-            "may/mai/mag/mei/maj",
-            "jun/juin/giu",
-            "jul/juil/lug",
-            "aug/aoû/ago",
-            "sep/set",
-            "oct/okt/ott",
-            "nov",
-            "dec/dez/déc/dic",
-        ],
-        1,
-    )
-    for name in names.split("/")
+    name: month for month, names in enumerate(_MONTH_NAMES.split(), 1) for name in names.split("/")
 }
 _CLOCK = re.compile(
     r"(?<![\d:])(?:(?P<hours>\d{1,3}):)?(?P<minutes>\d\d?):(?P<seconds>\d\d)"

@@ -118,7 +118,8 @@ def _conversion(table: Table, n: int, own: str, unit: str) -> tuple[float, float
 def _wanted_cells(
     table: Table, places: list[int], max_rows: int
 ) -> tuple[list[int], list[list[str]]]:
-    lines, rows = [], []
+    lines: list[int] = []
+    rows: list[list[str]] = []
     for line, row in table.rows():
         filled = [cell for cell in row if cell.strip()]
         if len(filled) == 1 and len(places) > 1 and not cells.is_value(filled[0]):

@@ -61,19 +61,13 @@ class Table:
     def number(self, column: int, cell: str) -> float:
         """NaN for an empty cell. Raises CellError."""
         mark, points = self._marks[column]
-        try:
-            if (
-                points
-                or "." not in cell
-                or (mark == "," and len(cell.rstrip()) - cell.index(".") != 4)
-            ):
-                value = float(cell)
-            else:
-                raise ValueError
-            if value - value == 0 and "_" not in cell:
-                return value
-        except ValueError:
-            pass
+        if points or "." not in cell:
+            try:
+                value = float(cell if points or mark != "," else cell.replace(",", "."))
+                if value - value == 0 and "_" not in cell:
+                    return value
+            except ValueError:
+                pass
         if points and "," not in cell:
             mark = "."
         return cells.number(cell, mark, self.columns[column].unit)

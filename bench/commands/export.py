@@ -1,0 +1,79 @@
+"""`lightoff export`."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from bench import options
+from bench.errors import InputError
+
+MDF_SUFFIXES = (".mf4", ".mdf")
+FRAME_SUFFIXES = (".asc", ".blf", ".log")
+
+
+def command(
+    source: Annotated[Path, typer.Argument(metavar="RUN_OR_POLICY")],
+    out: Annotated[
+        Path,
+        typer.Option(
+            help="A run's channels: .mf4 or .csv. Its frames: .asc, .blf or .log (candump). "
+            "A policy: .c or .csv."
+        ),
+    ],
+    max_bytes: Annotated[
+        int | None, typer.Option(min=1, help="For a policy: the most that its table may take.")
+    ] = None,
+    bus_only: Annotated[
+        bool, typer.Option("--bus-only", help="For frames: add none for the analyzer's readings.")
+    ] = False,
+    json: options.Json = False,
+) -> None:
+    """Write a run or a policy in another tool's format, chosen by the extension."""
+    from bench.files.output import check_output, is_recording
+    from bench.files.text import first_bytes
+    from policy.table import is_policy
+
+    head = first_bytes(source, 16)
+    check_output(out, [source])
+    if is_policy(head):
+        from bench.policy_export import export_policy
+
+        result = export_policy(source, out, max_bytes)
+    elif not is_recording(source):
+        raise InputError("not a run or a policy. `lightoff replay --out` makes a log a run", source)
+    elif max_bytes is not None:
+        raise InputError("is for a policy, and this is a run", place="--max-bytes")
+    else:
+        result = _export_run(source, out, with_gateway=not bus_only)
+    if json:
+        options.print_json({"out": out, **result})
+    else:
+        shown = {k: v for k, v in result.items() if isinstance(v, int | float | str) and k != "out"}
+        facts = (f"{key.replace('_', ' ')} {_text(value)}" for key, value in shown.items())
+        typer.echo(f"Wrote {out}: {', '.join(facts)}.")
+
+
+def _export_run(source: Path, out: Path, with_gateway: bool) -> dict[str, Any]:
+    from bench.files.output import atomic_output
+    from bench.logs.runs import open_run
+
+    suffix, suffixes = out.suffix.lower(), (*MDF_SUFFIXES, ".csv", *FRAME_SUFFIXES)
+    if suffix not in suffixes:
+        raise InputError(f"a run is exported as one of {', '.join(suffixes)}", out)
+    with open_run(source) as run:
+        if not run.tick_count:
+            raise InputError("the run has no ticks", source)
+        if suffix in FRAME_SUFFIXES:
+            from bench.logs.export_frames import export_frames
+
+            with atomic_output(out) as temporary:
+                return {"frames": export_frames(run, temporary, suffix, with_gateway)}
+        from bench.logs.export_channels import export_csv, export_mdf
+
+        (export_csv if suffix == ".csv" else export_mdf)(run, out)
+        return {"ticks": run.tick_count, "channels": len(run.units), "events": len(run.events)}
+
+
+def _text(value: float | str) -> str:
+    return f"{value:.4g}" if isinstance(value, float) else str(value)

@@ -1,0 +1,30 @@
+"""`lightoff inspect`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from bench import options
+
+
+def command(
+    file: Annotated[
+        Path, typer.Argument(help="A run, CAN log, measurement, table, DBC or policy.")
+    ],
+    dbc: Annotated[
+        list[Path] | None,
+        typer.Option(help="Decodes a CAN log; may be repeated. Default: the reference rig's."),
+    ] = None,
+    json: options.Json = False,
+) -> None:
+    """Tell what is in a file: channels, units, samples, time span, gaps and flaws."""
+    from bench.logs.survey import describe_file
+    from bench.logs.survey_view import lines_about
+
+    found = describe_file(file, dbc or ())
+    if json:
+        options.print_json(found)
+    else:
+        for line in lines_about(str(file), found):
+            typer.echo(line)

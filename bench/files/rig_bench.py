@@ -1,0 +1,63 @@
+"""The bench file with which `lightoff run` reaches a rig. It lasts as long as the rig does."""
+
+import json
+import os
+import tempfile
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from bench.errors import InputError
+from bench.files.bench_file import TEMPLATE, Bench, write_bench_folder
+
+
+class Address(NamedTuple):
+    """A bus, as python-can opens it."""
+
+    interface: str
+    channel: str
+    options: Mapping[str, str | int]
+
+
+@contextmanager
+def bench_for_rig(bench: Bench, address: Address, serial_port: str) -> Iterator[Path]:
+    if bench.path == TEMPLATE:
+        with tempfile.TemporaryDirectory(prefix="lightoff-rig-") as folder:
+            yield write_bench_folder(Path(folder), *address, port=serial_port)
+        return
+    text = _rewired(bench, address, serial_port)
+    try:
+        # Beside the original, so that every relative path in it still holds.
+        handle, name = tempfile.mkstemp(".toml", f"{bench.path.stem}.rig-", bench.path.parent)
+    except OSError as error:
+        cause = f"a copy for the rig cannot be written beside it ({error.strerror})"
+        raise InputError(cause, bench.path) from None
+    try:
+        with os.fdopen(handle, "w", encoding="utf-8") as file:
+            file.write(text)
+        yield Path(name).absolute()
+    finally:
+        Path(name).unlink(missing_ok=True)
+
+
+def _rewired(bench: Bench, address: Address, serial_port: str) -> str:
+    data = bench.file.model_dump(mode="json", exclude_unset=True, exclude_none=True, by_alias=True)
+    if len(bench.file.buses) != 1:
+        cause = f"the simulated cell has one bus, and this has {len(bench.file.buses)}"
+        raise InputError(cause, bench.path, "buses")
+    data.pop("simulation", None)
+    for name, bus in data["buses"].items():
+        data["buses"][name] = {**address._asdict(), "dbc": bus["dbc"]}
+    if "analyzer" in data:
+        data["analyzer"].update(port=serial_port, data_bits=8, parity="N")
+    lines = [f"{_toml(key)} = {_toml(value)}\n" for key, value in data.items()]
+    return "".join(["# Written by `lightoff rig`, and removed when it ends.\n", *lines])
+
+
+def _toml(value: Any) -> str:
+    if isinstance(value, Mapping):
+        return "{ " + ", ".join(f"{_toml(key)} = {_toml(v)}" for key, v in value.items()) + " }"
+    if isinstance(value, list):
+        return "[" + ", ".join(map(_toml, value)) + "]"
+    return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")

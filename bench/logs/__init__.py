@@ -1,0 +1,1 @@
+"""Logs of other tools in, and our runs out."""

@@ -1,0 +1,61 @@
+"""Opens a log by what is in it. Extensions say little: .log, .dat and .csv can be anything."""
+
+import tempfile
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+
+from bench.errors import InputError
+from bench.files.text import chunks, encoding_of, first_bytes, is_gzipped
+from bench.logs import asc, blf, can_csv, candump, lvm, mdf, tdms, trc
+from bench.logs.log import Log
+from bench.logs.table_log import TableLog
+
+HEAD_BYTES = 16_384
+
+_BINARY = ((blf.MAGIC, blf.BlfLog), (mdf.MAGICS, mdf.MdfLog), (tdms.MAGIC, tdms.TdmsLog))
+_TEXT = (
+    (trc.SIGNATURE, trc.TrcLog),
+    (asc.SIGNATURE, asc.AscLog),
+    (can_csv.SIGNATURE, can_csv.CsvCanLog),
+    (candump.SIGNATURE, candump.CandumpLog),
+)
+
+
+@contextmanager
+def open_log(path: Path) -> Iterator[Log]:
+    head = first_bytes(path, HEAD_BYTES)
+    with ExitStack() as stack:
+        for magic, reader in _BINARY:
+            if head.startswith(magic):
+                notes: list[str] = []
+                content = _unpacked(path, stack, notes) if is_gzipped(path) else path
+                log: Log = reader(path, content)
+                log.notes += notes
+                break
+        else:
+            log = _text_log(path, head.decode(encoding_of(head), "replace").replace("\r", "\n"))
+        yield stack.enter_context(log)
+
+
+def _text_log(path: Path, head: str) -> Log:
+    if not head.strip("\0 \t\n\ufeff"):
+        raise InputError("the file is empty", path)
+    if head.lstrip().startswith(lvm.SIGNATURE):
+        return lvm.LvmLog(path)
+    lines = "\n".join(line[:200] for line in head.split("\n") if line.strip())
+    for signature, reader in _TEXT:
+        if signature.search(lines):
+            return reader(path)
+    return TableLog(path)
+
+
+def _unpacked(path: Path, stack: ExitStack, notes: list[str]) -> Path:
+    """Binary formats jump about in their files, which an archive does not allow."""
+    copy = Path(stack.enter_context(tempfile.TemporaryDirectory())) / "log"
+    try:
+        with copy.open("wb") as file:
+            file.writelines(chunks(path, notes))
+    except OSError as error:
+        raise InputError(f"cannot be unpacked to {copy.parent} ({error.strerror})", path) from None
+    return copy

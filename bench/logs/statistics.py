@@ -1,0 +1,86 @@
+"""Counts, ranges and gaps of streams that are never held whole."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from policy.model.arrays import Floats
+
+MAX_GAPS_LISTED = 20
+SHORTEST_GAP_S = 0.5
+GAP_IN_USUAL_STEPS = 5
+ALWAYS_A_GAP_S = 3600.0
+REORDERING_S = 0.05  # loggers with several channels write frames slightly out of order
+
+
+class Span:
+    """A time axis. A gap is a step several times longer than nearly all the others."""
+
+    def __init__(self) -> None:
+        self.start_s, self.end_s = math.inf, -math.inf
+        self.gaps: list[tuple[float, float]] = []  # when, and how long; negative if backwards
+        self.gap_count = 0
+        self._last_s: float | None = None
+        self._limit_s: float | None = None
+
+    def add(self, times_s: Floats) -> None:
+        if not len(times_s):
+            return
+        self.start_s = min(self.start_s, float(times_s.min()))
+        self.end_s = max(self.end_s, float(times_s.max()))
+        joined = times_s if self._last_s is None else np.concatenate([[self._last_s], times_s])
+        self._last_s = float(times_s[-1])
+        steps_s = np.diff(joined)
+        if self._limit_s is None and (steps_s > 0).any():
+            usual_s = float(np.quantile(steps_s[steps_s > 0], 0.95, method="lower"))
+            self._limit_s = min(max(GAP_IN_USUAL_STEPS * usual_s, SHORTEST_GAP_S), ALWAYS_A_GAP_S)
+        found = np.flatnonzero((steps_s > (self._limit_s or 0.0)) | (steps_s < -REORDERING_S))
+        self.gap_count += len(found)
+        largest = found[np.argsort(-np.abs(steps_s[found]))[:MAX_GAPS_LISTED]]
+        self.gaps += zip(joined[largest].tolist(), steps_s[largest].tolist(), strict=True)
+        self.gaps = sorted(self.gaps, key=lambda gap: -abs(gap[1]))[:MAX_GAPS_LISTED]
+
+
+class ChannelStatistics:
+    def __init__(self, unit: str, is_text: bool = False) -> None:
+        self.unit, self._is_text = unit, is_text
+        self.samples = 0
+        self.first = self.last = self.low = self.high = math.nan
+        self.start_s = self.end_s = math.nan
+        self.longest_step_s = 0.0
+
+    def add(self, times_s: Floats, values: Floats) -> None:
+        known = np.isfinite(values)
+        if not known.any():
+            return
+        times_s, values = times_s[known], values[known]
+        if not self.samples:
+            self.first = self.low = self.high = float(values[0])
+            self.start_s = self.end_s = float(times_s[0])
+        longest_s = float(np.diff(times_s, prepend=self.end_s).max())
+        self.longest_step_s = max(self.longest_step_s, longest_s)
+        self.low, self.high = min(self.low, values.min()), max(self.high, values.max())
+        self.last, self.end_s = float(values[-1]), float(times_s[-1])
+        self.samples += len(values)
+
+    def describe(self, has_times: bool = True) -> dict[str, Any]:
+        values = {"first": self.first, "last": self.last, "min": self.low, "max": self.high}
+        times = {
+            "start_s": self.start_s,
+            "end_s": self.end_s,
+            "longest_step_s": self.longest_step_s,
+        }
+        return {
+            "unit": self.unit,
+            "samples": self.samples,
+            **(dict.fromkeys(values) if self._is_text else values),
+            **(times if has_times else {}),
+        }
+
+
+def duration_text(seconds: float) -> str:
+    for unit, length_s in (("years", 31_557_600), ("days", 86_400), ("h", 3600)):
+        if abs(seconds) >= 2 * length_s:
+            return f"{seconds / length_s:.1f} {unit}"
+    return f"{seconds:.4g} s"
