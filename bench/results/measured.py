@@ -1,32 +1,170 @@
-"""Emission masses from the analyzer's readings in a recording."""
+"""Emission masses from the analyzer's readings in a recording. See docs/emissions.md."""
 
+import math
+from collections import Counter
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
-from policy.model.catalyst import mass_flow_mg_s
+from bench.results.analyzer_checks import drift_of, wet_factor
+from bench.results.stretches import FLOW_SOURCES, Stretch, stretches
+from policy.emissions import MAX_DRIFT, Correction, humidity_factor, mass_mg
+from policy.model.catalyst import SamplePosition
 from policy.model.gas import SPECIES
+from realtime.recording.format import RecordingError
 from realtime.recording.reader import Run
+
+GAS_NAMES = {"co": "CO", "nox": "NOx", "thc": "THC"}
 
 
 def measured_emissions(run: Run) -> dict[str, Any]:
-    """Each gas is moved back by its delay, freed of its lag, and made wet."""
-    roles = [f"{gas}_ppm" for gas in SPECIES]
-    columns = run.columns([*roles, "model_exhaust_g_s", "test"])
-    clock_s, settings = columns["clock_s"], run.setup.settings
-    counted = np.flatnonzero(columns["test"][:-1] > 0) + 1
-    result: dict[str, Any] = {"mass_basis": "model", "complete": True}
-    for number, (name, role) in enumerate(zip(SPECIES, roles, strict=True)):
-        known = np.isfinite(columns.get(role, clock_s * np.nan))
-        if known.sum() < 2 or not len(counted):
-            result |= {f"{name}_mg": None, "complete": False}
-            continue
-        gas = settings.gas(name)
-        read = np.interp(clock_s, clock_s[known], columns[role][known])
-        at_s = clock_s[counted] + gas.delay_s
-        ppm = np.interp(at_s, clock_s, read + gas.lag_s * np.gradient(read, clock_s))
-        ppm *= gas.carbon_atoms * (settings.emissions.dry_to_wet if gas.dry else 1.0)
-        exhaust_g = columns["model_exhaust_g_s"][counted] * np.diff(clock_s)[counted - 1]
-        result[f"{name}_mg"] = float(mass_flow_mg_s(1.0, [1, 1, 1])[number] * (ppm @ exhaust_g))
-        result["complete"] &= bool(np.interp(at_s, clock_s, known).min() > 0.5)
-    return result
+    """All of the run's tests together. Never raises: what is wrong is in `problems`."""
+    try:
+        tests = _tests(run)
+    except RecordingError as error:
+        return _result([], [f"The recording cannot be evaluated: {error}."])
+    return _result(tests, [] if tests else ["The run has no test."])
+
+
+def measured_tests(run: Run) -> list[dict[str, Any]]:
+    """The same for each test, with its number as `test`. Nothing for a damaged recording."""
+    try:
+        return [{"test": test.number, **_result([test], [])} for test in _tests(run)]
+    except RecordingError:
+        return []
+
+
+@dataclass
+class _Gas:
+    reading_g: float = 0.0  # the integral of reading times exhaust flow
+    exhaust_g: float = 0.0
+    measured_s: float = 0.0
+    missing_s: float = 0.0
+    over_range_s: float = 0.0
+    corrected_g: float = 0.0  # as reading_g, but in wet ppm and with every correction
+    drift: float | None = None  # the share by which the drift correction changed the result
+    bad_check: bool = False
+
+
+@dataclass
+class _Test:
+    number: int
+    began_s: float
+    ended_s: float = 0.0
+    elsewhere_s: float = 0.0
+    doubtful_s: float = 0.0
+    gases: dict[str, _Gas] = field(default_factory=lambda: {gas: _Gas() for gas in SPECIES})
+    flow_sources: Counter[str] = field(default_factory=Counter)
+    delays_s: dict[str, float] = field(default_factory=dict)
+
+    def add(self, stretch: Stretch) -> None:
+        dt_s, tailpipe = np.diff(stretch.clock_s), stretch.position == SamplePosition.TAILPIPE
+        exhaust_g = stretch.flow_g_s * dt_s
+        self.ended_s = float(stretch.clock_s[-1])
+        self.elsewhere_s += float(dt_s @ ~tailpipe)
+        self.doubtful_s += float(dt_s @ (stretch.doubtful & tailpipe))
+        self.delays_s = {gas: response.delay_s for gas, response in stretch.responses.items()}
+        for place, name in enumerate(FLOW_SOURCES):
+            self.flow_sources[name] += int(
+                np.sum((stretch.flow_source == place) & ~np.isnan(exhaust_g))
+            )
+        for name, gas in self.gases.items():
+            known = tailpipe & np.isfinite(stretch.readings[name] * exhaust_g)
+            gas.reading_g += float(stretch.readings[name][known] @ exhaust_g[known])
+            gas.exhaust_g += float(exhaust_g[known].sum())
+            gas.measured_s += float(dt_s @ known)
+            gas.missing_s += float(dt_s @ (tailpipe & ~known))
+            gas.over_range_s += float(dt_s @ (tailpipe & stretch.over_range[name]))
+
+    def correct(self, run: Run) -> None:
+        """Drift, dry to wet and humidity. All are linear, so they can act on the integrals."""
+        settings = run.setup.settings
+        for name, gas in self.gases.items():
+            try:
+                drift = drift_of(run, name, self.began_s, self.ended_s)
+            except ValueError:
+                drift, gas.bad_check = None, True
+            gain, offset = drift or Correction()
+            steady_g = gain * gas.reading_g + offset * gas.exhaust_g
+            if drift and gas.reading_g:
+                gas.drift = (steady_g - gas.reading_g) / abs(gas.reading_g)
+            gas.corrected_g = steady_g * wet_factor(settings, name)
+        if (water := settings.emissions.intake_water_fraction) is not None:
+            self.gases["nox"].corrected_g *= humidity_factor(water)
+
+
+def _tests(run: Run) -> list[_Test]:
+    tests: dict[int, _Test] = {}
+    with np.errstate(all="ignore"):
+        for stretch in stretches(run):
+            if stretch.test not in tests:
+                tests[stretch.test] = _Test(stretch.test, float(stretch.clock_s[0]))
+            tests[stretch.test].add(stretch)
+    for test in tests.values():
+        test.correct(run)
+    return list(tests.values())
+
+
+def _result(tests: list[_Test], problems: list[str]) -> dict[str, Any]:
+    incomplete = [*problems, *_gaps(tests)]
+    spoiled = _spoilers(tests)
+    sources = sum((test.flow_sources for test in tests), Counter[str]())
+    return {
+        **_masses(tests, "model"),
+        "mass_basis": "model",
+        "regulatory": _masses(tests, "regulatory"),
+        "complete": not incomplete,
+        "valid": not incomplete and not spoiled,
+        "problems": [*incomplete, *spoiled],
+        "flow_source": " and ".join(name for name, _ in sources.most_common()) or None,
+        "drift": {gas: _largest_drift(tests, gas) for gas in SPECIES},
+        "delay_s": tests[0].delays_s if len(tests) == 1 else None,
+    }
+
+
+def _masses(tests: list[_Test], basis: str) -> dict[str, float | None]:
+    masses: dict[str, float | None] = {}
+    for name in SPECIES:
+        parts = [test.gases[name].corrected_g for test in tests if test.gases[name].measured_s]
+        mg = mass_mg(name, sum(parts), basis)
+        masses[f"{name}_mg"] = mg if parts and math.isfinite(mg) else None
+    return masses
+
+
+def _largest_drift(tests: list[_Test], gas: str) -> float | None:
+    drifts = [drift for test in tests if (drift := test.gases[gas].drift) is not None]
+    return max(drifts, key=abs, default=None)
+
+
+def _gaps(tests: list[_Test]) -> list[str]:
+    gases_by_cause: dict[str, list[str]] = {}
+    for name, label in GAS_NAMES.items():
+        if missing_s := sum(test.gases[name].missing_s for test in tests):
+            some = any(test.gases[name].measured_s for test in tests)
+            partly = f"No reading of {{}} for {missing_s:.1f} s, which the masses leave out."
+            gases_by_cause.setdefault(partly if some else "No reading of {}.", []).append(label)
+    gaps = [cause.format(", ".join(labels)) for cause, labels in gases_by_cause.items()]
+    if elsewhere_s := sum(test.elsewhere_s for test in tests):
+        gaps.append(
+            f"For {elsewhere_s:.1f} s the sample was not drawn from the tailpipe, "
+            "and that time is left out."
+        )
+    return gaps
+
+
+def _spoilers(tests: list[_Test]) -> list[str]:
+    spoilers = []
+    for name, label in GAS_NAMES.items():
+        if over_s := sum(test.gases[name].over_range_s for test in tests):
+            spoilers.append(f"{label} was over its range for {over_s:.1f} s: its mass is too low.")
+        if any(test.gases[name].bad_check for test in tests):
+            spoilers.append(f"{label} read no higher on span gas than on zero gas.")
+        if abs(drift := _largest_drift(tests, name) or 0.0) > MAX_DRIFT:
+            spoilers.append(
+                f"The drift correction changes {label} by {100 * drift:+.1f} %, "
+                f"and {100 * MAX_DRIFT:.0f} % is the limit."
+            )
+    if doubtful_s := sum(test.doubtful_s for test in tests):
+        spoilers.append(f"The analyzer marked its readings as doubtful for {doubtful_s:.1f} s.")
+    return spoilers

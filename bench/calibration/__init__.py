@@ -1,0 +1,1 @@
+"""What `calibrate` reads, prints and draws."""

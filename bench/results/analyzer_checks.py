@@ -1,0 +1,58 @@
+"""What the analyzer checks in a recording say about each gas: its response and its drift."""
+
+import math
+from typing import Any
+
+from policy.emissions import Check, Correction, Response, drift_correction
+from realtime.recording.reader import Run
+from realtime.settings import Settings
+
+_LONGEST_RESPONSE_S = 20.0  # as in the bench file
+
+
+def response_of(run: Run, gas: str) -> Response:
+    """The last that the run measured, or else the bench file's."""
+    given = run.setup.settings.gas(gas)
+    for _, delay_s, lag_s in reversed(_results(run, "response-result", "delay_s", "lag_s", gas)):
+        if 0 <= delay_s <= _LONGEST_RESPONSE_S and 0 <= lag_s <= _LONGEST_RESPONSE_S:
+            return Response(delay_s, lag_s)
+    return Response(given.delay_s, given.lag_s)
+
+
+def drift_of(run: Run, gas: str, began_s: float, ended_s: float) -> Correction | None:
+    """From the checks nearest before and after a test. Raises ValueError if they are absurd."""
+    checks = _results(run, "analyzer-result", "zero", "span", gas)
+    before = [Check(*read) for clock_s, *read in checks if clock_s <= began_s]
+    after = [Check(*read) for clock_s, *read in checks if clock_s >= ended_s]
+    if not before and not after:
+        return None
+    span_gas = run.setup.settings.gas(gas).span
+    if span_gas is None:
+        zeros = [check.zero for check in (*before[-1:], *after[:1])]
+        return Correction(1.0, -sum(zeros) / len(zeros))
+    # With no check before, the analyzer counts as having been adjusted then (40 CFR 1065.672).
+    first = before[-1] if before else Check(0.0, span_gas)
+    return drift_correction(span_gas, first, after[0] if after else first)
+
+
+def wet_factor(settings: Settings, gas: str) -> float:
+    """From a reading to a wet concentration that counts THC as C1."""
+    given = settings.gas(gas)
+    return given.carbon_atoms * (settings.emissions.dry_to_wet if given.dry else 1.0)
+
+
+def _results(run: Run, code: str, one: str, other: str, gas: str) -> list[tuple[float, ...]]:
+    rows = [
+        (event.clock_s, _number(event.data, one, gas), _number(event.data, other, gas))
+        for event in run.events
+        if event.code == code
+    ]
+    return [row for row in rows if all(map(math.isfinite, row))]
+
+
+def _number(data: Any, key: str, gas: str) -> float:
+    """A user's own procedure may report anything under these codes."""
+    try:
+        return float(data[key][gas])
+    except (KeyError, IndexError, TypeError, ValueError, OverflowError):
+        return math.nan

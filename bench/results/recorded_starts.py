@@ -1,0 +1,130 @@
+"""Each start in a recording as a table of its own: aligned, freed of lag and drift, and wet."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from typing import NamedTuple
+
+import numpy as np
+
+from bench.results.analyzer_checks import drift_of, wet_factor
+from bench.results.measured_states import SENSORS, measured_states, trusted
+from bench.results.stretches import Channels, Stretch, stretches
+from policy.calibration.start import LONGEST_START_S, gas_column
+from policy.emissions import Correction, Response, aligned_means
+from policy.model.arrays import Floats
+from policy.model.catalyst import SamplePosition
+from policy.model.engine_map import Exhaust
+from policy.model.gas import SPECIES
+from policy.model.point import Point
+from realtime.recording.reader import Run
+
+_WANTED = tuple(f"wanted_{name}" for name in Point._fields)
+_HEALTHS = tuple(f"{name}_health" for name in SENSORS)
+_CARRIED = (*SENSORS, *_HEALTHS, *Point._fields, *_WANTED, "exhaust_temp_c")
+_SAME_POINT = np.array([50.0, 0.5, 1.5])  # rpm, bar, degrees
+_SETTLED_S = 3.0
+
+
+class RecordedStart(NamedTuple):
+    test: int
+    point: Point | None  # None where it varied
+    table: Channels  # measured only: a gas has a column for each position that was sampled
+    mapped: Channels  # what the run's engine map gives for the inputs
+
+
+def recorded_starts(run: Run) -> Iterator[RecordedStart]:
+    """A start is a test, up to its first break."""
+    pieces: list[Stretch] = []
+    for stretch in stretches(run, _CARRIED):
+        if pieces and stretch.test != pieces[0].test:
+            yield _start(run, pieces)
+            pieces = []
+        follows = not pieces or stretch.clock_s[0] == pieces[-1].clock_s[-1]
+        if follows and (not pieces or stretch.clock_s[0] - pieces[0].clock_s[0] < LONGEST_START_S):
+            pieces.append(stretch)
+    if pieces:
+        yield _start(run, pieces)
+
+
+def _start(run: Run, pieces: Sequence[Stretch]) -> RecordedStart:
+    channels = {
+        name: np.concatenate([first[:1], *(piece.channels[name][1:] for piece in pieces)])
+        for name, first in pieces[0].channels.items()
+    }
+    clock_s = channels["clock_s"]
+    points = _points(channels)
+    mapped = _mapped(run, points)
+    celsius = {name: _unlagged(run, channels, name) for name in SENSORS}
+    table = {
+        "time_s": np.round(clock_s - clock_s[0], 6),
+        "exhaust_g_s": _at_ticks(np.concatenate([piece.flow_g_s for piece in pieces])),
+        "exhaust_temp_c": _unlagged(run, channels, "exhaust_temp_c"),
+        **measured_states(celsius),
+        **_gases(run, pieces),
+        "profile_time": mapped.pop("profile_time"),
+    }
+    return RecordedStart(pieces[0].test, _steady_point(channels, points), table, mapped)
+
+
+def _gases(run: Run, pieces: Sequence[Stretch]) -> Channels:
+    position = np.concatenate([piece.position for piece in pieces])
+    columns = {}
+    for gas in SPECIES:
+        drift = None
+        with suppress(ValueError):
+            drift = drift_of(run, gas, pieces[0].clock_s[0], pieces[-1].clock_s[-1])
+        read = np.concatenate(
+            [np.where(p.over_range[gas] | p.doubtful, np.nan, p.readings[gas]) for p in pieces]
+        )
+        wet = (drift or Correction())(read) * wet_factor(run.setup.settings, gas)
+        for place in SamplePosition:
+            if np.isfinite(here := np.where(position == place, wet, np.nan)).any():
+                columns[gas_column(gas, place)] = _at_ticks(here)
+    return columns
+
+
+def _unlagged(run: Run, channels: Channels, name: str) -> Floats:
+    clock_s, given = channels["clock_s"], run.setup.settings.inputs.get(name)
+    if name not in channels or given is None:
+        return np.full(len(clock_s), np.nan)
+    read = trusted(channels[name], channels.get(f"{name}_health"))
+    celsius = _at_ticks(aligned_means(clock_s, read, Response(0.0, given.lag_s), clock_s))
+    if name in SENSORS:
+        celsius[0] = read[0]  # the heat has not come yet, so there is no lag to undo
+    return celsius
+
+
+def _at_ticks(means: Floats) -> Floats:
+    """From the intervals' means to values at their ends, with the same integral."""
+    return np.concatenate([means[:1], (means[:-1] + means[1:]) / 2, means[-1:]])
+
+
+def _points(channels: Channels) -> Floats:
+    """Feedback where there is any, or else what was asked for."""
+    nothing = np.full(len(channels["clock_s"]), np.nan)
+    seen = np.array([channels.get(name, nothing) for name in Point._fields]).T
+    wanted = np.array([channels.get(name, nothing) for name in _WANTED]).T
+    return np.nan_to_num(np.where(np.isfinite(seen), seen, wanted))
+
+
+def _steady_point(channels: Channels, points: Floats) -> Point | None:
+    settled = channels["clock_s"] - channels["clock_s"][0] >= _SETTLED_S
+    if not settled.any():
+        return None
+    usual = np.median(points[settled], axis=0)
+    if np.mean((np.abs(points[settled] - usual) <= _SAME_POINT).all(axis=1)) < 0.98:
+        return None
+    # The last tick already asks for what follows the start.
+    wanted = np.array([channels.get(name, channels["clock_s"])[:-1] for name in _WANTED]).T
+    if (np.abs(wanted[-1] - usual) <= _SAME_POINT).all():
+        return Point(*np.round(wanted[-1], 3).tolist())
+    return Point(*(np.round(usual / (50, 0.5, 1)) * (50, 0.5, 1)).tolist())
+
+
+def _mapped(run: Run, points: Floats) -> Channels:
+    rounded = np.round(points / (10, 0.1, 0.1)) * (10, 0.1, 0.1)
+    distinct, which = np.unique(rounded, axis=0, return_inverse=True)
+    rows = np.array([run.setup.engine_map.at(Point(*point)) for point in distinct.tolist()])
+    exhaust = dict(zip(Exhaust._fields, rows[which.ravel()].T, strict=True))
+    same = ("co_ppm", "nox_ppm", "thc_ppm", "profile_time")
+    return {"exhaust_temp_c": exhaust["temperature_c"], **{name: exhaust[name] for name in same}}

@@ -1,0 +1,1 @@
+"""Fitting a catalyst to measured cold starts. See docs/calibration.md."""
