@@ -1,0 +1,1 @@
+"""A policy for an engine control unit: a small decision tree, in integers, as C."""

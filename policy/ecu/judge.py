@@ -1,0 +1,69 @@
+"""What compression costs, and whether it is safe, in closed loop on the policy's own model."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from policy.ecu.tables import ExportError
+from policy.ecu.visits import Six, soaked, uneven_starts
+from policy.model.arrays import Floats
+from policy.model.catalyst import STARTS, CatalystModel
+from policy.rollout import START_S, run_policy
+from policy.solver import closed_loop
+from policy.table import Policy
+
+# A hot start costs next to nothing, so its excess is taken as a share of this much of a cold one.
+LEAST_SHARE_OF_COLD = 0.1
+
+_SOAKS_C = (-20.0, 100.0, 150.0, 250.0, 300.0, 400.0)
+_SEED, _UNEVEN_STARTS = 2, 16  # none of these shaped the tree
+_LONGEST_CHECK_S = 180.0
+_SAME_PEAK_K = 0.5
+
+
+class ExtraCost(NamedTuple):
+    """In percent of the full policy's cost. `worst` is over these two and all the other starts."""
+
+    cold: float
+    half_warm: float
+    worst: float
+
+
+def judged_starts(limit_c: float) -> list[Six]:
+    soaks = [soaked(celsius) for celsius in _SOAKS_C if celsius < limit_c]
+    return [*STARTS.values(), *soaks, *uneven_starts(_UNEVEN_STARTS, _SEED, limit_c)]
+
+
+def extra_cost(full: Policy, small: Policy) -> ExtraCost:
+    starts = judged_starts(full.temperature_limit_c)
+    percent = extra_percent(costs(full, starts), costs(small, starts))
+    return ExtraCost(float(percent[0]), float(percent[1]), float(percent.max()))
+
+
+def costs(policy: Policy, starts: Sequence[Six]) -> Floats:
+    cost = policy.cost()
+    return np.array([run_policy(policy, six).cost(cost) for six in starts])
+
+
+def extra_percent(full: Floats, small: Floats) -> Floats:
+    """Of costs from the same starts, of which the first is the cold one."""
+    return 100 * (small - full) / np.maximum(full, max(LEAST_SHARE_OF_COLD * full[0], 1e-6))
+
+
+def check_safe(full: Policy, small: Policy) -> None:
+    """From the solver's own extreme starts: no hotter than allowed, and the same end point."""
+    model, limit_c = CatalystModel(full.catalyst), full.temperature_limit_c
+    duration_s = min(max(full.settings.horizon_s, START_S), _LONGEST_CHECK_S)
+    peak_c = closed_loop.peak_c(small, model, duration_s)
+    if peak_c > limit_c and peak_c > closed_loop.peak_c(full, model, duration_s) + _SAME_PEAK_K:
+        raise ExportError(
+            f"so small a table heats the catalyst to {peak_c:.0f} °C, and the limit is "
+            f"{limit_c:g} °C: allow more bytes"
+        )
+    wanted, found = (closed_loop.settle(policy, model) for policy in (full, small))
+    steady = wanted.converged and wanted.end_point in full.engine_map.points
+    if steady and (not found.converged or found.end_point != wanted.end_point):
+        raise ExportError(
+            f"so small a table does not always end at {wanted.end_point}: allow more bytes"
+        )
