@@ -167,7 +167,7 @@ def _positions(channels: Channels) -> Floats:
     sent = _channel(channels, "set_sample_position")[:-1]
     sent = np.where(np.isnan(sent), SamplePosition.TAILPIPE, sent)
     reported = _channel(channels, "sample_position")[1:]
-    return np.round(np.where(np.isnan(reported), sent, reported))
+    return np.rint(np.where(np.isnan(reported), sent, reported))
 
 
 def _channel(channels: Channels, name: str) -> Floats:

@@ -1,0 +1,117 @@
+"""The fit: kinetics at the measured temperatures, then heat transfer, then both together."""
+
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from policy.calibration.misfit import STATES, Mask, Misfit
+from policy.calibration.one_norm import jacobian, minimise
+from policy.calibration.start import GASES, OUTPUTS, Start
+from policy.calibration.unknowns import ENERGY, RATE, Unknowns
+from policy.model.arrays import Floats
+from policy.model.gas import SPECIES
+from policy.model.parameters import Catalyst
+
+Progress = Callable[[str], None]
+
+_ROUGH = 3e-3  # the first two steps only have to bring the third near its minimum
+
+
+class Fit(NamedTuple):
+    catalyst: Catalyst
+    unknowns: Unknowns
+    determined: Mask
+    sigma: Floats  # of each unknown's logarithm
+    at_bound: Mask
+
+
+class Fitter:
+    """`x` holds the unknowns, and `free` says which of them may move."""
+
+    def __init__(self, starts: Sequence[Start], start: Catalyst, progress: Progress) -> None:
+        self._misfit, self._progress = Misfit(starts, start), progress
+        self._unknowns = Unknowns(start)
+        self._x = np.zeros(len(self._unknowns.each))
+        self._free = np.ones(len(self._x), dtype=bool)
+
+    @property
+    def catalyst(self) -> Catalyst:
+        return self._unknowns.catalyst(self._x)
+
+    def as_in_the_paper(self) -> None:
+        self._progress("kinetics")
+        six = self._misfit.temperatures(self.catalyst)
+        for gas in SPECIES:
+            self._fit_kinetics(gas, six)
+        self._progress("heat transfer and slice lengths")
+        thermal = np.array([not unknown.kinetic for unknown in self._unknowns.each])
+        self._improve(self._misfit.run, thermal, self._misfit.only(OUTPUTS[:STATES]), _ROUGH)
+
+    def finish(self) -> Fit:
+        """With three slices for a whole brick, the best temperatures are not the best emissions.
+
+        The last step lets each make up for the other.
+        """
+        self._progress("both together")
+        self._improve(self._misfit.run, self._free, self._misfit.known)
+        self._progress("what the data determine")
+        self._free, sigma = self._determined()
+        if self._x[~self._free].any():
+            self._x[~self._free] = 0.0
+            self._improve(self._misfit.run, self._free, self._misfit.known)
+        room = np.minimum(self._x - self._unknowns.low, self._unknowns.high - self._x)
+        return Fit(self.catalyst, self._unknowns, self._free, sigma, self._free & (room < 1e-3))
+
+    def _fit_kinetics(self, gas: str, six: Floats) -> None:
+        """To the gas behind the first monolith, or if there is none to whatever there is."""
+        misfit, columns = self._misfit, GASES[SPECIES.index(gas) :: len(SPECIES)]
+        mid_only = bool(misfit.only(columns[:1]).any())
+        used = misfit.only(columns[:1] if mid_only else columns)
+
+        def outputs(catalyst: Catalyst) -> Floats:
+            return misfit.simulation.at_temperatures(catalyst, six, mid_only)
+
+        def cost(x: Floats) -> float:
+            return float(np.abs(misfit.terms(outputs(self._unknowns.catalyst(x)), used)).sum())
+
+        own = np.array([unknown.part == gas for unknown in self._unknowns.each])
+        rate = own & [unknown.key == RATE for unknown in self._unknowns.each]
+        # Far from the true rate the model converts all or nothing, and no slope shows the way.
+        self._x = min((self._x + rate * shift for shift in sorted(range(-8, 9), key=abs)), key=cost)
+        self._improve(outputs, own, used, _ROUGH)
+
+    def _improve(
+        self, outputs: Callable[[Catalyst], Floats], which: Mask, used: Mask, *tolerance: float
+    ) -> None:
+        def terms(part: Floats) -> Floats:
+            x = self._x.copy()
+            x[which] = part
+            return self._misfit.terms(outputs(self._unknowns.catalyst(x)), used)
+
+        if used.any():
+            low, high = self._unknowns.low[which], self._unknowns.high[which]
+            self._x[which] = minimise(terms, self._x[which], low, high, *tolerance)
+
+    def _determined(self) -> tuple[Mask, Floats]:
+        """Holds the vaguest unknown, and asks again, until all that are left are determined."""
+        misfit, each = self._misfit, self._unknowns.each
+        outputs = misfit.run(self.catalyst)
+        scale = misfit.uncertainty(outputs)[misfit.known]
+
+        def scaled(x: Floats) -> Floats:
+            return misfit.run(self._unknowns.catalyst(x))[misfit.known] / scale
+
+        slopes = jacobian(scaled, self._x, outputs[misfit.known] / scale)
+        information = slopes @ slopes.T + 1e-6 * np.eye(len(each))
+        free, sigma = np.ones(len(each), dtype=bool), np.zeros(len(each))
+        while free.any():
+            sigma[free] = np.sqrt(np.linalg.inv(information[np.ix_(free, free)]).diagonal())
+            vagueness = free * sigma / [unknown.vague for unknown in each]
+            if vagueness.max() <= 1:
+                break
+            worst = each[int(vagueness.argmax())]
+            # An activation energy goes before its rate, which it would otherwise move.
+            energy = [u.key == ENERGY and u.part == worst.part for u in each] & free
+            free &= ~energy if energy.any() else np.array([u.name != worst.name for u in each])
+        return free, sigma
