@@ -8,34 +8,45 @@ import typer
 from bench import options
 from bench.errors import InputError
 
+SPEED_RANGE = (0.01, 1e6)
+
 
 def command(
-    log: Annotated[Path, typer.Argument(help="A run.")],
+    logs: Annotated[
+        list[Path],
+        typer.Argument(metavar="LOG...", help="A run, or CAN logs and measurements to merge."),
+    ],
+    bench: Annotated[
+        Path | None, typer.Option(help="Bench file. Default: the run's, or the reference.")
+    ] = None,
+    policy: Annotated[Path | None, typer.Option(help="Default: the run's or the bench's.")] = None,
+    catalyst: Annotated[
+        Path | None, typer.Option(help="Default: the run's or the bench's.")
+    ] = None,
+    offset: Annotated[
+        list[str] | None,
+        typer.Option(metavar="FILE=SEC", help="Add SEC to that file's times; repeatable."),
+    ] = None,
+    speed: Annotated[
+        float | None, typer.Option(metavar="X", help="Times real time. Default: as fast as it can.")
+    ] = None,
+    out: Annotated[Path | None, typer.Option(metavar="RUN", help="Record the replay.")] = None,
     json: options.Json = False,
 ) -> None:
-    """Run a recording through the controller again."""
-    import numpy as np
-
-    from bench.results.measured import measured_emissions
+    """Show what the observer and a policy make of a run, or of other tools' logs."""
+    from bench.logs.clocks import parse_offsets
+    from bench.logs.playback import Options
+    from bench.logs.replay import Choices, replay
+    from bench.logs.replay_view import lines_about
     from bench.results.summary import print_summary
-    from bench.results.tally import Tally
-    from realtime.control import Control
-    from realtime.recording.format import RecordingError
-    from realtime.recording.reader import Run
-    from realtime.setpoints import SETPOINT_CHANNELS
-    from realtime.tick import TickRecord
 
-    try:
-        with Run(log) as run:
-            control, tally, worst = Control(run.setup), Tally(), 0.0
-            places = [list(run.units).index(name) for name in SETPOINT_CHANNELS]
-            for stored in run.ticks():
-                made = control.step(stored.input)
-                tally(TickRecord(stored.input, made))
-                again = np.nan_to_num([made.values[name] for name in SETPOINT_CHANNELS])
-                worst = max(worst, np.abs(again - np.nan_to_num(stored.values[places])).max())
-            summary = tally.summary(control.perception.totals, control.outcome)
-            summary |= {"measured": measured_emissions(run), "max_setpoint_difference": worst}
-    except RecordingError as error:
-        raise InputError(str(error), log) from None
+    if speed is not None and not SPEED_RANGE[0] <= speed <= SPEED_RANGE[1]:
+        cause = f"must be between {SPEED_RANGE[0]} and {SPEED_RANGE[1]:,.0f}, not {speed:g}"
+        raise InputError(cause, place="--speed")
+    offsets_s = parse_offsets(offset or (), logs)
+    summary = replay(logs, Choices(bench, policy, catalyst), offsets_s, Options(out, speed))
     print_summary(summary, json)
+    for line in () if json else lines_about(summary):
+        typer.echo(line)
+    is_unfaithful = summary.get("max_setpoint_difference") and not summary["changed"]
+    raise typer.Exit(1 if is_unfaithful or summary.get("interrupted") else 0)

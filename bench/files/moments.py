@@ -37,6 +37,13 @@ class Start(NamedTuple):
     epoch_s: float
     has_date: bool = True  # without one, `epoch_s` is the local time since midnight
 
+    @property
+    def time_of_day_s(self) -> float:
+        if not self.has_date:
+            return self.epoch_s
+        moment = datetime.fromtimestamp(self.epoch_s)
+        return (moment - datetime(moment.year, moment.month, moment.day)).total_seconds()
+
     def __str__(self) -> str:
         if not self.has_date:
             return f"{datetime.fromtimestamp(self.epoch_s % DAY_S, UTC):%H:%M:%S.%f}"[:-3]

@@ -66,7 +66,7 @@ class TextCanLog(Log):
     def since_origin(self, epoch_s: float) -> float:
         """For logs that stamp each frame with an absolute time."""
         if self._origin_s is None:
-            self.start = start_at(epoch_s // 1)
+            self.start = start_at(epoch_s)
             self._origin_s = self.start.epoch_s if self.start else 0.0
         return epoch_s - self._origin_s
 

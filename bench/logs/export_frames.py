@@ -1,97 +1,95 @@
 """A run's raw frames as an ASC, BLF or candump log."""
 
-import math
 import re
+from bisect import bisect_left
 from collections.abc import Iterator
-from operator import attrgetter
+from datetime import datetime
 from pathlib import Path
 
-import can
-
-from bench.logs import gateway
+from bench.logs.can_text import FD_LENGTHS
+from bench.logs.run_frames import Directed, frames_of
 from bench.logs.runs import started_epoch_s
 from dbc.frame import BITRATE_SWITCH, ERROR, EXTENDED, FD, REMOTE, Frame
-from realtime.drivers import ak
-from realtime.recording.reader import Run, StoredTick
-from realtime.roles import GAS_ROLES
-from realtime.tick import AnalyzerMode
-
-# A frame that came just after a tick must stay after it at the logs' resolution of 1 µs.
-_AFTER_TICK_S = 4e-6
-
-Directed = tuple[Frame, bool]  # and whether it was received
+from realtime.recording.reader import Run
 
 
 def export_frames(run: Run, path: Path, suffix: str, with_gateway: bool) -> int:
     """Returns the number of frames. The run's clock starts on a whole second of the log's."""
     start_s = started_epoch_s(run) // 1
-    frames = _frames(run, with_gateway)
-    if suffix == ".log":
-        return _write_candump(frames, path, start_s, _interface_names(run))
-    count = 0
-    with can.ASCWriter(path) if suffix == ".asc" else can.BLFWriter(path) as writer:
-        writer.log_event("// exported by lightoff", start_s)  # sets the log's origin
+    frames = frames_of(run, with_gateway)
+    if suffix == ".blf":
+        return _write_blf(frames, path, start_s)
+    # python-can's text writers would date the log today, and drop bus-off from an error frame.
+    names, count = _interface_names(run), 0
+    with path.open("w", encoding="ascii", newline="\n") as file:
+        if suffix == ".asc":
+            file.write(_asc_header(start_s))
         for frame, received in frames:
-            writer.on_message_received(_message(frame, received, start_s))
+            if suffix == ".asc":
+                file.write(_asc_line(frame, "Rx" if received else "Tx"))
+            else:
+                file.write(_candump_line(frame, start_s, names))
+            count += 1
+        if suffix == ".asc":
+            file.write("End TriggerBlock\n")
+    return count
+
+
+def _write_blf(frames: Iterator[Directed], path: Path, start_s: float) -> int:
+    import can
+
+    count = 0
+    with can.BLFWriter(path) as writer:
+        writer.log_event("Start of the run", start_s)  # the first object sets the log's origin
+        for (time_s, bus, can_id, flags, data), received in frames:
+            message = can.Message(
+                timestamp=start_s + time_s,
+                channel=bus,
+                arbitration_id=can_id,
+                data=data,
+                is_rx=received,
+                is_extended_id=bool(flags & EXTENDED),
+                is_remote_frame=bool(flags & REMOTE),
+                is_error_frame=bool(flags & ERROR),
+                is_fd=bool(flags & FD),
+                bitrate_switch=bool(flags & BITRATE_SWITCH),
+            )
+            writer.on_message_received(message)
             count += 1
     return count
 
 
-def _frames(run: Run, with_gateway: bool) -> Iterator[Directed]:
-    """In order of time, each within the interval of the tick that handled it."""
-    extra = _Gateway(run) if with_gateway else None
-    earliest_s = 0.0
-    for tick in run.ticks():
-        clock_s, sent = tick.input.clock_s, set(map(id, tick.frames_out))
-        frames = [*tick.input.frames, *(extra.frames(tick) if extra else ()), *tick.frames_out]
-        for frame in sorted(frames, key=attrgetter("time_s")):
-            time_s = min(max(frame.time_s, earliest_s), clock_s)
-            yield frame._replace(time_s=time_s), id(frame) not in sent
-        earliest_s = clock_s + _AFTER_TICK_S
-
-
-class _Gateway:
-    def __init__(self, run: Run) -> None:
-        self._places = {name: place for place, name in enumerate(run.units)}
-        self._bus = len(run.setup.settings.buses)
-        self._parser = ak.ReplyParser()
-        self._test = math.nan
-
-    def frames(self, tick: StoredTick) -> list[Frame]:
-        def value(name: str) -> float:
-            return float(tick.values[self._places[name]]) if name in self._places else math.nan
-
-        news = {s.channel: s.value for s in tick.input.samples if s.channel in GAS_ROLES.values()}
-        replies = self._parser.feed(tick.input.serial) if tick.input.serial else ()
-        is_sampling = value("analyzer_mode") == AnalyzerMode.SAMPLE
-        if (
-            any(r.code == "AKON" for r in replies)
-            and is_sampling
-            and not value("analyzer_doubtful")
-        ):
-            news |= {role: value(role) for role in GAS_ROLES.values()}
-        if value("test") != self._test:
-            news["test"] = self._test = value("test")
-        return [
-            gateway.frame_of(name, reading, tick.input.clock_s, self._bus)
-            for name, reading in news.items()
-            if math.isfinite(reading)
-        ]
-
-
-def _message(frame: Frame, received: bool, start_s: float) -> can.Message:
-    return can.Message(
-        timestamp=start_s + frame.time_s,
-        channel=frame.bus,
-        arbitration_id=frame.can_id,
-        data=frame.data,
-        is_rx=received,
-        is_extended_id=bool(frame.flags & EXTENDED),
-        is_remote_frame=bool(frame.flags & REMOTE),
-        is_error_frame=bool(frame.flags & ERROR),
-        is_fd=bool(frame.flags & FD),
-        bitrate_switch=bool(frame.flags & BITRATE_SWITCH),
+def _asc_header(start_s: float) -> str:
+    date = f"{datetime.fromtimestamp(start_s):%a %b %d %H:%M:%S.000 %Y}"
+    return (
+        f"date {date}\nbase hex  timestamps absolute\ninternal events logged\n"
+        f"Begin Triggerblock {date}\n   0.000000 Start of measurement\n"
     )
+
+
+def _asc_line(frame: Frame, direction: str) -> str:
+    time_s, bus, can_id, flags, data = frame
+    stamp, text = f"{time_s:11.6f}", data.hex(" ").upper()
+    identifier = f"{can_id:X}{'x' if flags & EXTENDED else ''}"
+    if flags & ERROR:
+        return f"{stamp} {bus + 1}  ErrorFrame\n"
+    if flags & FD:
+        switched = int(bool(flags & BITRATE_SWITCH))
+        sizes = f"{bisect_left(FD_LENGTHS, len(data)):x} {len(data):2}"
+        head = f"{stamp} CANFD {bus + 1:3} {direction} {identifier:>10} {switched} 0 {sizes}"
+        return f"{head} {text} 0 0 {0x1000 | switched << 13:X} 0 0 0 0 0\n"
+    content = "r 0" if flags & REMOTE else f"d {len(data)} {text}"
+    return f"{stamp} {bus + 1}  {identifier:<15} {direction}   {content}\n"
+
+
+def _candump_line(frame: Frame, start_s: float, names: list[str]) -> str:
+    time_s, bus, can_id, flags, data = frame
+    if flags & ERROR:
+        can_id |= 0x20000080  # python-can knows an error frame only by both bits
+    identifier = f"{can_id:08X}" if flags & (EXTENDED | ERROR) else f"{can_id:03X}"
+    mark = f"#{int(bool(flags & BITRATE_SWITCH))}" if flags & FD else ""
+    text = "R" if flags & REMOTE else mark + data.hex().upper()
+    return f"({start_s + time_s:.6f}) {names[bus]} {identifier}#{text}\n"
 
 
 def _interface_names(run: Run) -> list[str]:
@@ -99,18 +97,3 @@ def _interface_names(run: Run) -> list[str]:
     if len(set(names)) < len(names) or not all(re.fullmatch(r"[a-z]+\d+", name) for name in names):
         names = [f"can{number}" for number in range(len(names))]
     return [*names, f"export{len(names)}"]
-
-
-def _write_candump(frames: Iterator[Directed], path: Path, start_s: float, names: list[str]) -> int:
-    """python-can's writer would drop an error frame's class, and bus-off with it."""
-    count = 0
-    with path.open("w", encoding="ascii", newline="\n") as file:
-        for (time_s, bus, can_id, flags, data), _ in frames:
-            if flags & ERROR:
-                can_id |= 0x20000080  # python-can knows an error frame by both bits
-            identifier = f"{can_id:08X}" if flags & (EXTENDED | ERROR) else f"{can_id:03X}"
-            mark = f"#{int(bool(flags & BITRATE_SWITCH))}" if flags & FD else ""
-            text = "R" if flags & REMOTE else mark + data.hex().upper()
-            file.write(f"({start_s + time_s:.6f}) {names[bus]} {identifier}#{text}\n")
-            count += 1
-    return count

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import ExitStack
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import NamedTuple, Self
 
@@ -79,6 +79,16 @@ class Log:
     def streams(self, wanted: Sequence[int]) -> list[Iterator[Block]]:
         """The wanted channels, in one stream for each time axis."""
         return []
+
+    @contextmanager
+    def peeking(self) -> Iterator[None]:
+        """Flaws met in a first look are not counted twice."""
+        kept = self.unread, self.unread_cells
+        self.unread, self.unread_cells = Tally(""), Tally("")
+        try:
+            yield
+        finally:
+            self.unread, self.unread_cells = kept
 
     def bus_number(self, name: str) -> int:
         if name not in self.buses:

@@ -13,9 +13,12 @@ _COLUMNS = ("unit", "samples", "first", "last", "min", "max")
 
 
 def lines_about(name: str, found: Mapping[str, Any]) -> Iterator[str]:
-    """Plain lines. Control characters from the file must not reach the terminal."""
-    for line in _lines(name, found):
-        yield "".join(each if each.isprintable() else " " for each in line).rstrip()
+    return map(printable, _lines(name, found))
+
+
+def printable(line: str) -> str:
+    """Control characters from a file must not reach the terminal."""
+    return "".join(each if each.isprintable() else " " for each in line).rstrip()
 
 
 def _lines(name: str, found: Mapping[str, Any]) -> Iterator[str]:

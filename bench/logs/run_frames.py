@@ -1,0 +1,78 @@
+"""One of our own runs as a CAN log."""
+
+import math
+from collections.abc import Iterator
+from operator import attrgetter
+
+from bench.files.moments import start_at
+from bench.logs import gateway
+from bench.logs.log import Log
+from bench.logs.runs import started_epoch_s
+from dbc.frame import Frame
+from realtime.drivers import ak
+from realtime.recording.reader import Run, StoredTick
+from realtime.roles import GAS_ROLES
+from realtime.tick import AnalyzerMode
+
+# A frame that came just after a tick must stay after it at the logs' resolution of 1 µs.
+_AFTER_TICK_S = 4e-6
+
+Directed = tuple[Frame, bool]  # and whether it was received
+
+
+class RunLog(Log):
+    """For merging a run with other tools' files."""
+
+    format = "lightoff run"
+    has_frames = True
+
+    def __init__(self, run: Run) -> None:
+        super().__init__(run.path)
+        self._run = run
+        self.start = start_at(started_epoch_s(run))
+        self.buses = {name: n for n, name in enumerate((*run.setup.settings.buses, "(gateway)"))}
+
+    def frames(self) -> Iterator[Frame]:
+        return (frame for frame, _ in frames_of(self._run, with_gateway=True))
+
+
+def frames_of(run: Run, with_gateway: bool) -> Iterator[Directed]:
+    """In order of time, each within the interval of the tick that handled it."""
+    extra = _Gateway(run) if with_gateway else None
+    earliest_s = 0.0
+    for tick in run.ticks():
+        clock_s, sent = tick.input.clock_s, set(map(id, tick.frames_out))
+        frames = [*tick.input.frames, *(extra.frames(tick) if extra else ()), *tick.frames_out]
+        for frame in sorted(frames, key=attrgetter("time_s")):
+            time_s = min(max(frame.time_s, earliest_s), clock_s)
+            yield frame._replace(time_s=time_s), id(frame) not in sent
+        earliest_s = clock_s + _AFTER_TICK_S
+
+
+class _Gateway:
+    def __init__(self, run: Run) -> None:
+        self._places = {name: place for place, name in enumerate(run.units)}
+        self._bus = len(run.setup.settings.buses)
+        self._parser = ak.ReplyParser()
+        self._test = math.nan
+
+    def frames(self, tick: StoredTick) -> list[Frame]:
+        def value(name: str) -> float:
+            return float(tick.values[self._places[name]]) if name in self._places else math.nan
+
+        news = {s.channel: s.value for s in tick.input.samples if s.channel in GAS_ROLES.values()}
+        replies = self._parser.feed(tick.input.serial) if tick.input.serial else ()
+        is_sampling = value("analyzer_mode") == AnalyzerMode.SAMPLE
+        if (
+            any(r.code == "AKON" for r in replies)
+            and is_sampling
+            and not value("analyzer_doubtful")
+        ):
+            news |= {role: value(role) for role in GAS_ROLES.values()}
+        if value("test") != self._test:
+            news["test"] = self._test = value("test")
+        return [
+            gateway.frame_of(name, reading, tick.input.clock_s, self._bus)
+            for name, reading in news.items()
+            if math.isfinite(reading)
+        ]
