@@ -1,0 +1,115 @@
+"""The run as the server's thread knows it. Each state is encoded once, for all viewers."""
+
+import asyncio
+import math
+import time
+from collections import deque
+from collections.abc import Mapping
+from typing import Any
+
+from bench.dashboard.history import History
+from policy.model.catalyst import STATE_NAMES
+from policy.model.thermocouples import THERMOCOUPLES, six_states
+from realtime.observer.estimate import Health
+from realtime.telemetry import snapshot
+from realtime.telemetry.commands import answers
+from realtime.telemetry.feed import Feed, Moment
+from realtime.tick import Event, Notice
+
+EVENTS_KEPT = 200
+HEARTBEAT_S = 0.2  # without ticks too, so that a page can tell a lost link from a stalled loop
+
+_WAITING_TICKS = 600
+
+
+class Board:
+    def __init__(self, cell: str, run_id: str) -> None:
+        self.feed, self.history = Feed(_WAITING_TICKS), History()
+        self.version, self.ended = 0, False
+        self._label = {"format": snapshot.FORMAT, "cell": cell, "run_id": run_id}
+        self._events: deque[tuple[int, str]] = deque(maxlen=EVENTS_KEPT)
+        self._awaited: list[tuple[Notice, asyncio.Future[Event]]] = []
+        self._changed = asyncio.Event()
+        self._moment: Moment | None = None
+        self._summary: dict[str, Any] | None = None
+        self._worst_lateness_ms = 0.0
+        self._ticked_s = self._announced_s = time.monotonic()
+        self._encoded = ""
+
+    def refresh(self) -> None:
+        now_s, count = time.monotonic(), len(self.feed.moments)
+        for _ in range(count):
+            self._take_moment(self.feed.moments.popleft())
+        for _ in range(len(self.feed.events)):
+            numbered = self.feed.events.popleft()
+            self._events.append((numbered.number, snapshot.encode(snapshot.described(numbered))))
+            self._take_answer(numbered.event)
+        if count:
+            self._ticked_s = now_s
+        if count or self.ended or now_s - self._announced_s >= HEARTBEAT_S:
+            self.version, self._announced_s, self._encoded = self.version + 1, now_s, ""
+            self._changed.set()
+            self._changed.clear()
+
+    def end(self, summary: Mapping[str, Any]) -> None:
+        self._summary = {key: value for key, value in summary.items() if key != "events"}
+        self.ended = True
+        self.refresh()
+
+    async def newer_than(self, version: int) -> None:
+        if self.version <= version:
+            await self._changed.wait()
+
+    def state(self, after_event: int = 0) -> str:
+        """The present state as JSON, with the kept events that are numbered above `after_event`."""
+        self._encoded = self._encoded or snapshot.encode(self._present())
+        news = self._events if self._events and self._events[-1][0] > after_event else ()
+        events = ",".join(text for number, text in news if number > after_event)
+        return f'{self._encoded[:-1]},"events":[{events}]}}'
+
+    async def answer_to(self, notice: Notice, within_s: float) -> Event | None:
+        entry = notice, asyncio.get_running_loop().create_future()
+        self._awaited.append(entry)
+        try:
+            await asyncio.wait([entry[1]], timeout=within_s)
+            return entry[1].result() if entry[1].done() else None
+        finally:
+            self._awaited.remove(entry)
+
+    def _take_moment(self, moment: Moment) -> None:
+        self._moment, values = moment, moment.record.output.values
+        self.history.add(moment.record.input.clock_s, values)
+        self._worst_lateness_ms = max(self._worst_lateness_ms, values.get("lateness_ms", 0.0))
+
+    def _take_answer(self, event: Event) -> None:
+        for notice, future in self._awaited:
+            if not future.done() and answers(event, notice):
+                return future.set_result(event)
+        return None
+
+    def _present(self) -> dict[str, Any]:
+        present = {
+            **self._label,
+            "age_s": time.monotonic() - self._ticked_s,
+            "summary": self._summary,
+        }
+        if (moment := self._moment) is None:
+            return {**present, "state": "starting", "ticks": 0, "alarms": [], "values": {}}
+        return {
+            **present,
+            **snapshot.heading(moment),
+            "worst_lateness_ms": self._worst_lateness_ms,
+            "alarms": snapshot.alarms(moment),
+            "measured": _measured(moment.record.output.values),
+            "values": snapshot.channels(moment),
+        }
+
+
+def _measured(values: Mapping[str, float]) -> dict[str, float | None]:
+    """The six states straight from the thermocouples, where all that one needs are sound."""
+    sound = {
+        name: values[name] if values.get(f"{name}_health") == Health.OK else math.nan
+        for name in THERMOCOUPLES
+    }
+    six = zip(STATE_NAMES, six_states(sound), strict=True)
+    return {name: value if math.isfinite(value) else None for name, value in six}

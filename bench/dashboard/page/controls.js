@@ -1,0 +1,108 @@
+// The operator's buttons. They only ask: the controller decides, and its refusal is shown.
+
+import { isTripped } from "./alarms.js";
+import { byId, setText } from "./dom.js";
+import { keepToken, mayCommand, send, takeTokenFromAddress } from "./link.js";
+
+const ANSWER_SHOWN_MS = 8000;
+const AT_REST = ["safe", "disarmed"];
+// Stop and emergency are never disabled, whatever the page believes about the run.
+const USEFUL = {
+  arm: (state) => state.state === "disarmed" && !isTripped(state),
+  acknowledge: (state) => AT_REST.includes(state.state) && isTripped(state),
+  end: (state) => AT_REST.includes(state.state),
+  start: (state) => state.state === "running",
+  manual: (state) => state.state === "running",
+  note: () => true,
+};
+
+export class Controls {
+  #unlocked = false;
+  #timer = 0;
+
+  constructor(layout) {
+    this.layout = layout;
+    byId("attended").hidden = !layout.commands.includes("arm");
+    byId("note-form").hidden = !layout.commands.includes("note");
+    byId("emergency").hidden = !layout.commands.includes("emergency");
+    byId("note-text").maxLength = layout.max_note_characters;
+    byId("procedures").append(...layout.procedures.map((name) => new Option(name, name)));
+    for (const [name, value] of Object.entries(layout.gentlest)) {
+      byId("manual-form").elements[name].value = +value.toFixed(1);
+    }
+    this.#listen();
+    this.#unlock();
+  }
+
+  /** `state` is null while the page does not know it. */
+  show(state) {
+    for (const [name, useful] of Object.entries(USEFUL)) {
+      const button = byId(name) ?? document.querySelector(`[data-command=${name}]`);
+      button.disabled = !(this.#unlocked && state && useful(state));
+    }
+  }
+
+  #listen() {
+    for (const button of document.querySelectorAll("[data-command]")) {
+      button.onclick = () => this.#send({ command: button.dataset.command });
+    }
+    onSubmit("start-form", () => this.#send({ command: "start", procedure: byId("procedures").value }));
+    onSubmit("manual-form", (form) => {
+      const typed = [...new FormData(form)].map(([name, text]) => [name, parseNumber(text, name)]);
+      this.#send({ command: "manual", ...Object.fromEntries(typed) });
+    });
+    onSubmit("note-form", async (form) => {
+      if (await this.#send({ command: "note", text: byId("note-text").value })) form.reset();
+    });
+    onSubmit("token-form", async (form) => {
+      keepToken(byId("token").value);
+      form.reset();
+      await this.#unlock();
+      this.#tell(this.#unlocked ? "" : "That is not this run's token.");
+    });
+    addEventListener("hashchange", () => this.#unlock());
+  }
+
+  async #unlock() {
+    takeTokenFromAddress();
+    this.#unlocked = await mayCommand().catch(() => false);
+    document.body.classList.toggle("locked", !this.#unlocked);
+    byId("token-form").hidden = this.#unlocked;
+    setText(byId("mode"), this.#mode());
+  }
+
+  #mode() {
+    const { read_only, procedure, commands } = this.layout;
+    if (!this.#unlocked) return "View only. Without the token no button works, not even Stop.";
+    if (read_only) return "A replay commands no engine. Stop ends it.";
+    if (commands.includes("arm")) return "";
+    return `This run does ${procedure} by itself and takes only stops and notes. To arm, start and set points here, use --procedure manual.`;
+  }
+
+  async #send(command) {
+    const { status, accepted, text } = await send(command);
+    const confirmed = status === 200 || (accepted && this.layout.read_only);
+    this.#tell(status === 401 ? `${command.command} was refused: enter the token first.` : confirmed ? "" : text);
+    return accepted;
+  }
+
+  #tell(text) {
+    const answer = Object.assign(byId("answer"), { textContent: text, hidden: !text });
+    clearTimeout(this.#timer);
+    this.#timer = setTimeout(() => (answer.hidden = true), ANSWER_SHOWN_MS);
+  }
+}
+
+function onSubmit(id, handle) {
+  byId(id).onsubmit = (event) => {
+    event.preventDefault();
+    handle(event.target);
+  };
+}
+
+/** A decimal comma will do. "2,000" and "2.000" rpm could mean either, and are refused. */
+function parseNumber(text, name) {
+  const plain = text.replace(/\s/g, "").replace("−", "-").replace(",", ".");
+  const grouped = name === "speed_rpm" && /^\d{1,2}\.\d{3}$/.test(plain);
+  return /^[-+]?(\d+\.?\d*|\.\d+)$/.test(plain) && !grouped ? Number(plain) : null;
+}

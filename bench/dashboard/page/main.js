@@ -1,0 +1,63 @@
+// Joins the link to the panels.
+
+import { addEvents, isTripped, showAlarms, showLamp } from "./alarms.js";
+import { CatalystPicture } from "./catalyst.js";
+import { Controls } from "./controls.js";
+import { byId, setText } from "./dom.js";
+import { drawEngineMap } from "./engine-map.js";
+import { History } from "./history.js";
+import { Link } from "./link.js";
+import { Readouts } from "./readouts.js";
+import { Trends } from "./trends.js";
+
+const DRAW_EACH_MS = 200;
+const STALLED_AFTER_S = 0.6;
+
+const layout = await (await fetch("api/layout")).json();
+const history = new History(layout.history, () => (undrawn = true));
+const controls = new Controls(layout);
+const readouts = new Readouts(layout, history);
+const picture = new CatalystPicture(layout);
+const trends = new Trends(layout, history);
+let latest = null;
+let undrawn = false;
+
+document.title = `${layout.cell} · lightoff`;
+new Link(takeState, (seconds) => showLink("lost", `Connection lost. These values are ${seconds.toFixed(0)} s old.`));
+addEventListener("resize", () => (undrawn = true));
+setInterval(draw, DRAW_EACH_MS);
+
+function takeState(state) {
+  if (state.run_id !== layout.run_id) return location.reload();
+  [latest, undrawn] = [state, true];
+  history.add(state);
+  addEvents(state.events);
+  showAlarms(state);
+  if (state.summary) {
+    showLink("ended", `The run has ended: ${state.summary.outcome ?? "no summary"}.`);
+  } else if (state.ticks && state.age_s > STALLED_AFTER_S && !layout.read_only) {
+    showLink("stalled", `The control loop has not ticked for ${state.age_s.toFixed(0)} s.`);
+  } else {
+    showLink("live", "");
+  }
+}
+
+function showLink(condition, words) {
+  document.body.dataset.link = condition;
+  setText(byId("banner"), words);
+  byId("banner").hidden = !words;
+  controls.show(condition === "live" ? latest : null);
+  if (condition !== "live") showLamp(condition === "ended" ? "ended" : "unknown");
+  else if (isTripped(latest) && ["safe", "disarmed"].includes(latest.state)) showLamp("tripped");
+  else showLamp(latest.state);
+}
+
+function draw() {
+  if (!undrawn || !latest || document.hidden) return;
+  undrawn = false;
+  readouts.show(latest);
+  picture.showSensors(latest.values);
+  picture.paint(latest.values);
+  trends.draw(latest);
+  drawEngineMap(layout, history, latest.values);
+}

@@ -1,0 +1,130 @@
+// The figures: the header, the tables and the lists of values.
+
+import { brief, byId, colour, duration, element, fixed, setText } from "./dom.js";
+
+export const GASES = { co: "CO", nox: "NOx", thc: "THC" };
+
+const STATES = { t1: "T1 front", t2: "T2 middle", t3: "T3 rear", dt1: "ΔT1 rim", t4: "T4 second", dt2: "ΔT2 rim" };
+const SETPOINTS = { speed_rpm: ["Speed, rpm", 0], bmep_bar: ["Load, bar", 2], spark_deg: ["Spark, °", 1] };
+const ANALYZER_MODES = ["on standby", "sampling", "purging", "on zero gas", "on span gas"];
+const POSITIONS = ["engine-out", "after monolith 1", "after monolith 2", "tailpipe"];
+const UNITS = { degC: "°C", deg: "°" };
+
+export class Readouts {
+  #updates = [];
+
+  constructor(layout, history) {
+    this.#addHeader(layout);
+    this.#addStates(layout);
+    this.#addSetpoints();
+    this.#addGases();
+    this.#addTiming(history);
+  }
+
+  show(state) {
+    for (const update of this.#updates) update(state.values, state);
+  }
+
+  /** `text` is called with the channels' values and the whole state. */
+  #bind(node, text) {
+    this.#updates.push((values, state) => setText(node, text(values, state)));
+    return node;
+  }
+
+  #bindBar(fill, percent) {
+    this.#updates.push((values) => (fill.style.width = `${percent(values) ?? 0}%`));
+  }
+
+  #addRow(table, heading, ink, cells) {
+    const row = byId(table).insertRow();
+    row.appendChild(element("th", heading)).style.color = colour(ink);
+    for (const [className, text] of cells) this.#bind(row.appendChild(element("td", "", className)), text);
+    return row;
+  }
+
+  #addFigure(list, name, text) {
+    const term = Object.assign(element("dt", name), { title: name });
+    byId(list).appendChild(element("div")).append(term, this.#bind(element("dd"), text));
+  }
+
+  #addHeader(layout) {
+    setText(byId("cell"), layout.cell);
+    this.#bind(byId("kind"), (_, s) => (layout.read_only ? "· replay" : s.simulated ? "· simulated" : ""));
+    this.#bind(byId("activity"), (_, s) => (byId("activity").title = s.activity ?? ""));
+    this.#bind(byId("percent"), (v) => (v.progress == null ? "" : fixed(100 * v.progress, 0, " %")));
+    this.#bindBar(byId("progress"), (v) => 100 * (v.progress ?? 0));
+    this.#bind(byId("time-label"), (_, s) => (s.time_s == null ? "Run time" : "Since fuel on"));
+    this.#bind(byId("time"), (_, { time_s, clock_s }) => {
+      const seconds = time_s ?? clock_s;
+      return seconds >= 600 ? duration(seconds) : fixed(seconds, 1, " s");
+    });
+    this.#bind(byId("hottest"), (v) => fixed(v.hottest_c, 0, " °C"));
+  }
+
+  #addStates(layout) {
+    for (const [name, heading] of Object.entries(STATES).slice(0, 2 + 2 * layout.monoliths.length)) {
+      this.#addRow("state-rows", heading, name.startsWith("d") ? "dim" : name, [
+        ["main", (v) => fixed(v[`${name}_c`])],
+        ["dim", (v) => fixed(v[`${name}_sigma_k`], 1)],
+        ["", (_, s) => fixed(s.measured?.[`${name}_c`])],
+        ["dim", (v) => fixed(v[`open_loop_${name}_c`])],
+      ]);
+    }
+    this.#addFigure("channels", "Exhaust offset", (v) => fixed(v.exhaust_offset_k, 0, " K"));
+    this.#addFigure("channels", "Activity", (v) => fixed(v.activity, 2, " ×"));
+    for (const { name, unit } of layout.channels) {
+      this.#addFigure("channels", name, (v) => brief(v[name], ` ${UNITS[unit] ?? unit}`));
+    }
+  }
+
+  #addSetpoints() {
+    for (const [name, [heading, digits]] of Object.entries(SETPOINTS)) {
+      this.#addRow("setpoint-rows", heading, "text", [
+        ["dim", (v) => fixed(v[`set_${name}`] == null ? null : v[`wanted_${name}`], digits)],
+        ["set", (v) => fixed(v[`set_${name}`], digits)],
+        ["main", (v) => fixed(v[name], digits)],
+      ]);
+    }
+    this.#bind(byId("fuel"), (v) => {
+      const on = "fuel_on" in v ? v.fuel_on : v.set_fuel_on;
+      byId("fuel").className = on ? "good" : "";
+      return on == null ? "FUEL UNKNOWN" : on ? "FUEL ON" : "FUEL OFF";
+    });
+  }
+
+  #addGases() {
+    for (const [gas, heading] of Object.entries(GASES)) {
+      const row = this.#addRow("gas-rows", heading, gas, [
+        ["", (v) => fixed(v[`conversion_${gas}_pct`], 0, " %")],
+        ["main", (v) => fixed(v[`${gas}_mg`], v[`${gas}_mg`] < 100 ? 1 : 0)],
+        ["dim", (v) => fixed(v[`expected_${gas}_ppm`])],
+        ["", (v) => fixed(v[`${gas}_ppm`])],
+      ]);
+      const fill = row.insertCell(1).appendChild(element("div", "", "bar")).appendChild(element("i"));
+      fill.style.color = colour(gas);
+      this.#bindBar(fill, (v) => v[`conversion_${gas}_pct`]);
+    }
+    this.#bind(byId("analyzer"), analyzerWords);
+    this.#addFigure("fuel-figures", "Fuel used", (v) => fixed(v.fuel_g, 1, " g"));
+    this.#addFigure("fuel-figures", "BSFC", (v) => fixed(v.bsfc_g_kwh || null, 0, " g/kWh"));
+  }
+
+  #addTiming(history) {
+    const column = history.columns.indexOf("lateness_ms");
+    this.#addFigure("timing-figures", "Ticks", (_, s) => fixed(s.ticks));
+    this.#addFigure("timing-figures", "99 %, last 2 min", () => {
+      const sorted = Float32Array.from(history.recent, (row) => row[column]).sort();
+      return fixed(sorted[Math.floor(0.99 * sorted.length)], 1);
+    });
+    this.#addFigure("timing-figures", "Missed", (_, s) => fixed(s.late_ticks));
+    this.#addFigure("timing-figures", "Worst", (_, s) => fixed(s.worst_lateness_ms, 1));
+  }
+}
+
+function analyzerWords(values) {
+  const mode = ANALYZER_MODES[values.analyzer_mode];
+  if (!mode) return "";
+  const position = POSITIONS[values.sample_position ?? values.set_sample_position];
+  const where = mode === "sampling" && position ? `: ${position}` : "";
+  return `analyzer ${mode}${where}${values.analyzer_doubtful ? " (doubtful)" : ""}`;
+}

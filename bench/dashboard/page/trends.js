@@ -1,0 +1,63 @@
+// Which channels the strip charts show.
+
+import { drawChart } from "./chart.js";
+import { byId } from "./dom.js";
+import { GASES } from "./readouts.js";
+
+const CENTRE_SENSORS = { t1: "TS1AA", t2: "TS2BA", t3: "TS3AA", t4: "TS5BA" };
+const SHORTEST_S = 60;
+
+export class Trends {
+  constructor(layout, history) {
+    this.history = history;
+    const at = (name) => history.columns.indexOf(name);
+    const slices = Object.entries(CENTRE_SENSORS).slice(0, layout.monoliths.length > 1 ? 4 : 3);
+    const temperatures = slices.flatMap(([ink, sensor]) => [
+      { column: at(`${ink}_c`), sigma: at(`${ink}_sigma_k`), ink, name: ink.toUpperCase(), thin: true },
+      { column: at(sensor), ink, dots: true },
+    ]);
+    const followed = (name) => [
+      { column: at(`set_${name}`), ink: "set" },
+      { column: at(name), ink: "actual", thin: true },
+    ];
+    const gases = (column) =>
+      Object.entries(GASES).map(([ink, name]) => ({ column: at(column(ink)), ink, name }));
+    this.charts = {
+      "temperature-chart": [{ range: [0, 400], series: temperatures }],
+      "setpoint-chart": [
+        { label: "Speed, rpm", range: [0, 2000], series: followed("speed_rpm") },
+        { label: "Load, bar", range: [0, 8], series: followed("bmep_bar") },
+        { label: "Spark, °", range: [0, 20], series: followed("spark_deg") },
+      ],
+      "emission-chart": [
+        { label: "%", range: [0, 100], series: gases((gas) => `conversion_${gas}_pct`) },
+        { label: "mg", range: [0, 10], series: gases((gas) => `${gas}_mg`).slice(0, 1) },
+        { label: "mg", range: [0, 1], series: gases((gas) => `${gas}_mg`).slice(1) },
+      ],
+    };
+    this.timing = [{ range: [0, 4], series: [{ column: at("lateness_ms"), ink: "good", thin: true }] }];
+    this.#offerSpans();
+  }
+
+  draw(state) {
+    const { rows, windowS } = this.history;
+    const [firstS, nowS] = [rows[0]?.[0] ?? 0, state.clock_s ?? 0];
+    const fromS = Math.max(firstS, nowS - windowS);
+    const time = { fromS, toS: Math.max(nowS, fromS + SHORTEST_S) };
+    const zeroS = nowS - (state.time_s ?? nowS);
+    for (const [id, lanes] of Object.entries(this.charts)) {
+      drawChart(byId(id), lanes, rows, { ...time, zeroS });
+    }
+    drawChart(byId("timing-chart"), this.timing, rows, time);
+  }
+
+  #offerSpans() {
+    const buttons = [...byId("spans").children];
+    for (const button of buttons) {
+      button.onclick = () => {
+        for (const each of buttons) each.setAttribute("aria-pressed", each === button);
+        this.history.choose(button.dataset.span);
+      };
+    }
+  }
+}

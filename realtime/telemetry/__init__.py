@@ -1,0 +1,1 @@
+"""A run as seen and commanded from outside: JSON snapshots, commands and MQTT."""
