@@ -50,7 +50,7 @@ def summary_text(result: dict[str, Any]) -> str:
         masses("  model basis", result),
         masses("  regulatory basis", result["regulatory"]),
         f"Mean BSFC    {result['bsfc_g_kwh']:.1f} g/kWh (best {result['best_bsfc_g_kwh']:.1f})",
-        f"Fuel         {result['fuel_g']:.1f} g, of which {result['excess_fuel_g']:.2f} g is excess",
+        f"Fuel         {result['fuel_g']:.1f} g ({result['excess_fuel_g']:.2f} g excess)",
         f"Cost         {result['cost']:.6g} {_COST_UNITS[result['objective']]} at {weights}",
         f"Final point  {Point(**result['final_point'])}",
         f"Final state  {', '.join(f'{name} {value:.0f}' for name, value in states)}",

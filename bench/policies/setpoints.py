@@ -48,8 +48,8 @@ def load_setpoints(
         warnings.append(f"{path} starts at {times_s[0]:g} s; its first row also holds before that")
     if outside := [n for n, point in enumerate(points) if not engine_map.envelope.contains(point)]:
         warnings.append(
-            f"{path}: {len(outside)} of {len(points)} setpoints are outside the tested envelope and "
-            f"are held inside it, first at {table.place(first + outside[0])}"
+            f"{path}: {len(outside)} of {len(points)} setpoints are outside the tested envelope "
+            f"and are held inside it, first at {table.place(first + outside[0])}"
         )
     return schedule(times_s[used].tolist(), points)
 

@@ -1,111 +1,188 @@
-"""The Bellman backup, compiled. Values are [first monolith's node, second monolith's node]."""
+"""The Bellman backup, compiled.
+
+Values and controls are [first monolith's node, second monolith's node]. The second index is padded
+to whole vectors, and its nodes are computed side by side: they share the first monolith's step.
+"""
 
 import numpy as np
 from numpy.typing import NDArray
 
-from policy.model.jit import compiled, inlined
-from policy.solver.transitions import FIRST_AXES, GAS, MG, SURVIVING, UNBURNT, Singles
+from policy.model.jit import in_place, inlined
+from policy.solver.transitions import (
+    FIRST_COLUMNS,
+    GAS,
+    MG,
+    SECOND_ROWS,
+    SURVIVING,
+    UNBURNT,
+    Singles,
+)
+from policy.solver.vector import (
+    WIDTH,
+    Vector,
+    any_less,
+    gather,
+    load,
+    prefetch,
+    spread,
+    store,
+    truncate,
+    where_less,
+)
 
-Indices = NDArray[np.int64]
-Controls = NDArray[np.uint16]
+Counts = tuple[int, int, int, int, int, int]  # nodes on each axis
+Side = tuple[int, Vector]  # of a cell: the stride to its far end, and the share of the way there
 
-# A control must be better by this share to take a node over, or rounding would keep ties flipping.
-_DISPLACES = np.float32(1 - 2e-5)
-_ONE = np.float32(1)
+_UNTRIED = 1e30
+_PREFETCH_NODES = 4
 
 
 @inlined
-def _split(position: float, count: int) -> tuple[int, float]:
+def _blend(near: Vector, far: Vector, share: Vector) -> Vector:
+    return near + share * (far - near)
+
+
+@inlined
+def _side(position: float, count: int, stride: int) -> tuple[int, Side]:
+    """The offset of the node below a position, and the side of the cell that starts there."""
     below = max(min(int(position), count - 2), 0)
-    return below, position - np.float32(below)
+    return below * stride, (stride if count > 1 else 0, spread(position - np.float32(below)))
 
 
 @inlined
-def _locate(axis: Singles, value: float) -> tuple[int, float]:
-    below = 0
-    for node in range(1, len(axis) - 1):
-        below += axis[node] <= value
-    if len(axis) == 1:
-        return 0, np.float32(0)
-    share = (value - axis[below]) / (axis[below + 1] - axis[below])
-    return below, min(max(share, np.float32(0)), _ONE)
+def _along(table: Singles, at: int, side: Side) -> Vector:
+    return _blend(load(table, at), load(table, at + side[0]), side[1])
 
 
-@compiled
+@inlined
+def _bilinear(table: Singles, at: int, outer: Side, inner: Side) -> Vector:
+    return _blend(_along(table, at, inner), _along(table, at + outer[0], inner), outer[1])
+
+
+@inlined
+def _after_first_monolith(values: Singles, step: Singles, counts: Counts, ahead: Singles) -> None:
+    """Fill `ahead` with the values at the first monolith's next state."""
+    width = len(ahead)
+    at_dt, dt = _side(step[3], counts[3], width)
+    at_t3, t3 = _side(step[2], counts[2], width * counts[3])
+    at_t2, t2 = _side(step[1], counts[1], width * counts[3] * counts[2])
+    at_t1, t1 = _side(step[0], counts[0], width * counts[3] * counts[2] * counts[1])
+    for b in range(0, width, WIDTH):
+        near = at_t1 + at_t2 + at_t3 + at_dt + b
+        far = near + t1[0]
+        low = _blend(
+            _bilinear(values, near, t3, dt), _bilinear(values, near + t2[0], t3, dt), t2[1]
+        )
+        high = _blend(_bilinear(values, far, t3, dt), _bilinear(values, far + t2[0], t3, dt), t2[1])
+        store(ahead, b, _blend(low, high, t1[1]))
+
+
+@inlined
+def _cell(position: Vector, count: int) -> tuple[Vector, Vector]:
+    last = spread(max(count - 2, 0))
+    below = truncate(where_less(position, last, position, last))
+    return below, position - below
+
+
+@inlined
+def _after_second_monolith(ahead: Singles, t4: Vector, dt2: Vector, counts: Counts) -> Vector:
+    """`ahead` at the positions that the second monolith moves to."""
+    row, down = _cell(t4, counts[4])
+    column, across = _cell(dt2, counts[5])
+    near = row * spread(counts[5]) + column
+    next_row, next_column = counts[5] * (counts[4] > 1), int(counts[5] > 1)
+    low = _blend(gather(ahead, 0, near), gather(ahead, next_column, near), across)
+    high = _blend(
+        gather(ahead, next_row, near), gather(ahead, next_row + next_column, near), across
+    )
+    return _blend(low, high, down)
+
+
+@inlined
+def _try_control(
+    u: int,
+    fuel_cost: float,
+    step: Singles,
+    ladder: Singles,
+    counts: Counts,
+    per_mg: Singles,
+    ahead: Singles,
+    best: Singles,
+    chosen: Singles,
+) -> None:
+    """Put control `u` into `chosen`, and its cost into `best`, wherever that is lower."""
+    width = len(ahead)
+    at_rung, gas = _side(step[GAS], len(ladder), 2 * SECOND_ROWS * width)
+    unburnt = (SECOND_ROWS * width, spread(step[UNBURNT]))
+    for b in range(0, width, WIDTH):
+        at = at_rung + b
+        t4, dt2 = _bilinear(ladder, at, gas, unburnt), _bilinear(ladder, at + width, gas, unburnt)
+        total = spread(fuel_cost) + _after_second_monolith(ahead, t4, dt2, counts)
+        for s in range(3):
+            surviving = _bilinear(ladder, at + (SURVIVING + s) * width, gas, unburnt)
+            total = total + spread(per_mg[s] * step[MG + s]) * surviving
+        so_far = load(best, b)
+        store(chosen, b, where_less(total, so_far, spread(u), load(chosen, b)))
+        store(best, b, where_less(total, so_far, total, so_far))
+
+
+@inlined
+def _could_lower(best: Singles, bound: float) -> bool:
+    b = 0
+    while b < len(best) and not any_less(spread(bound), load(best, b)):
+        b += WIDTH
+    return b < len(best)
+
+
+@in_place
 def backup(
     first: Singles,
     second: Singles,
-    counts: Indices,
-    t4_axis: Singles,
-    dt2_axis: Singles,
+    counts: Counts,
     allowed: NDArray[np.bool_],
     fuel_cost: Singles,
-    by_fuel_cost: Indices,
     per_mg: Singles,
     values: Singles,
     new_values: Singles,
-    controls: Controls,
+    controls: Singles,
     try_all: bool,
     start: int,
     stop: int,
-) -> int:
-    """Back up the first monolith's nodes `start` to `stop`; return how many controls changed.
+    ahead: Singles,
+    queue: NDArray[np.int64],
+) -> None:
+    """Back up the first monolith's nodes from `start` to `stop`. No value may be negative.
 
-    Each tries the controls that it holds for any state of the second monolith, and with `try_all`
-    every other. `values` must not be negative.
+    Each node tries the controls that it holds for any state of the second monolith, and with
+    `try_all` all others. `ahead` and `queue` are scratch space: each is as long as a row of values.
     """
-    width = values.shape[1]
-    ahead, response = np.empty(width, np.float32), np.empty(second.shape[3], np.float32)
-    held, tried_at = np.empty(width, np.uint16), np.full(len(fuel_cost), -1)
-    corners, weights = np.empty(1 << FIRST_AXES, np.int64), np.empty(1 << FIRST_AXES, np.float32)
-    t4_step = len(dt2_axis) if len(t4_axis) > 1 else 0
-    dt2_step = 1 if len(dt2_axis) > 1 else 0
-    changed = 0
     for a in range(start, stop):
-        for b in range(width):
-            held[b], new_values[a, b] = controls[a, b], 1e30
-        worst = np.float32(1e30)
-        for turn in range(width + len(fuel_cost) * try_all):
-            u = held[turn] if turn < width else by_fuel_cost[turn - width]
-            if turn >= width and fuel_cost[u] >= worst:
-                break  # its fuel alone costs more than the rest of the start, as will all after it
-            if tried_at[u] == a or not allowed[a, u]:
-                continue
-            tried_at[u] = a
-            corners[0], weights[0] = 0, 1
-            for axis in range(FIRST_AXES):
-                below, share = _split(first[a, u, axis], counts[axis])
-                for i in range(1 << axis):
-                    corners[i] = corners[i] * counts[axis] + below
-                    corners[i + (1 << axis)] = corners[i] + (counts[axis] > 1)
-                    weights[i + (1 << axis)] = weights[i] * share
-                    weights[i] *= _ONE - share
-            for b in range(width):
-                total = np.float32(0)
-                for i in range(1 << FIRST_AXES):
-                    total += weights[i] * values[corners[i], b]
-                ahead[b] = total
-            rung, hotter = _split(first[a, u, GAS], second.shape[1])
-            unburnt = first[a, u, UNBURNT]
-            for i in range(len(response)):
-                clean, raw = second[u, rung, 0, i], second[u, rung, 1, i]
-                clean += hotter * (second[u, rung + 1, 0, i] - clean)
-                raw += hotter * (second[u, rung + 1, 1, i] - raw)
-                response[i] = clean + unburnt * (raw - clean)
-            worst = np.float32(0)
-            for b in range(width):
-                row, along = _locate(t4_axis, response[b])
-                column, across = _locate(dt2_axis, response[width + b])
-                near = row * len(dt2_axis) + column
-                far = near + t4_step
-                low = ahead[near] + across * (ahead[near + dt2_step] - ahead[near])
-                high = ahead[far] + across * (ahead[far + dt2_step] - ahead[far])
-                total = fuel_cost[u] + low + along * (high - low)
-                for s in range(3):
-                    total += per_mg[s] * first[a, u, MG + s] * response[(SURVIVING + s) * width + b]
-                if total < new_values[a, b] * (_ONE if u == held[b] else _DISPLACES):
-                    new_values[a, b], controls[a, b] = total, u
-                worst = max(worst, new_values[a, b])
-        for b in range(width):
-            changed += controls[a, b] != held[b]
-    return changed
+        best, chosen = new_values[a], controls[a]
+        if not try_all:  # waiting for memory would take longer than the arithmetic
+            coming = min(a + _PREFETCH_NODES, stop - 1)
+            for b in range(len(best)):
+                at = (coming * len(fuel_cost) + int(controls[coming, b])) * FIRST_COLUMNS
+                prefetch(first, at)
+                prefetch(first, at + FIRST_COLUMNS - 1)
+        held = _distinct(chosen, queue)
+        for b in range(0, len(best), WIDTH):
+            store(best, b, spread(_UNTRIED))
+        for turn in range(held + len(fuel_cost) * try_all):
+            u = queue[turn] if turn < held else turn - held
+            # A control is dropped unseen where its fuel alone costs more than the whole rest.
+            if not try_all or (allowed[a, u] and _could_lower(best, fuel_cost[u])):
+                step = first[a, u]
+                _after_first_monolith(values, step, counts, ahead)
+                _try_control(u, fuel_cost[u], step, second[u], counts, per_mg, ahead, best, chosen)
+
+
+@inlined
+def _distinct(chosen: Singles, queue: NDArray[np.int64]) -> int:
+    count = 0
+    for b in range(len(chosen)):
+        u, place = int(chosen[b]), 0
+        queue[count] = u
+        while queue[place] != u:
+            place += 1
+        count += place == count
+    return count

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from policy.model.arrays import Floats
 from policy.solver.backup import backup
 from policy.solver.errors import SolverError
-from policy.solver.transitions import FIRST_AXES, Transitions
+from policy.solver.transitions import FIRST_AXES, Singles, Transitions
 from policy.solver.workers import Progress, core_count, in_parallel, silent, spans
 
 MAX_ROUNDS = 200
@@ -28,13 +28,23 @@ class PolicyIteration:
 
     def __init__(self, transitions: Transitions, axes: Sequence[Floats]) -> None:
         self._transitions = transitions
-        self._counts = np.array([len(axis) for axis in axes[:FIRST_AXES]])
-        self._second_axes = [np.float32(axis) for axis in axes[FIRST_AXES:] or ([0], [0])]
-        shape = (len(transitions.first), math.prod(map(np.size, self._second_axes)))
-        self.values, self._spare = np.zeros(shape, np.float32), np.zeros(shape, np.float32)
-        self.controls = np.zeros(shape, np.uint16)
+        self._counts = (*map(len, axes), 1, 1)[:6]
+        shape = (len(transitions.first), transitions.second.shape[-1])
+        self._values, self._spare, self._controls = np.zeros((3, *shape), np.float32)
         # Cold nodes take longer than hot ones, so each core gets several spans.
         self._spans = spans(shape[0], min(shape[0] // (3 * core_count()) + 200, _LONGEST_SPAN))
+
+    @property
+    def values(self) -> Singles:
+        """The cost from each node on, less that from the best node."""
+        return self._unpadded(self._values)
+
+    @property
+    def controls(self) -> NDArray[np.uint16]:
+        return self._unpadded(self._controls).astype(np.uint16)
+
+    def _unpadded(self, table: Singles) -> Singles:
+        return table[:, : math.prod(self._counts[FIRST_AXES:])].reshape(self._counts)
 
     def converge(
         self,
@@ -49,8 +59,8 @@ class PolicyIteration:
         """
         problem = partial(
             backup,
-            *(self._transitions.first, self._transitions.second, self._counts, *self._second_axes),
-            *(allowed, np.float32(fuel_cost), np.argsort(fuel_cost, kind="stable")),
+            *(self._transitions.first, self._transitions.second, self._counts),
+            *(allowed, np.float32(fuel_cost)),
             np.float32(per_mg),
         )
         for _ in range(MAX_ROUNDS):
@@ -63,12 +73,17 @@ class PolicyIteration:
                     break
         raise SolverError("the policy does not converge: does the grid cover the hot catalyst?")
 
-    def _sweep(self, problem: partial[int], try_all: bool) -> float:
+    def _sweep(self, problem: partial[None], try_all: bool) -> float:
         """One backup. Returns how unevenly the values moved, as a share of the largest."""
-        tables = (self.values, self._spare, self.controls)
-        sum(in_parallel(lambda span: problem(*tables, try_all, *span), self._spans))
-        self.values, self._spare = self._spare, self.values
-        largest = float(self.values.max())
-        moved = float(np.ptp(np.subtract(self.values, self._spare, out=self._spare)))
-        self.values -= self.values.min()
+        tables = (self._values, self._spare, self._controls)
+        width = self._values.shape[1]
+
+        def work(span: tuple[int, int]) -> None:
+            problem(*tables, try_all, *span, np.empty(width, np.float32), np.empty(width, np.int64))
+
+        list(in_parallel(work, self._spans))
+        self._values, self._spare = self._spare, self._values
+        largest = float(self._values.max())
+        moved = float(np.ptp(np.subtract(self._values, self._spare, out=self._spare)))
+        self._values -= self._values.min()
         return moved / largest if moved else 0.0

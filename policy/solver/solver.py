@@ -136,7 +136,7 @@ class Solver:
             too_hot = not cools[self.engine_map.points.index(best)]
             cause = "is too hot for the limit" if too_hot else "costs more at these weights"
             warnings.append(
-                f"the policy ends at {settling.end_point}; the best-efficiency point, {best}, {cause}"
+                f"the policy ends at {settling.end_point}; the best point ({best}) {cause}"
             )
         return warnings
 

@@ -1,0 +1,81 @@
+"""The rows that `pareto` writes: our front, and the paper's with ours at the same BSFC."""
+
+import csv
+from typing import Any
+
+import numpy as np
+
+from policy import reference
+from policy.cost import Weights
+from policy.model.gas import SPECIES
+from policy.model.point import Point
+from policy.rollout import Trajectory
+from policy.solver.front import FrontPoint, family
+
+Row = dict[str, Any]
+
+MASSES = tuple(f"{name}_mg" for name in SPECIES)
+WEIGHTS = tuple(f"weight_{name}" for name in SPECIES)
+_RESULTS = (*MASSES, "bsfc_g_kwh", "fuel_g")
+_PAPER_ROUNDING_G_KWH = 0.5
+
+
+def policy_name(weights: Weights) -> str:
+    parts = (f"{name}{weight!r}" for name, weight in weights.model_dump().items())
+    return "_".join(parts) + ".policy"
+
+
+def front_row(point: FrontPoint) -> Row:
+    """The two_phase columns are empty where that strategy cannot use as much fuel."""
+    weights = point.solution.policy.weights
+    baseline: Row = dict.fromkeys((*_RESULTS, *Point._fields, "switch_s"))
+    if point.baseline:
+        plan, run = point.baseline
+        baseline |= {**_results(run), **plan.heating._asdict(), "switch_s": plan.switch_s}
+    return {
+        "start": point.start,
+        "weighted": family(weights.as_tuple()),
+        **dict(zip(WEIGHTS, weights.as_tuple(), strict=True)),
+        **_results(point.run),
+        **{f"two_phase_{name}": value for name, value in baseline.items()},
+        "cost": point.cost,
+        "best_two_phase_cost": point.best_two_phase_cost,
+        "policy": policy_name(weights),
+    }
+
+
+def paper_rows(front: list[Row]) -> list[Row]:
+    """Equal weights do not mean the same in the paper, so ours are interpolated to its BSFC."""
+    with reference.PAPER_PARETO_FILE.open(encoding="utf-8", newline="") as file:
+        printed = list(csv.DictReader(file))
+    rows = []
+    for texts in printed:
+        row: Row = {name: float(texts[name]) for name in (*WEIGHTS, *_RESULTS)}
+        row = {"start": texts["start"], "weighted": family([row[name] for name in WEIGHTS]), **row}
+        rows.append(row | _at_bsfc(curve(front, row["start"], row["weighted"]), row["bsfc_g_kwh"]))
+    return rows
+
+
+def curve(rows: list[Row], start: str, weighted: str) -> list[Row]:
+    """One family from light weights to heavy. Each begins at the unweighted row."""
+    own = [row for row in rows if row["start"] == start and row["weighted"] in (weighted, "none")]
+    return sorted(own, key=lambda row: sum(row[name] for name in WEIGHTS))
+
+
+def _at_bsfc(rows: list[Row], bsfc_g_kwh: float) -> Row:
+    """Nothing beyond the ends of our front."""
+    rows = sorted(rows, key=lambda row: row["bsfc_g_kwh"])
+    ours = [row["bsfc_g_kwh"] for row in rows]
+    covered = (
+        ours and abs(np.clip(bsfc_g_kwh, ours[0], ours[-1]) - bsfc_g_kwh) <= _PAPER_ROUNDING_G_KWH
+    )
+    return {
+        f"our_{name}": float(np.interp(bsfc_g_kwh, ours, [row[name] for row in rows]))
+        if covered
+        else None
+        for name in (*MASSES, "fuel_g")
+    }
+
+
+def _results(run: Trajectory) -> Row:
+    return dict(zip(_RESULTS, (*run.emitted_mg.tolist(), run.bsfc_g_kwh, run.fuel_g), strict=True))

@@ -1,0 +1,74 @@
+"""The trade-off between fuel and emissions: policies for many weightings, beside the baselines."""
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+from policy.cost import Objective, Weights
+from policy.model.catalyst import STARTS
+from policy.model.gas import SPECIES
+from policy.model.point import Point
+from policy.rollout import Trajectory, averaged, rollout, run_policy
+from policy.solver.solver import Solution, Solver
+from policy.solver.workers import Progress, silent
+from policy.two_phase import AllTwoPhases, TwoPhase, at_equal_bsfc
+
+# The paper's weights act like these divided by 500. Half-decades fill in where the front bends.
+_DECADES = (0.02, 0.2, 2.0, 20.0)
+_HALF_DECADES = (0.002, 0.02, 0.06, 0.2, 0.6, 2.0, 6.0, 20.0)
+DEFAULT_WEIGHTINGS = (
+    Weights(),
+    *(Weights(co=w, nox=w, thc=w) for w in _HALF_DECADES),
+    *(Weights(nox=w) for w in reversed(_HALF_DECADES[1:])),
+    *(Weights(thc=w) for w in _DECADES),
+    *(Weights(co=w) for w in reversed(_DECADES)),
+)  # neighbours are alike, since each solution starts from the one before
+
+
+class FrontPoint(NamedTuple):
+    start: str
+    solution: Solution
+    run: Trajectory  # with the rolling average
+    baseline: tuple[TwoPhase, Trajectory] | None  # the paper's, at the same mean BSFC
+    cost: float  # this and the next are without the rolling average
+    best_two_phase_cost: float
+
+
+def solve_front(
+    solver: Solver,
+    weightings: Sequence[Weights] = DEFAULT_WEIGHTINGS,
+    objective: Objective = Objective.BSFC,
+    progress: Progress = silent,
+) -> Iterator[FrontPoint]:
+    """A point for each weighting and each of the paper's two starts."""
+    model, engine_map = solver.model, solver.engine_map
+    two_phases = {
+        start: AllTwoPhases(model, engine_map, model.state_from_six(six))
+        for start, six in STARTS.items()
+    }
+    for done, weights in enumerate(weightings):
+        progress(f"weighting {done + 1} of {len(weightings)}", done / len(weightings))
+        solution = solver.solve(weights, objective)
+        cost = solution.policy.cost()
+        for start, six in STARTS.items():
+            run = run_policy(solution.policy, six)
+            unfiltered = run_policy(solution.policy, six, filtered=False).cost(cost)
+            cheapest = two_phases[start].cheapest(cost)[1]
+            yield FrontPoint(start, solution, run, _baseline(solver, run), unfiltered, cheapest)
+
+
+def family(weights: Sequence[float]) -> str:
+    """What weights of CO, NOx and THC aim at: none, all (equally), one species, or mixed."""
+    priced = [name for name, weight in zip(SPECIES, weights, strict=True) if weight]
+    if len(set(weights)) == 1:
+        return "all" if priced else "none"
+    return priced[0] if len(priced) == 1 else "mixed"
+
+
+def _baseline(solver: Solver, run: Trajectory) -> tuple[TwoPhase, Trajectory] | None:
+    """It heats at the point that the policy begins with."""
+    engine_map = solver.engine_map
+    plan = at_equal_bsfc(engine_map, Point(*run.points[0].tolist()), run.bsfc_g_kwh)
+    if plan is None:
+        return None
+    strategy = averaged(plan.strategy(), engine_map.envelope)
+    return plan, rollout(solver.model, engine_map, strategy, run.states[0])
