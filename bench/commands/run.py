@@ -12,8 +12,10 @@ from bench.live import options as live
 def command(
     bench: Annotated[Path, typer.Argument(help="The cell's bench file.")],
     policy: live.PolicyFile = None,
-    procedure: live.Procedure = "cold-start",
-    duration: live.Duration = options.DEFAULT_DURATION_S,
+    procedure: live.Procedure = None,
+    strategy: live.Strategies = None,
+    resume: live.Resume = None,
+    duration: live.Duration = None,
     web: live.Web = None,
     out: live.Out = None,
     json: options.Json = False,
@@ -22,13 +24,16 @@ def command(
     from bench.files.bench_file import load_bench
     from bench.live.services import services_for
     from bench.live.session import conduct
+    from bench.procedures.conclusion import conclude
     from bench.procedures.prepare import build_control
-    from bench.results.summary import conclude
+    from bench.procedures.resume import load_earlier
     from realtime.links.live import LiveWires
 
-    described = load_bench(bench)
-    control = build_control(described, policy, procedure, duration)
+    described, earlier = load_bench(bench), load_earlier(resume, "run")
+    control = build_control(
+        described, policy, procedure, duration, strategies=strategy or (), earlier=earlier
+    )
     services = services_for(described, display=not json, web=web)
     with described.blamed(), LiveWires(control.setup.settings) as wires:
         summary = conduct(control, wires, wires.clock, out, "run", services)
-    conclude(summary, json)
+    conclude(described, summary, json)

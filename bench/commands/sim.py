@@ -13,10 +13,12 @@ def command(
     bench: Annotated[Path | None, typer.Option(help="Bench file. Default: the reference.")] = None,
     policy: live.PolicyFile = None,
     start: options.Start = "cold",
-    duration: live.Duration = options.DEFAULT_DURATION_S,
+    duration: live.Duration = None,
     fast: Annotated[bool, typer.Option("--fast", help="Use a virtual clock.")] = False,
     seed: Annotated[int, typer.Option(metavar="N", help="Chooses the cell and its noise.")] = 0,
-    procedure: live.Procedure = "cold-start",
+    procedure: live.Procedure = None,
+    strategy: live.Strategies = None,
+    resume: live.Resume = None,
     fault: Annotated[
         list[str] | None, typer.Option(metavar="NAME@SEC", help="Inject a fault; repeatable.")
     ] = None,
@@ -28,13 +30,16 @@ def command(
     from bench.files.bench_file import load_bench
     from bench.live import simulation
     from bench.live.services import services_for
+    from bench.procedures.conclusion import conclude
     from bench.procedures.prepare import build_control
-    from bench.results.summary import conclude
+    from bench.procedures.resume import load_earlier
 
     six, faults = options.parse_start(start), simulation.parse_faults(fault or ())
-    described = load_bench(bench)
-    control = build_control(described, policy, procedure, duration)
+    described, earlier = load_bench(bench), load_earlier(resume, "sim")
+    control = build_control(
+        described, policy, procedure, duration, strategies=strategy or (), earlier=earlier
+    )
     cell = simulation.build_cell(described, six, seed, faults)
     services = services_for(described, display=not (json or fast), web=web)
     summary = simulation.simulate(control, cell, out, fast=fast, faults=faults, services=services)
-    conclude(summary, json)
+    conclude(described, summary, json)

@@ -6,9 +6,31 @@ from typing import Annotated
 import typer
 
 PolicyFile = Annotated[Path | None, typer.Option(help="Policy file. Default: the bench's.")]
-Duration = Annotated[float, typer.Option(metavar="SEC", help="Length of a start, from fuel on.")]
+Duration = Annotated[
+    float | None,
+    typer.Option(
+        metavar="SEC", help="Length of a start, from fuel on. Default: 60; 150 for characterise."
+    ),
+]
 Procedure = Annotated[
-    str, typer.Option(metavar="P", help="What to run; `manual` waits for the dashboard.")
+    str | None,
+    typer.Option(
+        metavar="P",
+        help="cold-start (the default), cool-down, sweep, characterise, analyzer-check, "
+        "FILE.toml, FILE.py:FUNCTION, or manual, which waits for the dashboard.",
+    ),
+]
+Strategies = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--strategy",
+        metavar="SPEC",
+        help="policy (the default), best, fixed:RPM,BAR,DEG, two-phase, playback, first-monolith, "
+        "or a policy file. Give two for an A/B test.",
+    ),
+]
+Resume = Annotated[
+    Path | None, typer.Option(metavar="RUN", help="Go on from this run, after what it finished.")
 ]
 Out = Annotated[
     Path | None, typer.Option(metavar="RUN", help="The recording. Default: a new file in runs/.")

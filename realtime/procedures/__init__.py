@@ -1,10 +1,57 @@
 """What the bench can do with an armed engine."""
 
-from realtime.procedures.cold_start import cold_start
-from realtime.procedures.view import Procedure
-from realtime.setup import Setup
+from collections.abc import Callable
+from functools import partial
+
+from realtime.procedures.analyzer_check import AnalyzerChecking
+from realtime.procedures.characterise import Characterising
+from realtime.procedures.cold_start import ColdStarts
+from realtime.procedures.cool_down import Cooling
+from realtime.procedures.parameters import TABLES, nearest, validated
+from realtime.procedures.step_list import StepList, StepRunner
+from realtime.procedures.sweep import Sweeping
+from realtime.procedures.view import Procedure, ProcedureFailed, Steps, View
+from realtime.settings import SetupError
+from realtime.setup import ATTENDED, Setup
+
+_BUILT_IN: dict[str, Callable[[Setup], Procedure]] = {
+    "cold-start": ColdStarts,
+    "cool-down": Cooling,
+    "sweep": Sweeping,
+    "characterise": Characterising,
+    "analyzer-check": AnalyzerChecking,
+}
 
 
 def procedures_for(setup: Setup) -> dict[str, Procedure]:
-    """Every procedure that can be started with this set-up, by name."""
-    return {"cold-start": cold_start}
+    """Every procedure by name. Any bad table is refused, and so is the plan's if it cannot run.
+
+    Another that this cell cannot run says why when it is started.
+    """
+    builders, plan = dict(_BUILT_IN), setup.plan
+    for name, table in setup.settings.procedures.items():
+        key = f"procedures.{name}"
+        if name in TABLES:
+            validated(table, TABLES[name], key)
+        elif "steps" in table and name != ATTENDED:
+            builders[name] = partial(StepRunner, validated(table, StepList, key), f"{key}.")
+        else:
+            hint = nearest(name, TABLES) or " One of your own needs `steps`."
+            raise SetupError(key, f"there is no such procedure.{hint}")
+    if "steps" in plan.data:
+        builders[plan.procedure] = partial(StepRunner, StepList(**plan.data["steps"]), "")
+    procedures: dict[str, Procedure] = {}
+    for name, build in builders.items():
+        try:
+            procedures[name] = build(setup)
+        except SetupError as error:
+            # Under an operator, the plan's strategy and duration are those of the cold start.
+            if name == plan.procedure or (plan.procedure == ATTENDED and error.key == "strategy"):
+                raise
+            procedures[name] = partial(_refused, f"{name} cannot run. {error}.")
+    return procedures
+
+
+def _refused(cause: str, _view: View) -> Steps:
+    yield from ()
+    raise ProcedureFailed(cause)

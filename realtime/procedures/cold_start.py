@@ -1,51 +1,108 @@
-"""The controlled cold start: motor the engine to speed, fire it, and follow the policy."""
+"""The controlled cold start: motor the engine to speed, fire it, and follow a strategy.
+
+Several starts have a cool-down between them, and several strategies take turns.
+"""
+
+import base64
 
 from policy.smoothing import RollingAverage
-from realtime.procedures.view import ProcedureFailed, Steps, View
-from realtime.settings import PERIOD_S
-from realtime.tick import AnalyzerMode, Demand
+from policy.strategies import Strategy, StrategyError, make_strategy
+from policy.table import Policy
+from realtime.procedures.cool_down import Cooling
+from realtime.procedures.flow import Stage, finished_before, in_stages
+from realtime.procedures.moves import cut_fuel, fire, motor
+from realtime.procedures.parameters import ColdStart, parameters
+from realtime.procedures.view import Steps, View
+from realtime.procedures.zero_span import ZeroSpan
+from realtime.settings import PERIOD_S, SetupError
+from realtime.setup import Setup
+from realtime.tick import Demand
 
-_AT_SPEED_SHARE = 0.02
-_ANALYZER_WAIT_S = 8.0
-_GIVE_UP_S = 30.0
+RESULT = "start-result"
+
+_REPEATS_TO_COMPARE = 4
+_TOTALS = ("co_mg", "nox_mg", "thc_mg", "fuel_g")
 
 
-def cold_start(view: View) -> Steps:
-    lookup, envelope = view.setup.policy.lookup, view.setup.envelope
-    duration_s = view.setup.plan.duration_s
-    yield from motor(view, envelope.clamp(lookup(view.estimate.state)).speed_rpm)
-    average = RollingAverage(envelope, PERIOD_S)
-    first = Demand.fired(average.add(lookup(view.estimate.state)), test=1)
-    began_s = yield from fire(view, first)
+def strategy_names(setup: Setup) -> list[str]:
+    """The first is the one that the others are compared with."""
+    return list(setup.plan.data.get("strategies", [setup.plan.strategy]))
+
+
+def turns(names: list[str], repeats: int) -> list[tuple[int, str]]:
+    """A B, B A, A B and so on, which keeps a steady drift of the cell out of the difference."""
+    return [(n, name) for n in range(1, repeats + 1) for name in names[:: 1 if n % 2 else -1]]
+
+
+class ColdStarts:
+    def __init__(self, setup: Setup) -> None:
+        self._table = table = parameters(setup.settings, ColdStart)
+        names = strategy_names(setup)
+        self._strategies = {name: _strategy(setup, name) for name in names}
+        self._turns = turns(names, table.repeats or (_REPEATS_TO_COMPARE if names[1:] else 1))
+        self._finished = {(s["repeat"], s["strategy"]) for s in finished_before(setup, RESULT)}
+        cools = table.cool_down or len(self._turns) > 1
+        self._cooling = Cooling(setup, "cold-start") if cools else None
+        self._zero_span = ZeroSpan(setup, "cold-start", table.analyzer_check)
+
+    def __call__(self, view: View) -> Steps:
+        if self._cooling is None and not self._table.analyzer_check:
+            [strategy] = self._strategies.values()
+            yield from cold_start(view, strategy, view.new_test())
+            return
+        left = [turn for turn in self._turns if turn not in self._finished]
+        stages = []
+        # A catalyst that was blown cool is not as cold as one that stood overnight. Without a
+        # start that does not count, the first strategy alone would meet the colder one.
+        if left and len(self._turns) > 1 and self._table.precondition:
+            start = cold_start(view, self._strategies[left[0][1]], test=0)
+            stages += self._cooled(view, "preconditioning", start)
+        for repeat, name in left:
+            label = f"start {self._turns.index((repeat, name)) + 1} of {len(self._turns)}, {name}"
+            stages += self._cooled(view, label, self._counted(view, repeat, name))
+        if stages:
+            done = len(self._turns) - len(left)
+            yield from self._zero_span.around(view, in_stages(view, stages, done))
+
+    def _cooled(self, view: View, label: str, start: Steps) -> list[Stage]:
+        cooling = [Stage(label, self._cooling.steps(view), 0.5)] if self._cooling else []
+        return [*cooling, Stage(label, start, 0.5)]
+
+    def _counted(self, view: View, repeat: int, name: str) -> Steps:
+        test, before = view.new_test(), [view.values[total] for total in _TOTALS]
+        state = yield from cold_start(view, self._strategies[name], test)
+        totals = {key: view.values[key] - old for key, old in zip(_TOTALS, before, strict=True)}
+        yield from cut_fuel(view)
+        text = (
+            "Test {test}, {name}: an estimated {co_mg:.0f} mg CO, {nox_mg:.1f} mg NOx, "
+            "{thc_mg:.1f} mg THC and {fuel_g:.1f} g of fuel."
+        ).format(test=test, name=name, **totals)
+        data = {"test": test, "repeat": repeat, "strategy": name, "start_state": state}
+        view.report(RESULT, text, {**data, "estimated": totals})
+
+
+def cold_start(view: View, strategy: Strategy, test: int) -> Steps:
+    """Returns the catalyst's estimated state at fuel on."""
+    envelope, duration_s = view.setup.envelope, view.setup.plan.duration_s
+    state = view.estimate.state
+    yield from motor(view, envelope.clamp(strategy(state)(0.0, state)).speed_rpm)
+    start = view.estimate.state.copy()
+    law, average = strategy(start), RollingAverage(envelope, PERIOD_S)
+    began_s = yield from fire(view, Demand.fired(average.add(law(0.0, start)), test))
     while (elapsed_s := view.clock_s - began_s) < duration_s - PERIOD_S / 2:
         view.show("cold start", elapsed_s / duration_s)
-        yield Demand.fired(average.add(lookup(view.estimate.state), view.skipped + 1), test=1)
+        yield Demand.fired(average.add(law(elapsed_s, view.estimate.state), view.skipped + 1), test)
+    return start.tolist()
 
 
-def motor(view: View, speed_rpm: float) -> Steps:
-    """With the fuel cut, until the shaft is at speed and the analyzer samples."""
-    began_s = view.clock_s
-    ramp_s = view.setup.envelope.speeds[-1] / view.setup.settings.safety.speed_rate_rpm_s
-    analyzer = view.setup.settings.analyzer
-    while True:
-        view.show(f"motoring to {speed_rpm:.0f} rpm", 0.0)
-        yield Demand(speed_rpm)
-        waited_s = view.clock_s - began_s
-        sampling = not analyzer or view.values["analyzer_mode"] == AnalyzerMode.SAMPLE
-        at_speed = abs(view.values["speed_rpm"] - speed_rpm) <= _AT_SPEED_SHARE * speed_rpm
-        if at_speed and (sampling or waited_s > _ANALYZER_WAIT_S):
-            return
-        if waited_s > ramp_s + _GIVE_UP_S:
-            raise ProcedureFailed(f"The shaft did not settle at {speed_rpm:.0f} rpm.")
-
-
-def fire(view: View, demand: Demand) -> Steps:
-    """Until the gate lets the fuel on. Returns the time at which it did."""
-    asked_s = view.clock_s
-    while True:
-        tried_s = view.clock_s
-        yield demand
-        if view.command.fuel_on:
-            return tried_s
-        if view.clock_s - asked_s > _GIVE_UP_S:
-            raise ProcedureFailed("An interlock keeps the fuel off.")
+def _strategy(setup: Setup, name: str) -> Strategy:
+    """A name is a strategy's own, or that of a policy file which the plan carries."""
+    stored = setup.plan.data.get("policies", {}).get(name)
+    try:
+        if stored:
+            return make_strategy("policy", Policy.from_bytes(base64.b64decode(stored)))
+        return make_strategy(name, setup.policy)
+    except StrategyError as error:
+        listed = name in (parameters(setup.settings, ColdStart).strategies or ())
+        key = "procedures.cold-start.strategies" if listed else "strategy"
+        raise SetupError(key, str(error)) from None

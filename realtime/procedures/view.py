@@ -31,6 +31,7 @@ class View:
         self.progress = math.nan
         self.activity = ""
         self.events: list[Event] = []
+        self._tests = 0
 
     @property
     def estimate(self) -> Estimate:
@@ -39,6 +40,11 @@ class View:
     @property
     def thermocouples(self) -> list[str]:
         return self._perception.thermocouples
+
+    def new_test(self) -> int:
+        """A number for `Demand.test` that no other procedure of this run has had."""
+        self._tests += 1
+        return self._tests
 
     def show(self, activity: str, progress: float = math.nan) -> None:
         """Tell the operator what is going on, and how far it has come, from 0 to 1."""

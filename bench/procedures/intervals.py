@@ -1,0 +1,41 @@
+"""Confidence intervals from a few repeats."""
+
+import math
+from collections.abc import Sequence
+from statistics import fmean, variance
+from typing import Any
+
+from scipy.special import stdtrit
+
+
+def mean(values: Sequence[float], confidence: float) -> dict[str, Any]:
+    """Student's interval. What too few values cannot give is None."""
+    centre, half = fmean(values) if values else None, None
+    if len(values) > 1:
+        half = _half_width(variance(values) / len(values), len(values) - 1, confidence)
+    return {"count": len(values), **_interval(centre, half)}
+
+
+def difference(
+    values: Sequence[float], baseline: Sequence[float], confidence: float
+) -> dict[str, Any]:
+    """Welch's interval, which does not take the two to scatter alike."""
+    centre = fmean(values) - fmean(baseline) if values and baseline else None
+    half = None
+    if min(len(values), len(baseline)) > 1:
+        parts = [(variance(each) / len(each), len(each) - 1) for each in (values, baseline)]
+        total = sum(part for part, _ in parts)
+        freedom = 1 / sum((part / total) ** 2 / degrees for part, degrees in parts) if total else 1
+        half = _half_width(total, freedom, confidence)
+    significant = centre is not None and half is not None and abs(centre) > half
+    return {**_interval(centre, half), "significant": significant}
+
+
+def _half_width(variance_of_mean: float, freedom: float, confidence: float) -> float:
+    return float(stdtrit(freedom, (1 + confidence) / 2)) * math.sqrt(variance_of_mean)
+
+
+def _interval(centre: float | None, half: float | None) -> dict[str, float | None]:
+    if centre is None or half is None:
+        return {"mean": centre, "low": None, "high": None}
+    return {"mean": centre, "low": centre - half, "high": centre + half}

@@ -1,0 +1,87 @@
+"""An engine map from a sweep's recording."""
+
+import math
+from contextlib import suppress
+from statistics import median
+from typing import Any
+
+from bench.results.analyzer_checks import drift_of, wet_factor
+from policy.emissions import Correction, humidity_factor
+from policy.model.engine_map import COLUMN_RANGES, COLUMNS, DEFAULT_PROFILE_TIME, EngineMap
+from policy.model.gas import EXHAUST_PER_FUEL, SPECIES
+from policy.model.point import torque_nm_per_bar
+from policy.model.thermocouples import THERMOCOUPLES
+from policy.profile_fit import fit_profile_time
+from realtime.procedures.flow import finished_before
+from realtime.procedures.sweep import RESULT
+from realtime.recording.reader import Run
+from realtime.tick import Event
+
+_PROFILE_RADII = {
+    name: place.radius
+    for name, place in THERMOCOUPLES.items()
+    if (place.monolith, place.plane) == (0, 1)
+}
+_NOISE_PPM = 10.0  # a reading this far below zero is still a gas that is absent
+
+
+def swept_points(run: Run) -> list[dict[str, Any]]:
+    """Each has its `point`, whether it was `steady`, and its `row` of the map."""
+    own = [_evaluated(run, event) for event in run.events if event.code == RESULT and event.data]
+    by_point = {tuple(each["point"]): each for each in (*finished_before(run.setup, RESULT), *own)}
+    return list(by_point.values())
+
+
+def engine_map(points: list[dict[str, Any]]) -> tuple[EngineMap | None, list[str]]:
+    """The map of those points that an engine can have, and what is wrong with the others."""
+    fitted = [time for each in points if (time := each["row"]["profile_time"])]
+    usual = median(fitted) if fitted else DEFAULT_PROFILE_TIME
+    rows, problems = [], []
+    for each in sorted(points, key=lambda each: each["point"]):
+        row = {**each["row"], "profile_time": each["row"]["profile_time"] or usual}
+        wrong = [
+            name for name, (low, high) in COLUMN_RANGES.items() if not low <= row[name] <= high
+        ]
+        if wrong:
+            where = "{:g} rpm, {:g} bar, {:g}°".format(*each["point"])
+            problems.append(f"{where} is left out of the map: {wrong[0]} is {row[wrong[0]]:.5g}.")
+        else:
+            rows.append(row)
+    if unfitted := len(points) - len(fitted):
+        problems.append(f"{unfitted} points have no radial profile, and take {usual:.3g}.")
+    if unsteady := sum(not each["steady"] for each in points):
+        problems.append(
+            f"{unsteady} points were measured at the time-out, before they were steady."
+        )
+    columns = {name: [row[name] for row in rows] for name in COLUMNS}
+    return EngineMap(columns) if rows else None, problems
+
+
+def _evaluated(run: Run, event: Event) -> dict[str, Any]:
+    """The point is the setpoint, since that is what a policy will ask for."""
+    data, settings = event.data or {}, run.setup.settings
+    means = data["means"]
+    fuel_g_s = means.get("fuel_g_s") or means.get("exhaust_g_s", 0.0) / EXHAUST_PER_FUEL
+    torque_nm = means["bmep_bar"] * torque_nm_per_bar(settings.engine.displacement_l)
+    power_kw = torque_nm * means["speed_rpm"] * math.tau / 60e3
+    celsius = [means.get(name, math.nan) for name in _PROFILE_RADII]
+    row = {
+        **dict(zip(COLUMNS, data["point"], strict=False)),
+        "exhaust_g_s": means.get("exhaust_g_s", fuel_g_s * EXHAUST_PER_FUEL),
+        "bsfc_g_kwh": 3600 * fuel_g_s / power_kw if power_kw > 0 else 0.0,
+        **{f"{gas}_ppm": _wet_ppm(run, gas, event.clock_s, means[f"{gas}_ppm"]) for gas in SPECIES},
+        "exhaust_temp_c": means["exhaust_temp_c"],
+        "profile_time": fit_profile_time(list(_PROFILE_RADII.values()), celsius),
+    }
+    measured = {name: row[name] and float(f"{row[name]:.5g}") for name in COLUMNS[3:]}
+    return {"point": data["point"], "steady": data["steady"], "row": row | measured}
+
+
+def _wet_ppm(run: Run, gas: str, clock_s: float, reading: float) -> float:
+    settings, drift = run.setup.settings, None
+    with suppress(ValueError):  # such a check has failed the run already
+        drift = drift_of(run, gas, clock_s, clock_s)
+    ppm = float((drift or Correction())(reading)) * wet_factor(settings, gas)
+    if gas == "nox" and (water := settings.emissions.intake_water_fraction) is not None:
+        ppm *= humidity_factor(water)
+    return max(ppm, COLUMN_RANGES[f"{gas}_ppm"][0]) if ppm > -_NOISE_PPM else ppm

@@ -1,0 +1,98 @@
+"""The analyzer's zero and span, and each gas's delay and lag from the step out of fuel cut."""
+
+from statistics import median
+
+from policy.model.catalyst import SamplePosition
+from realtime.procedures.flow import Stage, in_stages, lasting
+from realtime.procedures.moves import cut_fuel, fired, gentlest, motor
+from realtime.procedures.needs import gases_of, require, require_inside
+from realtime.procedures.parameters import AnalyzerCheck, parameters
+from realtime.procedures.step_response import NoStep, Response, fit_step
+from realtime.procedures.view import ProcedureFailed, Steps, View
+from realtime.procedures.zero_span import GAS_NAMES, ZeroSpan
+from realtime.roles import GAS_ROLES
+from realtime.settings import Gas, SetupError
+from realtime.setup import Setup
+from realtime.tick import Demand
+
+_POSITION = SamplePosition.ENGINE_OUT  # behind the catalyst there is no clean step
+_BASELINE_S = 2.0
+
+
+class AnalyzerChecking:
+    def __init__(self, setup: Setup) -> None:
+        self._table = table = parameters(setup.settings, AnalyzerCheck)
+        if not table.steps and not table.zero_and_span:
+            raise SetupError("procedures.analyzer-check", "it has neither steps nor zero_and_span")
+        needs = ["any gas", *["valve"] * bool(table.steps), *["remote"] * table.zero_and_span]
+        require(setup.settings, "analyzer-check", *needs)
+        self._zero_span = ZeroSpan(setup, "analyzer-check", table.zero_and_span)
+        self._gases = gases_of(setup.settings)
+        self._point = table.point or gentlest(setup.envelope)
+        require_inside(setup.envelope, [self._point], "procedures.analyzer-check.point")
+
+    def __call__(self, view: View) -> Steps:
+        yield from self._zero_span.around(view, self._steps(view), share=0.25)
+
+    def _steps(self, view: View) -> Steps:
+        fits: dict[str, list[Response]] = {gas: [] for gas in self._gases}
+        causes: dict[str, str] = {}
+        count = self._table.steps
+        if not count:
+            return
+        labels = (f"step {number} of {count}" for number in range(1, count + 1))
+        yield from in_stages(view, [Stage(each, self._step(view, fits, causes)) for each in labels])
+        timed = {
+            gas: Response(*map(median, zip(*each, strict=True)))
+            for gas, each in fits.items()
+            if each
+        }
+        if timed:
+            data = {key: {g: getattr(timed[g], key) for g in timed} for key in Response._fields}
+            view.report("response-result", _lines_to_paste(view, timed), data)
+        if untimed := [f"{GAS_NAMES[gas]} ({causes[gas]})" for gas in fits if gas not in timed]:
+            raise ProcedureFailed(f"No delay was found for {', '.join(untimed)}.")
+
+    def _step(self, view: View, fits: dict[str, list[Response]], causes: dict[str, str]) -> Steps:
+        times_s: list[float] = []
+        readings: dict[str, list[float]] = {gas: [] for gas in fits}
+
+        def note() -> None:
+            times_s.append(view.clock_s)
+            for gas, values in readings.items():
+                values.append(view.values[GAS_ROLES[gas]])
+
+        yield from cut_fuel(view)
+        yield from motor(view, self._point.speed_rpm, _POSITION)
+        motored = Demand(self._point.speed_rpm, sample_position=_POSITION)
+        for share in lasting(view, self._table.step_s, "fuel cut"):
+            view.show(view.activity, share / 2)
+            yield motored
+            if (1 - share) * self._table.step_s <= _BASELINE_S:
+                note()
+        # The step lies in the interval after the last tick that found the fuel off.
+        step_s = view.clock_s
+        for share in lasting(view, self._table.step_s, "fuel on"):
+            view.show(view.activity, (1 + share) / 2)
+            yield fired(self._point, _POSITION)
+            note()
+            if not (view.command.fuel_on and view.values.get("fuel_on", 1.0)):
+                step_s = view.clock_s
+        for gas, values in readings.items():
+            try:
+                fits[gas].append(fit_step([time_s - step_s for time_s in times_s], values))
+            except NoStep as error:
+                causes[gas] = str(error)
+            yield fired(self._point, _POSITION)  # one fit a tick
+
+
+def _lines_to_paste(view: View, timed: dict[str, Response]) -> str:
+    """Whole lines, with the keys that the bench file has already."""
+    lines = ["Delay and lag, to paste into the bench file:", "[gases]"]
+    for name, (delay_s, lag_s, half_s) in timed.items():
+        keys = view.setup.settings.gas(name).model_dump()
+        keys = {key: value for key, value in keys.items() if value != getattr(Gas(), key)}
+        keys |= {"delay_s": round(delay_s, 2), "lag_s": round(lag_s, 2)}
+        pairs = (f"{key} = {str(value).lower().removesuffix('.0')}" for key, value in keys.items())
+        lines.append(f"{name} = {{ {', '.join(pairs)} }}  # half of the step at {half_s:.2f} s")
+    return "\n".join(lines)

@@ -1,0 +1,88 @@
+"""Cold starts at fixed points, each repeated for the places that the analyzer can sample."""
+
+from policy.model.gas import SPECIES
+from policy.model.point import Point
+from realtime.procedures import moves
+from realtime.procedures.cool_down import Cooling
+from realtime.procedures.flow import Stage, finished_before, in_stages, lasting
+from realtime.procedures.needs import require, require_inside
+from realtime.procedures.parameters import POSITIONS, Characterise, parameters
+from realtime.procedures.points import points_of
+from realtime.procedures.view import ProcedureFailed, Steps, View
+from realtime.procedures.zero_span import ZeroSpan
+from realtime.roles import GAS_ROLES
+from realtime.setup import Setup
+from realtime.tick import Demand
+
+RESULT = "characterise-result"
+
+PAPER_POINTS = (
+    Point(1000.0, 2.0, 24.0),
+    Point(1000.0, 5.0, 18.0),
+    Point(1500.0, 5.0, 18.0),
+    Point(1500.0, 2.0, 24.0),
+    Point(2000.0, 2.0, 28.0),
+    Point(2000.0, 5.0, 20.0),
+    Point(3000.0, 8.0, 18.0),
+    Point(1000.0, 8.0, 4.0),
+    Point(1500.0, 8.0, 10.0),
+    Point(2000.0, 8.0, 12.0),
+)
+
+_MOST_BLIND_S = 10.0  # without gas readings for this long, a start is not worth finishing
+
+
+def positions_of(setup: Setup) -> list[str]:
+    """Engine-out is first: the starts that depend on the catalyst then begin alike, after it."""
+    every = ("engine-out", "mid", "out")[: 1 + len(setup.catalyst.monoliths)]
+    given = parameters(setup.settings, Characterise).positions
+    return [name for name in POSITIONS if name in (given or every)]
+
+
+class Characterising:
+    def __init__(self, setup: Setup) -> None:
+        table = parameters(setup.settings, Characterise)
+        remote = ["remote"] * table.analyzer_check
+        air = ["air"] * Cooling.needs_air(setup)
+        require(setup.settings, "characterise", *air, "valve", "exhaust", "flow", "gases", *remote)
+        points = points_of(setup, "characterise", table.points, PAPER_POINTS)
+        remedy = ". List points that the map covers, or sweep these first"
+        require_inside(setup.envelope, points, "procedures.characterise.points", remedy)
+        self._starts = [(point, position) for point in points for position in positions_of(setup)]
+        before = finished_before(setup, RESULT)
+        self._finished = {(Point(*each["point"]), each["position"]) for each in before}
+        self._duration_s = setup.plan.data.get("duration_s", table.duration_s)
+        self._cooling = Cooling(setup, "characterise")
+        self._zero_span = ZeroSpan(setup, "characterise", table.analyzer_check)
+
+    def __call__(self, view: View) -> Steps:
+        stages, count = [], len(self._starts)
+        for number, (point, position) in enumerate(self._starts, 1):
+            if (point, position) not in self._finished:
+                label = f"start {number} of {count}, {point}, {position}"
+                stages.append(Stage(label, self._cooling.steps(view, POSITIONS[position]), 0.5))
+                stages.append(Stage(label, self._start(view, point, position), 0.5))
+        if stages:
+            done = count - len(stages) / 2
+            yield from self._zero_span.around(view, in_stages(view, stages, done))
+
+    def _start(self, view: View, point: Point, name: str) -> Steps:
+        position, test = POSITIONS[name], view.new_test()
+        yield from moves.motor(view, point.speed_rpm, position)
+        motored = Demand(point.speed_rpm, sample_position=position)
+        for _ in lasting(view, moves.response_s(view.setup.settings), "filling the sample line"):
+            view.show(view.activity, 0.0)
+            yield motored
+        demand = moves.fired(point, position, test)
+        began_s = seen_s = yield from moves.fire(view, demand)
+        for _ in lasting(view, self._duration_s - (view.clock_s - began_s), "cold start"):
+            gases = sum(view.values[GAS_ROLES[gas]] for gas in SPECIES)
+            in_place = view.values.get("sample_position", position) == position
+            if gases == gases and in_place and moves.is_sampling(view):
+                seen_s = view.clock_s
+            elif view.clock_s - seen_s > _MOST_BLIND_S:
+                raise ProcedureFailed(f"The analyzer gives no readings from the {name} position.")
+            yield demand
+        yield from moves.cut_fuel(view)
+        data = {"test": test, "point": list(point), "position": name}
+        view.report(RESULT, f"Test {test}: {point}, sampled at {name}.", data)

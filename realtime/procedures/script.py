@@ -1,0 +1,146 @@
+"""What users' own procedures are written with. This module's names are a public interface.
+
+def warm_up(script: Script):
+    yield from script.set(speed_rpm=1500, bmep_bar=5, spark_deg=18, fuel_on=True)
+    yield from script.wait_until(lambda: script["TS1AA"] > 400, timeout_s=120)
+    means = yield from script.measure("warm", ["TS1AA", "nox_ppm"], seconds=5)
+"""
+
+import math
+from collections.abc import Callable, Iterable
+from typing import Any
+
+from realtime.procedures import moves
+from realtime.procedures.changes import Change, applied
+from realtime.procedures.flow import finished_before, lasting
+from realtime.procedures.parameters import nearest, validated
+from realtime.procedures.view import ProcedureFailed, Steps, View
+from realtime.settings import PERIOD_S, SetupError
+from realtime.tick import Demand
+
+__all__ = ["ProcedureFailed", "Script"]
+
+RESULT = "measure-result"
+
+
+class Script:
+    """Whatever takes time is called with `yield from`. It begins at rest, with the fuel cut."""
+
+    def __init__(self, view: View) -> None:
+        self._view, self._demand = view, Demand()
+        self._measured = {
+            each["name"]: each["means"] for each in finished_before(view.setup, RESULT)
+        }
+        self._unstarted = ""
+        self._progress = math.nan
+
+    def __getitem__(self, channel: str) -> float:
+        """A channel's present value, or NaN while it has no good one."""
+        if channel not in self._view.values:
+            hint = nearest(str(channel), self._view.values)
+            raise ProcedureFailed(f"There is no channel {channel}.{hint}")
+        return moves.reading(self._view, channel)
+
+    def set(self, **setpoints: float | bool | str) -> Steps:
+        """Changes these setpoints, keeps the others, and waits until they are being sent."""
+        return self._tracked("set", self._set(self._target(setpoints)))
+
+    def ramp(self, seconds: float, **setpoints: float) -> Steps:
+        """Takes these setpoints to their new values in a straight line."""
+        return self._tracked("ramp", self._ramp(self._target(setpoints), seconds))
+
+    def wait(self, seconds: float) -> Steps:
+        return self._tracked("wait", moves.hold(self._view, self._demand, seconds, "waiting"))
+
+    def wait_until(
+        self, condition: Callable[[], bool], timeout_s: float, for_s: float = 0
+    ) -> Steps:
+        """Until `condition` has held for `for_s`. Raises ProcedureFailed at the time-out."""
+        return self._tracked("wait_until", self._wait_until(condition, timeout_s, for_s))
+
+    def measure(self, name: str, channels: Iterable[str], seconds: float) -> Steps:
+        """Records the channels' means under `name`, and returns them as a dictionary."""
+        names = [channels] if isinstance(channels, str) else list(channels)
+        return self._tracked("measure", self._measure(str(name), names, seconds))
+
+    def measured(self, name: str) -> dict[str, float] | None:
+        """The means under `name`, from this run or one that it resumes; None if there are none."""
+        return self._measured.get(str(name))
+
+    def progress(self, share: float) -> None:
+        """Tells the operator how far the procedure has come, from 0 to 1."""
+        self._progress = min(max(float(share), 0.0), 1.0)
+
+    def _target(self, setpoints: dict[str, Any]) -> Demand:
+        try:
+            return applied(
+                validated(setpoints, Change, "set"), self._demand, self._view.setup, "set"
+            )
+        except SetupError as error:
+            raise ProcedureFailed(f"{str(error).rstrip('.?')}.") from None
+
+    def _tracked(self, name: str, steps: Steps) -> Steps:
+        """A call without `yield from` does nothing, which must not go unnoticed."""
+
+        def started() -> Steps:
+            self._unstarted = ""
+            return (yield from steps)
+
+        self._check_started()
+        self._unstarted = name
+        return started()
+
+    def _check_started(self) -> None:
+        if name := self._unstarted:
+            self._unstarted = ""
+            raise ProcedureFailed(f"{name} was called without `yield from`, so it did nothing.")
+
+    def _set(self, target: Demand) -> Steps:
+        view, was_firing = self._view, self._demand.fuel_on
+        test = (self._demand.test if was_firing else view.new_test()) if target.fuel_on else 0
+        if target.fuel_on and not was_firing:
+            yield from moves.motor(view, target.speed_rpm, target.sample_position)
+        self._demand = target = target._replace(test=test)
+        wanted = target[:5] if target.fuel_on else (target.speed_rpm, 0, 0, False, target[4])
+        # The gate sets the pace. It has stopped short if the command no longer moves.
+        last, moved_s = None, view.clock_s
+        while view.clock_s - moved_s <= moves.GIVE_UP_S:
+            view.show("setting")
+            yield target
+            if all(abs(a - b) < 1e-6 for a, b in zip(view.command[:5], wanted, strict=True)):
+                return
+            if view.command != last:
+                last, moved_s = view.command, view.clock_s
+        raise ProcedureFailed("An interlock keeps the setpoints from being sent.")
+
+    def _ramp(self, target: Demand, seconds: float) -> Steps:
+        if target.fuel_on != self._demand.fuel_on:
+            raise ProcedureFailed("A ramp cannot switch the fuel; use set.")
+        yield from moves.ramp(self._view, self._demand, target, seconds, "ramping")
+        yield from self._set(target)
+
+    def _wait_until(self, condition: Callable[[], bool], timeout_s: float, for_s: float) -> Steps:
+        view, began_s, since_s = self._view, self._view.clock_s, math.inf
+        while True:
+            since_s = min(since_s, view.clock_s) if condition() else math.inf
+            if view.clock_s - since_s >= for_s - PERIOD_S / 2:
+                return
+            if not view.clock_s - began_s < timeout_s:
+                raise ProcedureFailed(f"The condition was not met within {timeout_s:g} s.")
+            view.show("waiting for a condition")
+            yield self._demand
+
+    def _measure(self, name: str, channels: list[str], seconds: float) -> Steps:
+        for channel in channels:
+            self[channel]
+        means = moves.Means(channels)
+        for _ in lasting(self._view, max(seconds, PERIOD_S), f"measuring {name}"):
+            yield self._demand
+            means.add(self._view)
+        result = means.result()
+        if lost := [channel for channel in channels if channel not in result]:
+            raise ProcedureFailed(f"{name} has too few good readings of {', '.join(lost)}.")
+        text = ", ".join(f"{channel} {mean:.5g}" for channel, mean in result.items())
+        self._view.report(RESULT, f"{name}: {text}.", {"name": name, "means": result})
+        self._measured[name] = result
+        return dict(result)
