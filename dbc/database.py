@@ -64,7 +64,7 @@ class Database:
             raise DbcError(f"{name}: not a readable DBC: {cause[:200]}") from error
         assert isinstance(loaded, cantools.database.Database)
         if not loaded.messages:
-            raise DbcError(f"{name}: the DBC has no messages")
+            self.warnings.append(f"{name}: it has no messages.")
         self.warnings += [f"{name}: {flaw}" for flaw in _flaws(loaded.messages)]
         return list(loaded.messages)
 

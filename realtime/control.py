@@ -9,31 +9,35 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from dbc.frame import EXTENDED
-from policy.model.point import Point
 from realtime import setpoints
 from realtime.drivers.can_outputs import CanOutputs
 from realtime.perception import Perception
 from realtime.procedures import procedures_for
 from realtime.procedures.view import Procedure, View
+from realtime.requests import REQUESTS, Requests
 from realtime.safety.faults import Condition, FaultBook
-from realtime.safety.following import FollowingMonitor
 from realtime.safety.gate import Feedback, Gate
-from realtime.safety.inputs import InputMonitor
-from realtime.safety.limits import LimitMonitor
 from realtime.safety.machine import Machine
-from realtime.safety.requirements import check_can_control, check_messages_exist, xcp_bus
-from realtime.safety.wires import LISTEN_S, WireMonitor
+from realtime.safety.monitors import Monitors
+from realtime.safety.requirements import check_can_control, xcp_ids
+from realtime.safety.wires import LISTEN_S
 from realtime.sequencer import Sequencer
 from realtime.settings import SetupError
 from realtime.setup import ATTENDED, Setup
-from realtime.tick import AnalyzerMode, Command, Demand, Level, Notice, State, TickInput, TickOutput
+from realtime.tick import AnalyzerMode, Command, Demand, Level, State, TickInput, TickOutput
 
-REQUESTS = ("stop", "emergency", "end", "arm", "start", "manual", "acknowledge", "note")
+__all__ = ["REQUESTS", "Control"]
 
 _SAFE_FOR_S = 0.25  # safe frames go out at least this long before the run ends
-_RELEASE_WITHIN_S = 1.5
+_CONFIRM_WITHIN_S = 1.5  # and at most this long while a device has not confirmed
 _OUTCOMES = {Level.STOP: "stopped", Level.EMERGENCY: "emergency"}
+_ENTERED = {
+    State.DISARMED: ("disarmed", "Disarmed: nothing is sent."),
+    State.RUNNING: ("armed", "Armed."),
+    State.STOPPING: ("stopping", "Ramping down."),
+    State.EMERGENCY: ("emergency", "Fuel off and zero torque."),
+    State.SAFE: ("safe", "The safe state is commanded."),
+}
 
 
 class Control:
@@ -41,19 +45,13 @@ class Control:
 
     def __init__(self, setup: Setup, procedures: Mapping[str, Procedure] | None = None) -> None:
         self.setup, settings = setup, setup.settings
-        check_can_control(settings)
-        check_messages_exist(setup)
+        check_can_control(setup)
         self.perception = Perception(setup)
         self.perception.add_channels(setpoints.CONTROL_CHANNELS)
         self.gate = Gate(setup.envelope, settings.safety)
         self.outputs = CanOutputs(settings, setup.signals, self.gate.ranges())
-        own_ids = set(self.outputs.own_ids)
-        if xcp := settings.xcp:
-            own_ids.add((xcp_bus(setup), xcp.command_id, EXTENDED if xcp.extended else 0))
-        self._wires = WireMonitor(settings, self.perception, own_ids)
-        self._inputs = InputMonitor(settings, self.perception)
-        self._limits = LimitMonitor(setup, self.perception.values)
-        self._following = FollowingMonitor(settings, self.perception.values)
+        self.own_ids = self.outputs.own_ids | xcp_ids(setup)
+        self._monitors = Monitors(setup, self.perception, self.own_ids)
         self._book, self._machine = FaultBook(), Machine(setup.envelope)
         self._view = View(setup, self.perception)
         self.procedures = procedures_for(setup) if procedures is None else procedures
@@ -61,11 +59,9 @@ class Control:
             known = ", ".join((*self.procedures, ATTENDED))
             raise SetupError("procedure", f"there is no {setup.plan.procedure}; there are {known}")
         self._sequencer = Sequencer(self._view, self.procedures)
-        self._attended = setup.plan.procedure == ATTENDED
-        # Unattended, the run arms itself once and ends with its procedure.
-        self._arm_asked = self._ending = not self._attended
+        self._requests = Requests(self._view, self._sequencer, self._book)
         self._armed_s = self._tested_s = self._sampled_s = -math.inf
-        self._blockers: list[Condition] = []
+        self._unready = ""
         self._gas_delay_s = max((g.delay_s + g.lag_s for g in settings.gases.values()), default=0.0)
         self.done = False
         setup.policy.lookup(np.zeros(setup.catalyst.state_count))  # compiles, if it has to
@@ -82,61 +78,49 @@ class Control:
         view, now_s = self._view, tick.clock_s
         view.clock_s, view.skipped, view.events = now_s, tick.skipped, []
         try:
-            conditions = self._observe(tick)
-            demand = self._decide(tick, conditions)
+            demand = self._decide(tick, self._observe(tick))
             command = self._command(demand)
-            frames = self.outputs.frames(command, now_s) if command else []
             analyzer = self.perception.analyzer
             wanted_mode = command.analyzer_mode if command else None
             serial = analyzer.request(wanted_mode, now_s) if analyzer else b""
+            frames = self.outputs.frames(command, now_s) if command else []
         except Exception as error:
             demand, command, serial = None, self._abort(error, now_s), b""
             frames = self.outputs.safe_frames(now_s) if command else []
-        self._conclude(tick, demand or Demand(), command)
+        self._publish(demand or Demand(), command)
+        self.done = self._requests.end and self._may_end(tick)
+        values, faults, state = self.perception.values, self._book.faults, self._machine.state
         return TickOutput(
-            self.perception.values.copy(),
-            command,
-            frames,
-            serial,
-            view.events,
-            self._book.faults,
-            self._machine.state,
-            view.activity,
+            values.copy(), command, frames, serial, view.events, faults, state, view.activity
         )
 
     def _observe(self, tick: TickInput) -> list[Condition]:
-        """What is wrong now. Before arming it blocks arming, and is no fault."""
-        now_s, armed = tick.clock_s, self.armed
-        command = self.gate.last if armed else None
+        """What is wrong now. Before arming that blocks arming, and is no fault."""
+        now_s, command = tick.clock_s, self.gate.last if self.armed else None
         self.perception.update(tick, command, counting=self.perception.values["test"] > 0)
-        conditions = [
-            *self._wires.conditions(tick, now_s - self._armed_s if armed else 0.0),
-            *self._limits.conditions(now_s, self.perception.fuel_on),
-            *self._inputs.conditions(now_s, armed),
-            *self._following.conditions(now_s, command),
-        ]
-        if tick.skipped:
-            text = f"The loop stalled and skipped {tick.skipped} ticks."
-            conditions.append(Condition(Level.WARN, "late-ticks", text))
-        self._blockers = [each for each in conditions if each.level >= Level.STOP]
-        if armed:
+        if command:
+            conditions = self._monitors.conditions(tick, command, now_s - self._armed_s)
+            if command.fuel_on and (cause := self.gate.blocks_fuel(self._feedback())):
+                conditions.append(Condition(Level.EMERGENCY, "interlock", f"Fuel cut: {cause}."))
             return conditions
-        if not self._attended and now_s >= self.setup.settings.safety.arm_timeout_s:
-            return [Condition(Level.STOP, "not-armed", f"Not armed. {self._why_not_armed()}")]
+        conditions = self._monitors.conditions(tick)
+        self._unready = " ".join(each.text for each in conditions if each.level >= Level.STOP)
+        if now_s < LISTEN_S - 1e-6:
+            self._unready = "Listening to the bus."
+        waited_out = now_s >= self.setup.settings.safety.arm_timeout_s
+        if self._unready and waited_out and not self._requests.attended:
+            return [Condition(Level.STOP, "not-armed", f"Not armed. {self._unready}")]
         return [each for each in conditions if each.code == "warning"]
 
     def _decide(self, tick: TickInput, conditions: list[Condition]) -> Demand | None:
         """Moves the state machine on, and returns what the state asks of the gate."""
-        now_s, sequencer = tick.clock_s, self._sequencer
-        for notice in tick.notices:
-            if notice.kind in REQUESTS:
-                conditions += self._take_request(notice)
-        if self._advance(now_s, conditions) == State.RUNNING:
-            if demand := sequencer.demand():
+        conditions += self._requests.take(tick.notices, self._machine.state, self._unready)
+        if self._advance(tick.clock_s, conditions) == State.RUNNING:
+            if demand := self._sequencer.demand():
                 return demand
-            self._advance(now_s, [])
+            self._advance(tick.clock_s, [])
         if self._machine.state == State.STOPPING:
-            return self._machine.stop_demand(now_s, self.gate.last)
+            return self._machine.stop_demand(tick.clock_s, self.gate.last)
         return None
 
     def _advance(self, now_s: float, conditions: list[Condition]) -> State:
@@ -148,119 +132,75 @@ class Control:
             now_s,
             self._book.worst,
             self.gate.last,
-            arm=self._arm_asked and not self._blockers and now_s >= LISTEN_S,
+            arm=self._requests.arm and not self._unready,
             finished=sequencer.finished,
-            rest=self._attended and not self._ending and self._has_rested(now_s),
+            rest=not self._requests.end and self._has_rested(now_s),
         )
         if state != before:
-            word = "armed" if state == State.RUNNING else state.name.lower()
-            view.report(word, f"The bench is {'in emergency' if word == 'emergency' else word}.")
-            view.show(word, 1.0 if sequencer.finished else view.progress)
+            view.report(*_ENTERED[state])
             if state == State.RUNNING:
-                self._arm_asked, self._armed_s = False, now_s
+                self._armed_s = now_s
                 sequencer.begin()
             else:
                 sequencer.end()
+                view.show(state.name.lower(), 1.0 if sequencer.finished else view.progress)
         if state == State.DISARMED:
-            view.show(f"listening. {self._why_not_armed()}" if self._blockers else "ready to arm")
+            view.show(self._unready or "ready to arm")
         return state
 
     def _command(self, demand: Demand | None) -> Command | None:
         if not self.armed:
             return None
-        if demand is None:
-            # The gas of a test's last seconds is still in the sample line.
-            lingering = self._view.clock_s < self._tested_s + self._gas_delay_s
-            return self.gate.cut(AnalyzerMode.SAMPLE if lingering else AnalyzerMode.STANDBY)
+        if demand:
+            return self.gate.admit(demand, self._feedback())
+        # The gas of a test's last seconds is still in the sample line. After a trip nobody waits.
+        lingering = self._view.clock_s < self._tested_s + self._gas_delay_s
+        sampling = lingering and self._book.worst < Level.STOP
+        return self.gate.cut(AnalyzerMode.SAMPLE if sampling else AnalyzerMode.STANDBY)
+
+    def _feedback(self) -> Feedback:
         values = self.perception.values
-        feedback = Feedback(
+        return Feedback(
             values["speed_rpm"], values.get("fuel_on", 0.0), values.get("aux_air_l_min", 0.0)
         )
-        return self.gate.admit(demand, feedback)
 
     def _abort(self, error: Exception, now_s: float) -> Command | None:
         """A bug in the tick itself: an emergency, by the shortest way there."""
         place = traceback.extract_tb(error.__traceback__)[-1]
         text = f"{type(error).__name__} in {place.name}, line {place.lineno}: {error}"
-        self._ending, self._tested_s = True, -math.inf
+        self._requests.end = True
         self._advance(now_s, [Condition(Level.EMERGENCY, "internal-error", text)])
         return self.gate.cut() if self.armed else None
 
-    def _conclude(self, tick: TickInput, demand: Demand, command: Command | None) -> None:
-        view, now_s, state = self._view, tick.clock_s, self._machine.state
+    def _publish(self, demand: Demand, command: Command | None) -> None:
+        view, values = self._view, self.perception.values
         if command and command.fuel_on != view.command.fuel_on:
             word = "on" if command.fuel_on else "off"
-            view.report(f"fuel-{word}", f"Fuel {word} at {command.speed_rpm:.0f} rpm.")
+            view.report(f"fuel-{word}", f"Fuel {word}.")
         view.command = command or Command()
-        setpoints.publish(self.perception.values, command, demand, state, view.progress)
-        if self.perception.values["test"]:
-            self._tested_s = now_s
+        setpoints.publish(values, command, demand, self._machine.state, view.progress)
+        if values["test"]:
+            self._tested_s = view.clock_s
         if view.command.analyzer_mode != AnalyzerMode.STANDBY:
-            self._sampled_s = now_s
-        engaged = any(notice.kind == "xcp-engaged" for notice in tick.notices)
-        held_up = engaged and now_s - self._machine.since_s < _RELEASE_WITHIN_S
-        if state == State.DISARMED:
-            self.done = self._ending and (self._attended or self._book.worst >= Level.STOP)
-        elif self._ending and self._has_rested(now_s) and not held_up:
-            self.done = True
-            if engaged:
-                text = "The ECU has not confirmed that the spark override is released. Check it."
-                view.events += self._book.update(
-                    [Condition(Level.STOP, "xcp-engaged", text)], now_s
-                )
+            self._sampled_s = view.clock_s
 
     def _has_rested(self, now_s: float) -> bool:
         quiet_since_s = max(self._machine.since_s, self._sampled_s)
         return self._machine.state == State.SAFE and now_s - quiet_since_s >= _SAFE_FOR_S
 
-    def _take_request(self, notice: Notice) -> list[Condition]:
-        kind, text, source, numbers = notice
-        refusal = self._refusal(notice)
-        data = {"command": kind, "source": source, "text": text, "numbers": list(numbers)}
-        if refusal:
-            words = f"{kind} from {source} was refused: {refusal}."
-            self._view.report("command-refused", words, data, Level.WARN)
-            return []
-        self._view.report(
-            *(("note", text) if kind == "note" else ("command", f"{kind} from {source}.")), data
-        )
-        if kind == "emergency":
-            self._tested_s = -math.inf
-            return [Condition(Level.EMERGENCY, "emergency-requested", f"Emergency from {source}.")]
-        if kind == "stop" or (kind == "end" and (self._sequencer.running or not self._attended)):
-            return [Condition(Level.STOP, "stop-requested", f"Stop from {source}.")]
-        return []
-
-    def _refusal(self, notice: Notice) -> str:
-        """Carries out the request's part that is no trip. Returns why it cannot be, or nothing."""
-        kind, state = notice.kind, self._machine.state
-        if kind == "end":
-            self._ending, self._arm_asked = True, False
-            self._sequencer.finished |= not self._sequencer.running
-        elif kind in ("stop", "emergency", "note"):
-            pass
-        elif not self._attended or self._ending:
-            return f"only a run with --procedure {ATTENDED} takes it"
-        elif kind == "acknowledge":
-            if state not in (State.SAFE, State.DISARMED):
-                return "the engine is not at rest yet"
-            self._book.acknowledge()
-        elif kind == "arm":
-            if state != State.DISARMED or self._book.worst >= Level.STOP:
-                tripped = self._book.worst >= Level.STOP
-                return "acknowledge the trip first" if tripped else "it is armed already"
-            if self._blockers or self._view.clock_s < LISTEN_S:
-                return self._why_not_armed().rstrip(".") or "it is still listening to the bus"
-            self._arm_asked = True
-        elif state != State.RUNNING:
-            return "the bench is not armed"
-        elif kind == "start":
-            return self._sequencer.start(notice.text)
-        elif len(notice.numbers) != 3 or not all(map(math.isfinite, notice.numbers)):
-            return "a point is three numbers: rpm, bar and degrees"
-        else:
-            return self._sequencer.hold(Point(*notice.numbers))
-        return ""
-
-    def _why_not_armed(self) -> str:
-        return " ".join(blocker.text for blocker in self._blockers)
+    def _may_end(self, tick: TickInput) -> bool:
+        """Once the devices have confirmed the safe state, or have had their time to."""
+        if not self.armed:
+            return self._requests.attended or self._book.worst >= Level.STOP
+        if not self._has_rested(tick.clock_s):
+            return False
+        values = self.perception.values
+        still_on = [role for role in ("fuel_on", "spark_overridden") if values.get(role, 0) > 0]
+        still_on += ["the XCP override" for notice in tick.notices if notice.kind == "xcp-engaged"]
+        if still_on and tick.clock_s - self._machine.since_s < _CONFIRM_WITHIN_S:
+            return False
+        if still_on:
+            text = f"Not confirmed as off: {', '.join(still_on)}. Check the ECU."
+            unconfirmed = Condition(Level.EMERGENCY, "not-confirmed-safe", text)
+            self._view.events += self._book.update([unconfirmed], tick.clock_s)
+        return True

@@ -66,6 +66,7 @@ class Perception:
         self.values: dict[str, float] = dict.fromkeys(self.readings, math.nan)
         self.add_channels(self._derived)
         self._to_wet = [self._wet_factor(gas) for gas in SPECIES]
+        setup.engine_map.at(Point(0.0, 0.0, 0.0))  # builds its splines now, not in a tick
         self.totals = Totals()
         self.point = Point(0.0, 0.0, math.nan)
         self.fuel_on = False

@@ -146,6 +146,7 @@ class Safety(Frozen):
     overspeed_rpm: Positive | None = None  # default: 15 % above the envelope
     overtemperature_c: Annotated[float, Field(gt=0, le=1300)] = 950.0
     max_uncertainty_k: Positive = 60.0
+    max_blind_s: Seconds = 10.0  # with no thermocouple that can be believed
     speed_tolerance_rpm: Positive = 150.0
     load_tolerance_bar: Positive = 1.5
     spark_tolerance_deg: Positive = 3.0

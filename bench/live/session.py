@@ -46,7 +46,7 @@ def conduct(
             raise
         try:
             _run(loop, control, real_time)
-        except Exception as error:  # the loop has sent its safe frames on the way out
+        except (Exception, asyncio.CancelledError) as error:  # the loop's last frames were safe
             outcome, text = "emergency", f"The loop failed: {error!r}"
             tally.events.append(Event(clock.now_s(), Level.EMERGENCY, "internal-error", text))
         totals = control.perception.totals

@@ -15,6 +15,7 @@ REFUSALS = {
     "DF": "it saw bad data",
 }
 UNKNOWN_CODE = "????"
+_LARGEST = 1e9  # no unit makes a concentration of more
 
 _REPLY = re.compile(rb".([A-Z?]{4})[ \r\n]+([0-9])((?:[ \r\n][ -~\r\n]*)?)", re.DOTALL)
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
@@ -48,7 +49,7 @@ def concentration(field: str) -> Concentration | None:
     text = field.removeprefix("#")
     if _NO_NUMBER.fullmatch(text):
         return Concentration(math.nan, False)
-    if not _NUMBER.fullmatch(text) or not math.isfinite(float(text)):
+    if not _NUMBER.fullmatch(text) or abs(float(text)) > _LARGEST:
         return None
     return Concentration(float(text), text != field)
 

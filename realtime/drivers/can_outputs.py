@@ -61,9 +61,13 @@ class CanOutputs:
         self._fd_buses = [bus.fd for bus in settings.buses.values()]
         self._senders: dict[tuple[int, str, tuple[int, ...]], _Sender] = {}
         self._protections: dict[tuple[int, str], Protection | None] = {}
-        for role, output in settings.outputs.items():
+        places = {
+            role: signals.locate(f"outputs.{role}", output.signal, output.bus)
+            for role, output in settings.outputs.items()
+        }
+        for role in sorted(places, key=lambda role: not places[role].field.multiplexer):
             try:
-                self._bind(role, output, ranges.get(role, (0, 1)))
+                self._bind(role, settings.outputs[role], places[role], ranges.get(role, (0, 1)))
             except DbcError as error:
                 raise SetupError(f"outputs.{role}", str(error)) from error
         self._safe = [(sender, sender.filled(Command())) for sender in self._senders.values()]
@@ -77,9 +81,10 @@ class CanOutputs:
         """Encoded in advance, so that nothing can fail on the way to the safe state."""
         return [sender.frame(payload, now_s) for sender, payload in self._safe]
 
-    def _bind(self, role: str, output: Output, extremes: tuple[float, float]) -> None:
+    def _bind(
+        self, role: str, output: Output, located: Located, extremes: tuple[float, float]
+    ) -> None:
         key = f"outputs.{role}"
-        located = self._signals.locate(key, output.signal, output.bus)
         if role in _FLAG_ROLES:
             if output.on == output.off:
                 raise SetupError(key, "`on` and `off` are the same")
@@ -94,12 +99,22 @@ class CanOutputs:
                 cause = f"{located.field.name} goes from {low:g} to {high:g}, but needs {needed:g}"
                 raise SetupError(key, cause)
             source.bits(value)
-        sender, mask = self._sender(key, located), located.field.placed(-1)
-        for other in sender.sources:
-            if other.field.placed(-1) & mask:
-                raise SetupError(key, f"{located.field.name} shares bits with {other.role}")
-        sender.payload &= ~mask
-        sender.sources.append(source)
+        mask = located.field.placed(-1)
+        for sender in self._senders_of(key, located):
+            for other in sender.sources:
+                if other.field.placed(-1) & mask:
+                    raise SetupError(key, f"{located.field.name} shares bits with {other.role}")
+            sender.payload &= ~mask
+            sender.sources.append(source)
+
+    def _senders_of(self, key: str, located: Located) -> list[_Sender]:
+        """A signal outside the multiplexing is in every page, or the pages would contradict."""
+        pages = [
+            sender
+            for (bus, name, _), sender in self._senders.items()
+            if (bus, name) == (located.bus, located.message.name) and not located.field.multiplexer
+        ]
+        return pages or [self._sender(key, located)]
 
     def _sender(self, key: str, located: Located) -> _Sender:
         """One frame per message, and per multiplexer value in a multiplexed one."""

@@ -8,6 +8,7 @@ from realtime.recording.writer import RunWriter
 from realtime.tick import TickRecord
 
 MAX_WAITING_TICKS = 600  # a disk that is a minute behind counts as failed
+_MAX_KEPT_TICKS = 10 * MAX_WAITING_TICKS  # after that memory matters more than the run's tail
 
 
 class Recorder:
@@ -20,10 +21,11 @@ class Recorder:
         self.writer, self._batch = writer, batch
         self._waiting: deque[TickRecord] = deque()
         self._fill_disk = False
+        self._dropped = 0
         self.failure = ""
 
     def add(self, record: TickRecord) -> None:
-        self._waiting.append(record)
+        self._keep(record)
         if len(self._waiting) >= self._batch or self._fill_disk:
             self.flush()
 
@@ -32,12 +34,12 @@ class Recorder:
         self._fill_disk = True
 
     def flush(self) -> None:
-        records = [self._waiting[n] for n in range(len(self._waiting))]
+        records = self._waiting.copy()
         try:
             if self._fill_disk and not self.failure:
                 self.writer.limit_to_present_size()
             if records:
-                self.writer.write(records)
+                self.writer.write(list(records))
         except Exception as error:
             known = isinstance(error, RecordingError)
             self.failure = self.failure or (str(error) if known else f"recording: {error!r}")
@@ -48,7 +50,13 @@ class Recorder:
     def close(self) -> int:
         """Returns how many ticks could not be saved."""
         self.flush()
-        return len(self._waiting)
+        return len(self._waiting) + self._dropped
+
+    def _keep(self, record: TickRecord) -> None:
+        if self._dropped or len(self._waiting) >= _MAX_KEPT_TICKS:
+            self._dropped += 1
+        else:
+            self._waiting.append(record)
 
 
 class BackgroundRecorder(Recorder):
@@ -62,7 +70,7 @@ class BackgroundRecorder(Recorder):
         self._thread.start()
 
     def add(self, record: TickRecord) -> None:
-        self._waiting.append(record)
+        self._keep(record)
         self._wake.set()
         if len(self._waiting) > MAX_WAITING_TICKS:
             self.failure = self.failure or f"{self.writer.path}: the disk is a minute behind"

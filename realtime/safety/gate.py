@@ -60,21 +60,23 @@ class Gate:
         fuel_on, air_l_min = False, 0.0
         if demand.fuel_on:
             wanted = self._envelope.clamp(wanted)
-            fuel_on = self._may_fire(feedback)
+            fuel_on = not self.blocks_fuel(feedback)
         elif self._ticks_without_fuel >= CHANGEOVER_TICKS and feedback.fuel_on == 0:
             air_l_min = _between(demand.aux_air_l_min, 0.0, self._max_air_l_min)
         point = self._fired(wanted) if fuel_on else self._motored(wanted.speed_rpm, feedback)
         position, mode = SamplePosition(demand.sample_position), AnalyzerMode(demand.analyzer_mode)
         return self._issue(Command(*point, fuel_on, air_l_min, position, mode, point.speed_rpm > 0))
 
-    def _may_fire(self, feedback: Feedback) -> bool:
+    def blocks_fuel(self, feedback: Feedback) -> str:
+        """The interlock that keeps fuel, and with it load, off; or nothing."""
         lowest_rpm = self._envelope.speeds[0]
-        return (
-            self.last.speed_rpm >= lowest_rpm
-            and feedback.speed_rpm >= MIN_SPEED_SHARE * lowest_rpm
-            and self._ticks_without_air >= CHANGEOVER_TICKS
-            and feedback.aux_air_l_min < AIR_CLOSED_L_MIN
-        )
+        turning = feedback.speed_rpm >= MIN_SPEED_SHARE * lowest_rpm
+        if self.last.speed_rpm < lowest_rpm or not turning:
+            return "the shaft is not known to be at speed"
+        closed = feedback.aux_air_l_min < AIR_CLOSED_L_MIN
+        if self._ticks_without_air < CHANGEOVER_TICKS or not closed:
+            return "the auxiliary air is not known to be closed"
+        return ""
 
     def _motored(self, wanted_rpm: float, feedback: Feedback) -> Point:
         top_rpm = self._envelope.speeds[-1]

@@ -1,5 +1,6 @@
 """Lost signals, bad sensors, and an estimate too uncertain to protect the catalyst."""
 
+import math
 from collections.abc import Iterator
 
 from realtime.observer import Health
@@ -26,6 +27,7 @@ class InputMonitor:
         }
         self._sources = {name: source.signal or source.column for name, source in mapped.items()}
         self._sentences: dict[str, str] = {}
+        self._sighted_s = -math.inf
 
     def conditions(self, now_s: float, armed: bool) -> Iterator[Condition]:
         values = self._perception.values
@@ -34,7 +36,8 @@ class InputMonitor:
                 yield self._lost(name, level, now_s)
         for message, cause in self._perception.can.rejected.items():
             yield Condition(Level.WARN, "bad-frame", f"{message} came with {cause}.", message)
-        yield from self._catalyst()
+        yield from self._thermocouples()
+        yield from self._uncertainty(now_s)
         yield from self._analyzer(now_s, armed)
 
     def _lost(self, name: str, level: Level, now_s: float) -> Condition:
@@ -43,7 +46,7 @@ class InputMonitor:
             code = "thermocouple-open" if quality is Quality.FLAGGED else "thermocouple-lost"
         return Condition(level, code, f"{name} ({self._sources[name]}) is {quality.value}.", name)
 
-    def _catalyst(self) -> Iterator[Condition]:
+    def _thermocouples(self) -> Iterator[Condition]:
         estimate = self._perception.estimate
         for sensor, _, sentence in estimate.findings:
             self._sentences[sensor] = sentence
@@ -53,8 +56,16 @@ class InputMonitor:
                     level = Level.STOP if self._settings.inputs[name].required else Level.WARN
                     text = self._sentences.get(name, f"{name} is not believed.")
                     yield Condition(level, f"thermocouple-{health.name.lower()}", text, name)
+
+    def _uncertainty(self, now_s: float) -> Iterator[Condition]:
+        estimate, values = self._perception.estimate, self._perception.values
+        sensors = zip(self._perception.thermocouples, estimate.health, strict=True)
+        if any(health < Health.OPEN and values[name] == values[name] for name, health in sensors):
+            self._sighted_s = now_s
+        # However sure the model is, it cannot know of an overheat that no sensor sees.
+        blind = now_s - self._sighted_s > self._settings.safety.max_blind_s
         sigma_k = estimate.hottest_sigma_k
-        if not estimate.started:
+        if blind or not estimate.started:
             yield Condition(Level.STOP, "estimate-uncertain", "No thermocouple can be believed.")
         elif not sigma_k <= self._settings.safety.max_uncertainty_k:
             text = f"The catalyst's hottest point is known only to ±{sigma_k:.0f} K."

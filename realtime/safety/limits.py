@@ -1,5 +1,6 @@
 """Limits on channels: the bench file's, and overspeed and overtemperature, which always apply."""
 
+import math
 from collections.abc import Iterator, Mapping
 from difflib import get_close_matches
 
@@ -50,7 +51,7 @@ class LimitMonitor:
                 yield Condition(Level[limit.level.upper()], code, breach, str(number))
 
     def _breach(self, limit: Limit) -> str:
-        value = self._values[limit.channel]
+        value = self._values.get(limit.channel, math.nan)
         if limit.above is not None and value > limit.above:
             words = f"above {limit.above:g}"
         elif limit.below is not None and value < limit.below:

@@ -1,11 +1,13 @@
 """What a bench file must map before it may command an engine. Replay needs less."""
 
+from dbc.frame import EXTENDED
 from policy.model.thermocouples import THERMOCOUPLES
-from realtime.settings import Settings, SetupError
+from realtime.settings import SetupError
 from realtime.setup import Setup
 
 
-def check_can_control(settings: Settings) -> None:
+def check_can_control(setup: Setup) -> None:
+    settings = setup.settings
     for role in ("speed_rpm", "bmep_bar"):
         if role not in settings.inputs:
             raise SetupError(f"inputs.{role}", "missing; the engine cannot be run blind")
@@ -20,13 +22,16 @@ def check_can_control(settings: Settings) -> None:
             raise SetupError(f"outputs.{role}", "missing; the engine cannot be run without it")
     if ("spark_deg" in settings.outputs) == (settings.xcp is not None):
         raise SetupError("outputs.spark_deg", "spark goes out either here or through [xcp]")
-
-
-def check_messages_exist(setup: Setup) -> None:
-    """A misspelt name would leave a message unprotected in silence."""
+    # A misspelt name would leave a message unprotected in silence.
     known = {message.name for database in setup.signals.databases for message in database.messages}
-    for name in setup.settings.messages.keys() - known:
+    for name in sorted(settings.messages.keys() - known):
         raise SetupError(f"messages.{name}", "no DBC has this message")
+
+
+def xcp_ids(setup: Setup) -> set[tuple[int, int, int]]:
+    """Bus, id and flag of the XCP commands, if there are any."""
+    xcp = setup.settings.xcp
+    return {(xcp_bus(setup), xcp.command_id, EXTENDED * xcp.extended)} if xcp else set()
 
 
 def xcp_bus(setup: Setup) -> int:

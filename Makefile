@@ -1,0 +1,37 @@
+# Each target sets up what it needs in .venv. Python 3.11 or later.
+PYTHON ?= python3
+BIN := .venv/bin
+
+.PHONY: demo test bench lint policy
+
+demo: .venv/installed
+	$(BIN)/lightoff sim
+
+# The first command fills numba's cache once, instead of once per test process.
+test: .venv/installed-dev
+	$(BIN)/python -m tests.warm_up
+	$(BIN)/pytest -q -n 2 -m "not realtime"
+	$(BIN)/pytest -q -m realtime
+
+# make bench ONLY="loop solver" runs some of them.
+bench: .venv/installed-dev
+	$(BIN)/python -m tests.benchmarks $(ONLY)
+
+lint: .venv/installed-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+policy: .venv/installed
+	$(BIN)/lightoff solve --out policy/reference/reference.policy
+
+$(BIN)/python:
+	$(PYTHON) -m venv .venv
+
+.venv/installed: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable .
+	touch $@
+
+.venv/installed-dev: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable ".[dev,measurement]"
+	touch $@ .venv/installed

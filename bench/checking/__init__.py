@@ -1,0 +1,1 @@
+"""`lightoff check`: is everything there and sane?"""

@@ -1,0 +1,159 @@
+"""What some seconds of listening show about a cell. It has no way to send a frame."""
+
+import math
+from collections import Counter
+from dataclasses import replace
+from typing import Any
+
+from dbc.decode import MessageIndex
+from dbc.frame import ERROR, EXTENDED, REMOTE, Frame
+from realtime import setpoints
+from realtime.control import Control
+from realtime.loop import xcp_master
+from realtime.observer import Health
+from realtime.perception import Perception
+from realtime.readings import Quality
+from realtime.safety.faults import Condition
+from realtime.safety.monitors import Monitors
+from realtime.settings import SetupError
+from realtime.setup import Setup
+from realtime.tick import Level, TickInput
+
+_MOST_IDS_COUNTED = 4096
+_MOST_IDS_SHOWN = 12
+_SETTLED_S = 1.0  # what is wrong before this may only be a first frame that has not come yet
+_SHOWN_BY_ROLE = ("signal-lost", "analyzer-lost", "thermocouple-")
+
+
+class Examination:
+    """A role with a mistake in the bench file is left out, so that the others are still heard."""
+
+    def __init__(self, setup: Setup) -> None:
+        self.mistakes: list[str] = []
+        self.problems: dict[tuple[str, str], str] = {}
+        self.setup, self._perception = self._without_mistakes(setup)
+        self._perception.add_channels(setpoints.CONTROL_CHANNELS)
+        own_ids: set[tuple[int, int, int]] = set()
+        try:
+            if not self.mistakes:
+                control = Control(setup)
+                xcp_master(control)
+                own_ids = control.own_ids
+        except SetupError as error:
+            self.mistakes.append(str(error))
+        watched = self._perception.values
+        limits = tuple(limit for limit in setup.settings.limits if limit.channel in watched)
+        self.setup = replace(self.setup, settings=self.setup.settings.changed(limits=limits))
+        self._monitors = Monitors(self.setup, self._perception, own_ids)
+        self._heard: Counter[tuple[int, int, int]] = Counter()
+        self._lapses: set[str] = set()
+        self._now_s = 0.0
+
+    def step(self, tick: TickInput) -> bytes:
+        """Returns the analyzer's next request, which only ever reads."""
+        perception, self._now_s = self._perception, tick.clock_s
+        perception.update(tick, None, counting=False)
+        for frame in tick.frames:
+            key = frame.bus, frame.can_id, frame.flags & EXTENDED
+            if not frame.flags & (ERROR | REMOTE) and len(self._heard) < _MOST_IDS_COUNTED:
+                self._heard[key] += 1
+        for condition in self._monitors.conditions(tick):
+            self._note(condition)
+        if tick.clock_s >= _SETTLED_S:
+            readings = perception.readings.items()
+            self._lapses |= {n for n, r in readings if r.quality(tick.clock_s) is Quality.STALE}
+        return perception.analyzer.request(None, tick.clock_s) if perception.analyzer else b""
+
+    def result(self) -> dict[str, Any]:
+        roles = {name: self._role(name) for name in self._perception.readings}
+        problems = list(self.problems.values())
+        if not self._perception.estimate.started:
+            problems.append("No thermocouple can be believed.")
+        good = all(role["quality"] == "good" for role in roles.values())
+        return {
+            "ok": good and not problems and not self.mistakes,
+            "listened_s": self._now_s,
+            "roles": roles,
+            "mistakes": self.mistakes,
+            "problems": problems,
+            "other_frames": self._other_frames(),
+            "warnings": self.setup.signals.warnings,
+        }
+
+    def _note(self, condition: Condition) -> None:
+        level, code, text, subject = condition
+        shown_elsewhere = code.startswith(_SHOWN_BY_ROLE) or code == "estimate-uncertain"
+        if not shown_elsewhere and (level >= Level.STOP or code != "limit"):
+            self.problems[code, subject] = text
+
+    def _role(self, name: str) -> dict[str, Any]:
+        reading, settings = self._perception.readings[name], self.setup.settings
+        source = settings.inputs.get(name) or settings.channels.get(name)
+        quality = reading.quality(self._now_s).value
+        health = Health(int(self._perception.values.get(f"{name}_health", Health.OK)))
+        if quality == "good" and health >= Health.OPEN:
+            quality = f"not believed: {health.name.lower()}"
+        elif quality == "good" and name in self._lapses:
+            quality = f"stale at times; is stale_s = {reading.stale_s:g} too short?"
+        return {
+            "source": (source.signal or source.column) if source else "analyzer",
+            "value": reading.value,
+            "unit": reading.unit,
+            "rate_hz": reading.count / self._now_s if self._now_s else math.nan,
+            "age_s": max(self._now_s - reading.time_s, 0.0),
+            "quality": quality,
+            "hint": self._hint(name) if source and not reading.count else "",
+        }
+
+    def _hint(self, name: str) -> str:
+        """Looks for the silent role's frame on another bus, with another flag, or one id along."""
+        settings = self.setup.settings
+        source = settings.inputs.get(name) or settings.channels[name]
+        if source.signal is None:
+            return ""
+        bus, message, _ = self.setup.signals.locate(name, source.signal, source.bus)
+        wanted = bus, message.frame_id, EXTENDED * message.is_extended_frame
+        if wanted in self._heard:
+            return f"{message.name} comes, but never with this signal in sound form"
+        near = [key for key in self._heard if abs(key[1] - message.frame_id) <= 1]
+        near = [key for key in near if key[1] == wanted[1] or not self._message_name(key)]
+        heard = f"; near it came {', '.join(map(self._spelt, near))}" if near else ""
+        return f"no {self._spelt(wanted)}{heard}"
+
+    def _other_frames(self) -> list[str]:
+        """The commonest frames that no role uses, by name where a DBC has them."""
+        settings = self.setup.settings
+        used = {
+            self.setup.signals.locate(name, source.signal, source.bus).message.name
+            for name, source in (*settings.inputs.items(), *settings.channels.items())
+            if source.signal
+        }
+        named = ((key, self._message_name(key)) for key, _ in self._heard.most_common(200))
+        others = [
+            f"{self._spelt(k)} ({name or 'in no DBC'})" for k, name in named if name not in used
+        ]
+        return others[:_MOST_IDS_SHOWN]
+
+    def _message_name(self, key: tuple[int, int, int]) -> str:
+        index = MessageIndex((m, m.name) for m in self.setup.signals.databases[key[0]].messages)
+        return index.find(Frame(0.0, *key, b"")) or ""
+
+    def _spelt(self, key: tuple[int, int, int]) -> str:
+        bus, can_id, extended = key
+        return (
+            f"{can_id:#x}{' extended' * bool(extended)} on {list(self.setup.settings.buses)[bus]}"
+        )
+
+    def _without_mistakes(self, setup: Setup) -> tuple[Setup, Perception]:
+        signals = setup.signals
+        while True:
+            try:
+                return setup, Perception(setup)
+            except SetupError as error:
+                table, _, name = error.key.removesuffix(".status").partition(".")
+                if table not in ("inputs", "channels") or not name:
+                    raise
+                self.mistakes.append(str(error))
+                kept = {k: v for k, v in getattr(setup.settings, table).items() if k != name}
+                setup = replace(setup, settings=setup.settings.changed(**{table: kept}))
+                vars(setup)["signals"] = signals  # the DBCs are the same, and slow to parse

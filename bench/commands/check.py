@@ -1,0 +1,34 @@
+"""lightoff check"""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from bench import options
+
+
+def command(
+    bench: Annotated[Path, typer.Argument(help="The cell's bench file.")],
+    duration: Annotated[
+        float, typer.Option(metavar="SEC", min=1.5, max=600, help="How long to listen.")
+    ] = 3.0,
+    json: options.Json = False,
+) -> None:
+    """Listen to a cell: is everything there and sane? No setpoint is sent."""
+    from bench.checking.display import print_result
+    from bench.checking.examination import Examination
+    from bench.checking.listening import listen
+    from bench.files.bench_file import load_bench
+    from realtime.setup import Plan
+
+    described = load_bench(bench)
+    with described.blamed():
+        examination = Examination(described.setup(Plan()))
+    listen(examination, options.checked_duration(duration))
+    result = examination.result()
+    if json:
+        options.print_json(result)
+    else:
+        print_result(result, str(described.path))
+    raise typer.Exit(0 if result["ok"] else 1)

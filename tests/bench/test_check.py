@@ -1,0 +1,111 @@
+"""`check`, on the simulated cell and on a real thermocouple log."""
+
+import can
+import pytest
+
+from bench.checking.examination import Examination
+from bench.files.bench_file import write_bench_folder
+from bench.files.text import read_text
+from dbc.frame import EXTENDED, Frame
+from policy.model.thermocouples import THERMOCOUPLES
+from realtime.links.can_link import frame_from
+from realtime.tick import TickInput
+from sim_stubs.host import CellHost
+from tests.realtime.harness import new_cell, reference_setup, setup_with
+
+
+def examine(setup=None, meddle=lambda frames, now_s: frames):
+    examination, cell = Examination(setup or setup_with()), new_cell()
+    for now_s in (number / 10 for number in range(31)):
+        frames = meddle(cell.step(now_s), now_s)
+        request = examination.step(TickInput(now_s, 0, frames, cell.take_bytes(now_s)))
+        cell.receive_bytes(request, now_s)
+    return examination.result()
+
+
+def bad(result):
+    return {name: role for name, role in result["roles"].items() if role["quality"] != "good"}
+
+
+def test_a_sound_cell_passes_with_values_rates_and_ages():
+    result = examine()
+    assert (result["ok"], bad(result), result["problems"]) == (True, {}, [])
+    front = result["roles"]["TS1AA"]
+    assert (front["value"], front["rate_hz"]) == pytest.approx((25, 10), abs=2)
+    assert front["age_s"] < 0.11
+
+
+def test_every_misspelt_signal_gets_near_matches_and_the_rest_are_still_heard():
+    inputs = {**reference_setup().settings.inputs, "speed_rpm": "Sped", "TS1AA": "TS1A"}
+    result = examine(setup_with(inputs=inputs))
+    assert not result["ok"]
+    assert "DynoStatus.Speed" in result["mistakes"][0]
+    assert "Temperatures1.TS1AA" in result["mistakes"][1]
+    assert not bad(result)
+
+
+def test_a_frame_in_the_wrong_format_is_pointed_out():
+    def extended(frames, _):
+        return [f._replace(flags=EXTENDED) if f.can_id == 0x111 else f for f in frames]
+
+    result = examine(meddle=extended)
+    assert "near it came 0x111 extended" in bad(result)["speed_rpm"]["hint"]
+    assert result["other_frames"] == ["0x111 extended on cell (in no DBC)"]
+
+
+def test_a_sender_that_is_too_slow_fails():
+    def slow(frames, now_s):
+        return [f for f in frames if f.can_id != 0x111 or round(now_s * 10) % 5 == 0]
+
+    assert "stale at times" in bad(examine(meddle=slow))["speed_rpm"]["quality"]
+
+
+def test_a_second_sender_fails():
+    result = examine(meddle=lambda frames, now_s: [*frames, Frame(now_s, 0, 0x120, 0, bytes(8))])
+    assert result["problems"] == ["Another node sends our id 0x120 on cell."]
+    assert not result["ok"]
+
+
+def test_the_seven_open_inputs_of_a_real_module_are_rejected(samples):
+    roles = list(THERMOCOUPLES)[:8]
+    setup = setup_with(
+        dbc_texts={"m.dbc": read_text(samples / "Motec_E888_Rev1.dbc")},
+        buses={"tc": {"dbc": "m.dbc"}},
+        inputs={role: f"TC{number}" for number, role in enumerate(roles, 1)},
+        channels={},
+        analyzer=None,
+    )
+    with can.LogReader(samples / "racegrade_tc8.trc") as log:
+        messages = list(log)
+    frames = [frame_from(m, m.timestamp - messages[0].timestamp, 0) for m in messages]
+    examination = Examination(setup)
+    for number in range(1, 31):
+        heard = [frame for frame in frames if number - 1 <= frame.time_s * 10 < number]
+        examination.step(TickInput(number / 10, 0, heard))
+    result = examination.result()
+    assert list(bad(result)) == roles[1:]
+    assert 16.5 <= result["roles"][roles[0]]["value"] <= 17
+
+
+@pytest.mark.realtime
+def test_the_command_sends_no_frame_and_leaves_the_analyzer_alone(lightoff, tmp_path):
+    with (
+        can.Bus("checked", "virtual") as bus,
+        can.Bus("checked", "virtual") as spy,
+        CellHost(new_cell(), bus) as host,
+    ):
+        path = write_bench_folder(tmp_path, "virtual", "checked", port=host.serial_port)
+        done = lightoff("check", path, "--duration", 2)
+        heard = {message.arbitration_id for message in iter(lambda: spy.recv(0), None)}
+        assert not host.cell.analyzer.remote
+    assert done.status == 0, done.out
+    assert "speed_rpm" in done.out
+    assert not heard & {0x110, 0x120, 0x130, 0x7F0}
+
+
+def test_a_port_that_cannot_be_opened_fails_the_check(lightoff, tmp_path):
+    path = write_bench_folder(tmp_path, "virtual", "nobody", port="no-such-port")
+    done = lightoff("check", path, "--duration", 1.5, "--json")
+    assert done.status == 1
+    assert "no-such-port" in done.json["problems"][0]
+    assert done.json["roles"]["speed_rpm"]["quality"] == "never received"

@@ -1,0 +1,67 @@
+"""The tick's cost, the virtual clock's speed, and what the policy gains."""
+
+import contextlib
+import statistics
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+from numba.core import event as numba_events
+
+from bench.files.bench_file import load_bench
+from bench.live.simulation import simulate
+from realtime.control import Control
+from realtime.setup import Plan
+from tests.benchmarks.figure import Figure
+from tests.realtime.harness import new_cell
+
+
+def cold_start(folder, seed=0, around=contextlib.nullcontext, **plan):
+    """The summary, each step's duration, and the wall time with the recording finished."""
+    control, cell = Control(load_bench(None).setup(Plan(**plan))), new_cell(seed=seed)
+    step, steps_s = control.step, []
+
+    def timed_step(tick):
+        began_s = time.perf_counter()
+        made = step(tick)
+        steps_s.append(time.perf_counter() - began_s)
+        return made
+
+    control.step = timed_step
+    out = Path(tempfile.mkdtemp(dir=folder)) / "a.run"
+    with around():
+        began_s = time.perf_counter()
+        summary = simulate(control, cell, out)
+        return summary, steps_s, time.perf_counter() - began_s
+
+
+def measure():
+    with tempfile.TemporaryDirectory() as folder:
+        compilations = numba_events.RecordingListener()
+        cold_start(
+            folder,
+            around=lambda: numba_events.install_listener("numba:compiler_lock", compilations),
+        )
+        yield Figure("compilations once the loop has started", len(compilations.buffer), at_most=0)
+        runs = [cold_start(folder, seed) for seed in range(10)]
+        steps_ms = 1e3 * np.concatenate([steps_s for _, steps_s, _ in runs])
+        note = f"median {np.median(steps_ms):.3f} ms, {len(steps_ms)} ticks"
+        yield Figure(
+            "readings to setpoints, 99th percentile",
+            np.percentile(steps_ms, 99),
+            "ms",
+            1,
+            note=note,
+        )
+        speed = statistics.median(summary["ticks"] / 10 / wall_s for summary, _, wall_s in runs)
+        yield Figure("--fast with recording, over real time", speed, "×", at_least=100)
+        shares = [
+            summary["truth"]["nox_mg"]
+            / cold_start(folder, seed, strategy="best")[0]["truth"]["nox_mg"]
+            for seed, (summary, _, _) in enumerate(runs)
+        ]
+        note = f"worst of 10 cells; mean {statistics.mean(shares):.2f}"
+        yield Figure(
+            "true NOx, policy over best-efficiency point", max(shares), at_most=0.5, note=note
+        )

@@ -1,0 +1,159 @@
+"""Our bit handling against cantools', on the bench's DBCs and on other people's."""
+
+import contextlib
+import math
+import random
+
+import cantools
+import e2e.p01
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from bench.files.text import read_text
+from dbc import BENCH_DBC_FILES
+from dbc.database import Database, DbcError
+from dbc.decode import MessageIndex, decode, parameter_group
+from dbc.field import Field
+from dbc.frame import ERROR, EXTENDED, REMOTE, Frame
+from dbc.protection import Protection, crc8, e2e_crc
+
+VENDORS = [
+    "CSS_J1939_DEMO",
+    "Haltech_TCA4_emulator",
+    "Motec_E888_Rev1",
+    "cantools_cp1252",
+    "cantools_floating_point",
+    "tesla_can",
+    "tesla_powertrain",
+    "vw_pq",
+]
+
+
+def load(path):
+    return Database({path.name: read_text(path)})
+
+
+def field_of(database, reference):
+    (match,) = database.matches(reference)
+    return match[0], Field(*match)
+
+
+def compare_with_cantools(database):
+    rng, compared = random.Random(1), 0
+    for message in database.messages:
+        if any(f"message {message.name}." in warning for warning in database.warnings):
+            continue
+        fields = [Field(message, signal) for signal in message.signals]
+        for _ in range(20):
+            data = rng.randbytes(message.length)
+            try:
+                theirs = message.decode(data, decode_choices=False)
+            except cantools.database.DecodeError:  # a multiplexer value that nothing uses
+                continue
+            ours = decode(data, message.length, fields)
+            for signal, field, value in zip(message.signals, fields, ours, strict=True):
+                if message.is_multiplexed():  # cantools misses a switch that is marked "m", not "M"
+                    assert (value is None) == (signal.name not in theirs)
+                if signal.name in theirs and not math.isnan(value):
+                    assert value == pytest.approx(theirs[signal.name])
+                    compared += 1
+                    if field.bits <= 32:
+                        assert field.bits_of(value) == int.from_bytes(
+                            data, "little"
+                        ) & field.placed(-1)
+    return compared
+
+
+@pytest.mark.parametrize("path", BENCH_DBC_FILES, ids=lambda path: path.stem)
+def test_the_benchs_dbcs_are_flawless_and_read_as_cantools_reads_them(path):
+    database = load(path)
+    assert not database.warnings
+    assert compare_with_cantools(database) > 100
+
+
+@pytest.mark.parametrize("name", VENDORS)
+def test_vendors_dbcs_read_as_cantools_reads_them(samples, name):
+    database = load(samples / f"{name}.dbc")
+    assert compare_with_cantools(database) or not database.signal_names()
+
+
+@pytest.mark.parametrize(
+    ("name", "flaw"), [("vw_pq", "overlapping"), ("tesla_can", "does not exist")]
+)
+def test_untidy_dbcs_load_with_a_warning(samples, name, flaw):
+    assert any(flaw in warning for warning in load(samples / f"{name}.dbc").warnings)
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "cp1252", "utf-16"])
+def test_units_survive_any_encoding(tmp_path, encoding):
+    text = BENCH_DBC_FILES[1].read_text().replace("degC", "°C")
+    (tmp_path / "ecu.dbc").write_text(text, encoding, newline="\r\n")
+    assert field_of(load(tmp_path / "ecu.dbc"), "CoolantTemp")[1].unit == "°C"
+
+
+def test_overlapping_signals_each_read_their_own_bits():
+    text = (
+        'BO_ 1 M: 2 X\n SG_ Whole : 0|16@1+ (1,0) [0|0] "" X\n SG_ Part : 4|8@1+ (1,0) [0|0] "" X'
+    )
+    database = Database({"m.dbc": text})
+    fields = [field_of(database, name)[1] for name in ("Whole", "Part")]
+    assert decode(b"\x34\x12", 2, fields) == [0x1234, 0x23]
+
+
+def test_a_value_named_sna_is_no_number():
+    message, speed = field_of(load(BENCH_DBC_FILES[0]), "Speed")
+    assert math.isnan(decode(b"\0\0\xff\xff\0\0\0\0", message.length, [speed])[0])
+    assert decode(b"\0\0\x40", message.length, [speed]) is None
+
+
+def test_j1939_matches_by_pgn_and_knows_not_available(samples):
+    database = load(samples / "CSS_J1939_DEMO.dbc")
+    message, speed = field_of(database, "EngineSpeed")
+    index = MessageIndex((each, each) for each in database.messages)
+    for can_id in (0x0CF00400, 0x18F00417):
+        assert index.find(Frame(0, 0, can_id, EXTENDED, b"")) is message
+    assert index.find(Frame(0, 0, 0x0CF00500, EXTENDED, b"")) is None
+    assert math.isnan(decode(b"\xff" * 8, 8, [speed])[0])
+    assert parameter_group(0x18EA17F9) == 0xEA00
+
+
+@pytest.mark.parametrize(
+    ("flags", "found"), [(0, True), (EXTENDED, False), (ERROR, False), (REMOTE, False)]
+)
+def test_frames_are_keyed_on_id_and_kind(flags, found):
+    index = MessageIndex((message, True) for message in load(BENCH_DBC_FILES[0]).messages)
+    assert bool(index.find(Frame(0, 0, 0x111, flags, bytes(8)))) == found
+
+
+def test_the_published_check_values():
+    assert (crc8(b"123456789"), crc8(bytes.fromhex("F2 01 83"))) == (0x4B, 0x37)
+    assert (e2e_crc(0x123, bytes(8)), e2e_crc(0x123, b"\0\1" + bytes(6))) == (0xCC, 0x91)
+
+
+def protection(data_id):
+    database = load(BENCH_DBC_FILES[0])
+    (message, crc), (_, counter) = (
+        field_of(database, f"DynoCommand.{n}") for n in ("Crc", "Counter")
+    )
+    return Protection(message, data_id, crc, counter)
+
+
+@given(st.integers(0, 0xFFFF), st.integers(0, 2**52 - 1), st.integers(0, 63))
+def test_sealed_frames_pass_autosar_e2e_and_a_flipped_bit_does_not(data_id, payload, bit):
+    sender, receiver = protection(data_id), protection(data_id)
+    for count in range(17):
+        data = sender.seal(payload << 12)
+        assert e2e.p01.e2e_p01_check(bytearray(data), data_id)
+        assert data[1] & 15 == count % 15
+        assert "CRC" in receiver.flaw((int.from_bytes(data) ^ 1 << bit).to_bytes(8))
+        assert receiver.flaw(data) == ""
+    assert "counter" in receiver.flaw(data)
+
+
+@given(st.integers(0, 900), st.integers(0, 30), st.text(max_size=4))
+def test_a_damaged_dbc_loads_or_is_refused_clearly(at, length, junk):
+    text = BENCH_DBC_FILES[0].read_text()
+    with contextlib.suppress(DbcError):
+        database = Database({"d.dbc": text[:at] + junk + text[at + length :]})
+        assert all(Field(m, signal).bits > 0 for m in database.messages for signal in m.signals)

@@ -1,0 +1,119 @@
+"""A controller and a simulated cell stepped by hand, so that a test can meddle between them."""
+
+from dataclasses import replace
+from functools import cache
+
+from bench.files.bench_file import load_bench
+from policy.model.catalyst import STARTS
+from realtime.control import Control
+from realtime.setup import Plan
+from realtime.tick import Notice, TickInput
+from sim_stubs.cell import Cell
+from sim_stubs.faults import parse_fault
+
+XCP = {
+    "command_id": 0x7F0,
+    "reply_id": 0x7F1,
+    "value_address": 0x40001000,
+    "offset_deg": 20,
+    "counts_per_deg": 2,
+    "enable_address": 0x40001001,
+    "enable_code": 171,
+    "disable_code": 218,
+}
+
+
+@cache
+def reference_setup():
+    return load_bench(None).setup(Plan())
+
+
+def setup_with(procedure="cold-start", duration_s=60.0, dbc_texts=None, **changes):
+    reference = reference_setup()
+    return replace(
+        reference,
+        settings=reference.settings.changed(**changes),
+        dbc_texts=dbc_texts or reference.dbc_texts,
+        plan=Plan(procedure=procedure, duration_s=duration_s),
+    )
+
+
+def without(mapping, *names):
+    return {key: value for key, value in mapping.items() if key not in names}
+
+
+def xcp_setup(**changes):
+    outputs = without(reference_setup().settings.outputs, "spark_deg", "spark_override")
+    return setup_with(outputs=outputs, xcp=XCP, **changes)
+
+
+def new_cell(*faults, start="cold", seed=0):
+    setup = reference_setup()
+    parsed = [parse_fault(fault) for fault in faults]
+    return Cell(setup.catalyst, setup.engine_map, start=STARTS[start], seed=seed, faults=parsed)
+
+
+class Harness:
+    def __init__(self, *faults, setup=None, procedures=None, start="cold"):
+        self.control = Control(setup or setup_with(), procedures)
+        self.cell = new_cell(*faults, start=start)
+        self.meddle = lambda frames: frames
+        self.clock_s, self.cell_ahead_s = -0.1, 0.0
+        self.outputs, self.events = [], []
+
+    def tick(self, *notices, skipped=0):
+        now_s = self.clock_s = round(self.clock_s + 0.1 * (1 + skipped), 6)
+        cell_s = now_s + self.cell_ahead_s
+        frames = self.meddle([frame._replace(time_s=now_s) for frame in self.cell.step(cell_s)])
+        notices = [
+            Notice(each, source="test") if isinstance(each, str) else each for each in notices
+        ]
+        made = self.control.step(
+            TickInput(now_s, skipped, frames, self.cell.take_bytes(cell_s), notices)
+        )
+        for frame in made.frames:
+            self.cell.receive_frame(frame._replace(time_s=cell_s))
+        self.cell.receive_bytes(made.serial, cell_s)
+        self.outputs.append(made)
+        self.events += made.events
+        return made
+
+    def run_for(self, seconds):
+        for _ in range(round(seconds * 10)):
+            if not self.control.done:
+                self.tick()
+        return self.outputs[-1]
+
+    def until(self, reached, within_s=200):
+        for _ in range(within_s * 10):
+            made = self.tick()
+            if reached(made):
+                return made
+        raise AssertionError(f"not reached; events: {self.codes}")
+
+    def fired_for(self, seconds):
+        self.until(lambda made: made.command and made.command.fuel_on)
+        return self.run_for(seconds)
+
+    def finish(self):
+        if not self.control.done:
+            self.until(lambda _: self.control.done)
+        return self.control.outcome
+
+    @property
+    def codes(self):
+        return [event.code for event in self.events]
+
+    def event(self, code):
+        return next(event for event in self.events if event.code == code)
+
+    @property
+    def first_trip(self):
+        (first,) = [fault for fault in self.outputs[-1].faults if fault.first]
+        return first
+
+    def assert_safe(self):
+        truth = self.cell.truth()
+        assert not truth["fuel_on"]
+        assert not self.cell.dynamometer.enabled
+        assert truth["bmep_bar"] < 1.5

@@ -1,0 +1,158 @@
+"""Roles on other people's signals."""
+
+import can
+import cantools
+import pytest
+
+from bench.files.text import read_text
+from dbc.frame import BITRATE_SWITCH, ERROR, EXTENDED, FD, Frame
+from realtime.drivers.can_inputs import CanInputs
+from realtime.drivers.can_outputs import CanOutputs
+from realtime.drivers.signals import SignalFinder
+from realtime.links.can_link import frame_from
+from realtime.readings import Quality
+from realtime.settings import Settings, SetupError
+from realtime.tick import Command
+
+USERS_DBC = """
+BO_ 64 Sensors: 8 X
+ SG_ Hot : 7|16@0+ (0.1,0) [0|0] "°F" X
+ SG_ Cool : 23|16@0+ (0.1,0) [0|0] "K" X
+ SG_ CO : 39|16@0+ (0.001,0) [0|0] "%" X
+ SG_ Mode : 55|8@0+ (1,0) [0|0] "" X
+BO_ 2147483712 Brake: 8 X
+ SG_ Torque : 0|32@1- (1,0) [0|0] "Nm" X
+ SG_ Bare : 32|16@1+ (1,0) [0|0] "" X
+BO_ 2147484000 Order: 12 X
+ SG_ Page M : 0|8@1+ (1,0) [0|0] "" X
+ SG_ Speed m1 : 15|16@0+ (0.5,0) [0|6000] "1/min" X
+ SG_ Torque m2 : 15|16@0- (0.1,0) [0|0] "Nm" X
+ SG_ Spark : 64|8@1- (0.75,0) [0|0] "deg" X
+ SG_ Fuel : 72|2@1+ (1,0) [0|0] "" X
+ SG_ Key : 80|8@1+ (1,0) [0|0] "" X
+ SG_ Gain : 88|8@1+ (1,0) [0|0] "" X
+BA_DEF_ SG_ "GenSigStartValue" INT 0 255;
+BA_DEF_DEF_ "GenSigStartValue" 0;
+BA_ "GenSigStartValue" SG_ 2147484000 Gain 7;
+SIG_VALTYPE_ 2147483712 Torque : 1;
+"""
+THEIRS = cantools.database.load_string(USERS_DBC)
+RANGES = {"speed_rpm": (0, 3000), "bmep_bar": (0, 14), "spark_deg": (-4, 28)}
+
+
+def bound(text=USERS_DBC, buses=("a",), fd=True, **tables):
+    settings = Settings(buses={name: {"dbc": "x.dbc", "fd": fd} for name in buses}, **tables)
+    return settings, SignalFinder(settings, {"x.dbc": text})
+
+
+def frame(name, signals, bus=0, time_s=0.0):
+    message = THEIRS.get_message_by_name(name)
+    data = message.encode({**{s.name: 0 for s in message.signals}, **signals})
+    return Frame(time_s, bus, message.frame_id, EXTENDED * message.is_extended_frame, data)
+
+
+def test_units_are_converted_and_one_id_in_two_formats_is_two_messages():
+    inputs = {
+        "TS1AA": "Hot",
+        "TS1AB": "Cool",
+        "co_ppm": "CO",
+        "bmep_bar": "Brake.Torque",
+        "fuel_on": {"signal": "Mode", "on": [2, 3]},
+    }
+    driver = CanInputs(*bound(inputs=inputs))
+    sensors = frame("Sensors", {"Hot": 212, "Cool": 300, "CO": 0.5, "Mode": 1})
+    unknown = Frame(0, 0, 0x555, 0, b"\xff")
+    driver.receive([sensors, unknown, frame("Brake", {"Torque": 156.7})])
+    values = [reading.value for reading in driver.readings.values()]
+    assert values == pytest.approx([100, 26.85, 5000, 10, 0], abs=0.001)
+
+
+def test_each_signal_has_its_own_bus_and_staleness():
+    inputs = {
+        "TS1AA": {"signal": "Hot", "bus": "a", "stale_s": 0.2},
+        "TS1AB": {"signal": "Hot", "bus": "b", "stale_s": 2},
+    }
+    driver = CanInputs(*bound(buses="ab", inputs=inputs))
+    driver.receive([frame("Sensors", {"Hot": 32}, 0), frame("Sensors", {"Hot": 50}, 1)])
+    assert [(round(r.value), r.quality(1.0)) for r in driver.readings.values()] == [
+        (0, Quality.STALE),
+        (10, Quality.GOOD),
+    ]
+
+
+def test_a_short_frame_is_counted_and_refreshes_nothing():
+    driver = CanInputs(*bound(inputs={"TS1AA": "Hot"}))
+    whole = frame("Sensors", {"Hot": 212})
+    driver.receive([whole, whole._replace(time_s=5.0, data=whole.data[:3])])
+    assert (driver.rejected_count, driver.rejected) == (1, {"Sensors": "3 bytes of 8"})
+    assert driver.readings["TS1AA"].quality(5.0) == Quality.STALE
+
+
+def test_the_bus_off_error_frame_is_not_message_0x40():
+    driver = CanInputs(*bound(inputs={"TS1AA": "Hot"}))
+    driver.receive([Frame(0, 0, 0x40, ERROR, bytes(8))])
+    assert (driver.bus_off, driver.readings["TS1AA"].count) == (0, 0)
+
+
+def test_a_unit_is_never_guessed():
+    with pytest.raises(SetupError, match="no unit"):
+        CanInputs(*bound(inputs={"speed_rpm": "Bare"}))
+    driver = CanInputs(*bound(inputs={"speed_rpm": {"signal": "Bare", "unit": "rpm"}}))
+    driver.receive([frame("Brake", {"Bare": 65535})])
+    assert driver.readings["speed_rpm"].quality(0) == Quality.INVALID
+
+
+def test_commands_in_a_multiplexed_extended_fd_frame():
+    outputs = {
+        "speed_rpm": "Speed",
+        "bmep_bar": "Order.Torque",
+        "spark_deg": "Spark",
+        "fuel_on": {"signal": "Fuel", "on": 1, "off": 2},
+    }
+    messages = {"Order": {"constants": {"Key": 0xA5}}}
+    driver = CanOutputs(*bound(outputs=outputs, messages=messages), RANGES)
+    frames = driver.frames(Command(2000, 10, 4.4, True), 0.0)
+    assert {(f.can_id, f.flags) for f in frames} == {(352, EXTENDED | FD | BITRATE_SWITCH)}
+    common = {"Spark": 3.75, "Fuel": 1, "Key": 0xA5, "Gain": 7}  # spark is rounded to retard
+    assert [THEIRS.decode_message("Order", f.data) for f in frames] == [
+        {"Page": 1, "Speed": 2000, **common},
+        {"Page": 2, "Torque": pytest.approx(156.7), **common},
+    ]
+    assert {THEIRS.decode_message("Order", f.data)["Fuel"] for f in driver.safe_frames(0)} == {2}
+
+
+def test_outputs_are_checked_against_the_dbc_at_load():
+    with pytest.raises(SetupError, match=r"0 to 6000, but needs 8000\.1"):
+        CanOutputs(*bound(outputs={"speed_rpm": "Speed"}), {"speed_rpm": (0, 8000.1)})
+    with pytest.raises(SetupError, match="fd = true"):
+        CanOutputs(*bound(outputs={"speed_rpm": "Speed"}, fd=False), RANGES)
+
+
+def test_a_multiplexed_vendor_module_with_its_real_log(samples):
+    text = read_text(samples / "Motec_E888_Rev1.dbc")
+    driver = CanInputs(*bound(text, inputs={"TS1AA": "TC1", "TS1AB": "TC8"}))
+    with can.LogReader(samples / "racegrade_tc8.trc") as log:
+        driver.receive([frame_from(message, 0.0, 0) for message in log])
+    assert driver.readings["TS1AA"].count == 1257
+    assert 16.5 <= driver.readings["TS1AA"].value <= 17
+    assert 1113 <= driver.readings["TS1AB"].value <= 1120.5
+
+
+def test_a_vendors_diagnosis_signal(samples):
+    text = read_text(samples / "Haltech_TCA4_emulator.dbc")
+    inputs = {
+        role: {"signal": f"CAN_TC{n}", "status": f"CAN_TC{n}_Diag"}
+        for n, role in ((1, "TS1AA"), (2, "TS1AB"))
+    }
+    driver = CanInputs(*bound(text, inputs=inputs))
+    driver.receive([Frame(0, 0, 0x2CC, 0, bytes.fromhex("03E8 23E8 0000 0000"))])
+    assert driver.readings["TS1AA"].value == pytest.approx(157.1)
+    assert [r.quality(0) for r in driver.readings.values()] == [Quality.GOOD, Quality.FLAGGED]
+
+
+def test_j1939_from_one_source_address(samples):
+    inputs = {"speed_rpm": {"signal": "EngineSpeed", "source_address": 0}}
+    driver = CanInputs(*bound(read_text(samples / "CSS_J1939_DEMO.dbc"), inputs=inputs))
+    sent = ((0x0CF00400, "000000 401F 000000"), (0x0CF00401, "000000 0000 000000"))
+    driver.receive([Frame(0, 0, can_id, EXTENDED, bytes.fromhex(data)) for can_id, data in sent])
+    assert driver.readings["speed_rpm"].value == 1000

@@ -1,0 +1,255 @@
+"""The tick, against the simulated cell."""
+
+import math
+
+import numpy as np
+import pytest
+
+from dbc.frame import ERROR, EXTENDED, REMOTE, Frame
+from realtime.control import Control
+from realtime.settings import SetupError
+from realtime.tick import Command, Demand, Level, Notice, State
+from tests.realtime.harness import XCP, Harness, reference_setup, setup_with, without
+
+DYNO_COMMAND, DYNO_STATUS, ECU_SENSORS = 0x110, 0x111, 0x122
+REFERENCE = reference_setup().settings
+
+
+def dropping(can_id):
+    return lambda frames: [frame for frame in frames if frame.can_id != can_id]
+
+
+def adding(can_id, flags=0):
+    return lambda frames: [*frames, Frame(frames[0].time_s, 0, can_id, flags, bytes(8))]
+
+
+def test_a_cold_start_motors_fires_for_its_duration_and_shuts_down():
+    run = Harness(setup=setup_with(duration_s=20))
+    assert run.finish() == "completed"
+    assert not [event for event in run.events if event.level > Level.INFO]
+    first_fired = next(made for made in run.outputs if made.command and made.command.fuel_on)
+    assert first_fired.values["speed_rpm"] == pytest.approx(first_fired.command.speed_rpm, rel=0.03)
+    assert sum(made.values["test"] for made in run.outputs) == 200
+    assert run.control.perception.totals.duration_s == pytest.approx(20, abs=0.11)
+    run.assert_safe()
+
+
+def test_setpoints_are_the_rolling_average_of_the_table_held_in_the_envelope():
+    run, setup = Harness(), reference_setup()
+    run.fired_for(15)
+    fired = [made.values for made in run.outputs if made.values["test"]]
+    names = ("t1_c", "t2_c", "t3_c", "dt1_c", "t4_c", "dt2_c")
+    looked_up = [setup.policy.lookup(np.array([values[n] for n in names])) for values in fired]
+    padded = np.array([looked_up[0]] * 49 + looked_up)
+    for number, values in enumerate(fired):
+        mean = type(looked_up[0])(*padded[number : number + 50].mean(axis=0))
+        wanted = [values[f"wanted_{name}"] for name in mean._fields]
+        assert wanted == pytest.approx(setup.envelope.clamp(mean))
+
+
+@pytest.mark.parametrize(
+    ("meddle", "cause"),
+    [
+        (dropping(DYNO_STATUS), "speed_rpm (DynoStatus.Speed) is never received"),
+        (dropping(ECU_SENSORS), "coolant_c"),  # a stop limit watches it
+        (lambda frames: [f for f in frames if f.can_id < 0x200], "No thermocouple"),
+        (adding(DYNO_COMMAND), "Another node sends our id 0x110"),
+    ],
+)
+def test_nothing_is_sent_unless_all_is_fresh_and_sane(meddle, cause):
+    run = Harness()
+    run.meddle = meddle
+    assert run.finish() == "stopped"
+    assert cause in run.event("not-armed").text
+    assert not any(made.frames for made in run.outputs)
+    assert all(made.serial[2:3] in (b"", b"A") for made in run.outputs)  # AK reads begin with A
+
+
+@pytest.mark.parametrize("flags", [EXTENDED, REMOTE, ERROR])
+def test_our_id_in_another_kind_of_frame_is_no_second_sender(flags):
+    run = Harness(setup=setup_with(duration_s=1))
+    run.meddle = adding(DYNO_COMMAND, flags)
+    assert run.finish() == "completed"
+
+
+@pytest.mark.parametrize(
+    ("fault", "outcome", "first", "within_s"),
+    [
+        ("can-silent", "emergency", "signal-lost", 0.45),
+        ("bus-off", "emergency", "bus-off", 0.15),
+        ("bad-crc", "emergency", "signal-lost", 0.45),
+        ("frozen-counter", "emergency", "signal-lost", 0.55),
+        ("short-frames", "emergency", "signal-lost", 0.45),
+        ("dyno-silent", "emergency", "signal-lost", 0.45),
+        ("ecu-silent", "emergency", "signal-lost", 0.45),
+        ("second-sender", "emergency", "second-sender", 0.15),
+        ("overspeed", "emergency", "overspeed", 1.0),
+        ("air-stuck-open", "emergency", "interlock", 0.25),
+        ("oil-pressure", "emergency", "limit", 2.0),
+        ("overtemperature", "stopped", "overtemperature", 8.0),
+        ("dyno-stuck", "stopped", "not-following", 8.0),
+    ],
+)
+def test_faults_trip_in_time_and_end_safe(fault, outcome, first, within_s):
+    run = Harness(f"{fault}@3")
+    assert run.finish() == outcome
+    assert run.first_trip.code == first
+    assert 0 <= run.first_trip.since_s - run.event("fuel-on").clock_s - 2.95 <= within_s + 0.05
+    run.assert_safe()
+
+
+def test_an_emergency_cuts_fuel_and_torque_in_the_same_tick():
+    run = Harness()
+    assert run.fired_for(20).command.bmep_bar > 10
+    assert run.tick("emergency").command == Command()
+    assert not run.cell.ecu.fuel_enabled
+    assert not run.cell.dynamometer.enabled
+
+
+@pytest.mark.parametrize("rates", [{}, {"speed_rate_rpm_s": 300, "load_rate_bar_s": 1}])
+def test_a_stop_ramps_down_and_is_over_within_three_seconds(rates):
+    run = Harness(setup=setup_with(safety=rates))
+    before = run.fired_for(30).command
+    commands = [run.tick("stop").command, *(run.tick().command for _ in range(28))]
+    loads = [before.bmep_bar, *(c.bmep_bar for c in commands)]
+    assert commands[0].fuel_on
+    assert loads == sorted(loads, reverse=True)
+    assert commands[-1] == Command()
+    assert run.finish() == "stopped"
+
+
+def test_a_trip_stays_when_its_cause_has_gone():
+    run = Harness()
+    run.fired_for(1)
+    run.meddle = dropping(DYNO_STATUS)
+    run.run_for(0.4)
+    run.meddle = list
+    assert run.finish() == "emergency"
+    after = [made for made in run.outputs if made.state >= State.EMERGENCY]
+    assert len(after) > 5
+    assert all(made.command == Command() for made in after)
+
+
+def test_two_lost_frames_are_no_trip():
+    run = Harness(setup=setup_with(duration_s=3))
+    run.fired_for(1)
+    run.meddle = dropping(DYNO_STATUS)
+    run.run_for(0.2)
+    run.meddle = list
+    assert run.finish() == "completed"
+
+
+@pytest.mark.parametrize(
+    ("level", "outcome"), [("warn", "completed"), ("stop", "stopped"), ("emergency", "emergency")]
+)
+def test_a_limit_watches_any_channel_with_persistence(level, outcome):
+    limit = {"channel": "t2_c", "above": 60, "for_s": 1.5, "level": level}
+    run = Harness(setup=setup_with(duration_s=12, limits=[limit]))
+    assert run.finish() == outcome
+    crossed = next(n for n, made in enumerate(run.outputs) if made.values["t2_c"] > 60)
+    assert run.event("limit").clock_s == pytest.approx(crossed / 10 + 1.5)
+
+
+@pytest.mark.parametrize("fault", ["analyzer-unplugged", "analyzer-garbage", "thermocouple-open"])
+def test_a_lost_instrument_only_warns(fault):
+    run = Harness(f"{fault}@2", setup=setup_with(duration_s=8))
+    assert run.finish() == "completed"
+    assert any(event.level == Level.WARN for event in run.events)
+
+
+def test_with_every_thermocouple_lost_it_stops_once_the_estimate_is_too_uncertain():
+    run = Harness("thermocouples-silent@2", setup=setup_with(duration_s=20))
+    assert run.finish() == "stopped"
+    assert run.first_trip.code == "estimate-uncertain"
+
+
+def test_the_least_that_a_cell_can_have():
+    inputs = {role: REFERENCE.inputs[role] for role in ("speed_rpm", "bmep_bar", "TS1AA")}
+    outputs = without(REFERENCE.outputs, "aux_air_l_min", "sample_position")
+    setup = setup_with(
+        duration_s=30, inputs=inputs, outputs=outputs, channels={}, limits=[], analyzer=None
+    )
+    run = Harness(setup=setup)
+    assert run.finish() == "completed"
+    assert run.outputs[-1].values["t1_c"] == pytest.approx(run.cell.truth()["t1_c"], abs=15)
+
+
+def test_a_watchdog_left_tripped_by_an_earlier_controller_is_reset():
+    run = Harness()
+    run.fired_for(1)
+    run.tick(skipped=10)  # a second of silence
+    assert run.finish() == "emergency"
+    assert "late-ticks" in run.codes
+    assert run.first_trip.code == "device-watchdog"
+    again = Harness(setup=setup_with(duration_s=1))
+    killed = Harness()
+    killed.fired_for(1)
+    again.cell, again.cell_ahead_s = killed.cell, killed.clock_s + 2
+    assert again.tick().values["ecu_watchdog"] == 1
+    assert again.finish() == "completed"
+
+
+def test_sends_that_keep_failing_trip_and_a_single_failure_does_not():
+    run, failed = Harness(), Notice("send-failed", "full")
+    run.fired_for(1)
+    assert run.tick(failed).state == run.run_for(1).state == State.RUNNING
+    assert [run.tick(failed).state for _ in range(3)] == [State.RUNNING] * 2 + [State.EMERGENCY]
+
+
+def test_a_bug_in_the_tick_is_an_emergency_and_the_run_still_ends(monkeypatch):
+    run = Harness()
+    run.fired_for(10)
+    monkeypatch.setattr(run.control.perception, "update", lambda *_, **__: 1 / 0)
+    assert run.tick().command == Command()
+    assert run.finish() == "emergency"
+    assert "ZeroDivisionError" in run.first_trip.text
+    run.assert_safe()
+
+
+@pytest.mark.parametrize("last_word", [lambda: 1 / 0, lambda: None, lambda: Demand(math.nan)])
+def test_a_procedure_that_goes_wrong_is_stopped_and_torn_down(last_word):
+    torn_down = []
+
+    def procedure(view):
+        try:
+            yield from [Demand(1000, 5, 10, True)] * 30
+            yield last_word()
+        finally:
+            torn_down.append(True)
+
+    run = Harness(procedures={"cold-start": procedure})
+    assert run.finish() == "stopped"
+    assert (run.first_trip.code, torn_down) == ("procedure-failed", [True])
+    run.assert_safe()
+
+
+def test_fuel_that_stays_on_is_reported():
+    run = Harness(setup=setup_with(duration_s=1))
+    run.fired_for(0.5)
+    run.cell.receive_frame = lambda frame: []
+    run.cell.ecu.supervise = run.cell.dynamometer.supervise = lambda now_s: None
+    assert run.finish() == "emergency"
+    assert "not-confirmed-safe" in run.codes
+
+
+@pytest.mark.parametrize(
+    ("changes", "complaint"),
+    [
+        ({"inputs": without(REFERENCE.inputs, "speed_rpm")}, "inputs.speed_rpm: missing"),
+        ({"inputs": {r: REFERENCE.inputs[r] for r in ("speed_rpm", "bmep_bar")}}, "thermocouple"),
+        ({"inputs": {**REFERENCE.inputs, "speed_rpm": "Sped"}}, "mean DynoStatus.Speed"),
+        ({"inputs": {**REFERENCE.inputs, "speed_rpm": "Torque"}}, "DynoStatus.Torque: "),
+        ({"inputs": {**REFERENCE.inputs, "fuel_on": "Watchdog"}}, "could be"),
+        ({"inputs": {**REFERENCE.inputs, "TS1AA": {"column": "T"}}}, "needs a `signal`"),
+        ({"channels": {"t1_c": "CoolantTemp"}, "limits": []}, "uses this name"),
+        ({"outputs": without(REFERENCE.outputs, "fuel_on")}, "outputs.fuel_on: missing"),
+        ({"outputs": {**REFERENCE.outputs, "fuel_on": "Enable"}}, "shares bits"),
+        ({"xcp": XCP}, "either here or through"),
+        ({"messages": {"DynoComand": {"data_id": 1}}}, "messages.DynoComand"),
+        ({"limits": [{"channel": "coolant", "above": 1, "level": "stop"}]}, "mean coolant_c"),
+        ({"engine": {"displacement_l": 12}}, "TorqueSetpoint goes from -1000 to 1000"),
+    ],
+)
+def test_settings_that_cannot_work_are_refused_at_load(changes, complaint):
+    with pytest.raises(SetupError, match=complaint):
+        Control(setup_with(**changes))

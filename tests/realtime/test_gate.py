@@ -1,0 +1,205 @@
+import math
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from policy.model.catalyst import SamplePosition
+from policy.model.envelope import Envelope
+from policy.model.point import Point
+from realtime.safety.gate import Feedback, Gate
+from realtime.settings import Safety
+from realtime.tick import AnalyzerMode, Command, Demand
+
+AT_REST = Feedback(0.0, 0.0, 0.0)
+BEST = Point(2000, 12, 4)
+
+
+@pytest.fixture
+def gate(engine_map):
+    return Gate(engine_map.envelope, Safety())
+
+
+def obey(gate, demand, ticks=1):
+    """The commands, with devices that follow at once."""
+    commands = []
+    for _ in range(ticks):
+        last = gate.last
+        commands.append(
+            gate.admit(demand, Feedback(last.speed_rpm, last.fuel_on, last.aux_air_l_min))
+        )
+    return commands
+
+
+def settle(gate, point):
+    obey(gate, Demand(point.speed_rpm), 40)
+    return obey(gate, Demand.fired(point), 40)[-1]
+
+
+def test_speed_ramps_at_its_rate_and_stops_at_the_highest_tested(gate):
+    commands = obey(gate, Demand(9000), 35)
+    assert [c.speed_rpm for c in commands] == [min(100 * n, 3000) for n in range(1, 36)]
+    assert commands[-1] == Command(3000, analyzer_mode=AnalyzerMode.SAMPLE, dyno_enable=True)
+    down = obey(gate, Demand(-500), 31)
+    assert [c.speed_rpm for c in down] == [max(3000 - 100 * n, 0) for n in range(1, 32)]
+    assert [c.dyno_enable for c in down[-3:]] == [True, False, False]
+
+
+def test_even_the_slowest_speed_enables_the_dynamometer(gate):
+    assert gate.admit(Demand(0.5), AT_REST).dyno_enable
+
+
+@pytest.mark.parametrize(
+    ("wanted", "measured", "sent"),
+    [(1000, 1800, 1700), (3000, 5000, 3000), (0, 1800, 0), (1000, math.nan, 100), (1000, -50, 100)],
+)
+def test_a_coasting_shaft_is_caught_where_it_is(gate, wanted, measured, sent):
+    assert gate.admit(Demand(wanted), Feedback(measured, 0, 0)).speed_rpm == sent
+
+
+def test_an_enabled_dynamometer_ramps_from_its_setpoint_not_its_feedback(gate):
+    obey(gate, Demand(1000), 5)
+    assert gate.admit(Demand(1000), Feedback(2500, 0, 0)).speed_rpm == 600
+
+
+def test_fuel_comes_on_at_speed_and_at_the_lowest_tested_load(gate):
+    commands = obey(gate, Demand.fired(Point(1000, 8, 2)), 18)
+    assert [c.fuel_on for c in commands] == [False] * 10 + [True] * 8
+    assert [c.bmep_bar for c in commands] == [0] * 10 + [2, 3, 4, 5, 6, 7, 8, 8]
+    assert commands[10].spark_deg == 12  # the least that was tested at 2 bar
+    assert [c.spark_override for c in commands] == [c.fuel_on for c in commands]
+
+
+def test_the_lowest_load_may_be_below_one_bar():
+    gate = Gate(Envelope([Point(1000, 0.5, 10), Point(1000, 3, 10)]), Safety())
+    assert obey(gate, Demand.fired(Point(1000, 3, 10)), 11)[-1].bmep_bar == 0.5
+
+
+@pytest.mark.parametrize(
+    ("feedback", "fires"),
+    [
+        (Feedback(700, 1, 19.9), True),
+        (Feedback(699, 1, 0), False),
+        (Feedback(math.nan, 1, 0), False),
+        (Feedback(2000, 1, 20), False),
+        (Feedback(2000, 1, math.nan), False),
+    ],
+)
+def test_no_load_without_speed_and_no_fuel_with_air(gate, feedback, fires):
+    settle(gate, BEST)
+    assert bool(gate.blocks_fuel(feedback)) != fires
+    command = gate.admit(Demand.fired(BEST), feedback)
+    assert (command.fuel_on, command.bmep_bar) == ((True, 12) if fires else (False, 0))
+
+
+def test_air_and_fuel_are_half_a_second_apart_either_way(gate):
+    settle(gate, BEST)
+    air = Demand(2000, aux_air_l_min=5000)
+    assert [c.aux_air_l_min for c in obey(gate, air, 7)] == [0] * 5 + [1000] * 2
+    both = Demand.fired(BEST)._replace(aux_air_l_min=500)
+    commands = obey(gate, both, 7)
+    assert [c.fuel_on for c in commands] == [False] * 5 + [True] * 2
+    assert not any(c.aux_air_l_min for c in commands)
+
+
+@pytest.mark.parametrize(
+    ("fuel_on", "asked", "sent"), [(0, 300, 300), (0, -5, 0), (1, 300, 0), (math.nan, 300, 0)]
+)
+def test_air_needs_the_fuel_confirmed_off(gate, fuel_on, asked, sent):
+    command = gate.admit(Demand(aux_air_l_min=asked), Feedback(0, fuel_on, 0))
+    assert command.aux_air_l_min == sent
+
+
+def test_the_knocking_average_is_retarded(gate):
+    assert settle(gate, Point(2000, 10, 11)).point == (2000, 10, 4)
+
+
+def test_load_waits_for_a_slow_spark(engine_map):
+    gate = Gate(engine_map.envelope, Safety(spark_rate_deg_s=10))
+    settle(gate, Point(2000, 8, 12))
+    commands = obey(gate, Demand.fired(BEST), 12)
+    assert [c.point for c in commands[:2]] == [(2000, 8.25, 11), (2000, 8.5, 10)]
+    assert commands[-1].point == BEST
+
+
+def test_speed_waits_for_a_slow_load(engine_map):
+    gate = Gate(engine_map.envelope, Safety(load_rate_bar_s=6))
+    settle(gate, Point(2500, 2, 18))
+    assert obey(gate, Demand.fired(Point(3000, 8, 18)))[0].point[:2] == pytest.approx((2550, 2.6))
+
+
+def test_a_wall_in_the_envelope_holds_the_point(engine_map):
+    gate = Gate(engine_map.envelope, Safety(spark_rate_deg_s=1e-4))
+    obey(gate, Demand(2000), 20)
+    before = obey(gate, Demand.fired(Point(2000, 2, 28)))[0]
+    assert obey(gate, Demand.fired(BEST))[0] == before
+
+
+@pytest.mark.parametrize("field", ["speed_rpm", "bmep_bar", "spark_deg", "aux_air_l_min"])
+@pytest.mark.parametrize("value", [math.nan, math.inf])
+def test_what_is_no_number_is_refused(gate, field, value):
+    with pytest.raises(ValueError, match="not a number"):
+        gate.admit(Demand.fired(BEST)._replace(**{field: value}), AT_REST)
+
+
+def test_cut_is_immediate_and_the_next_start_begins_afresh(gate):
+    settle(gate, BEST)
+    assert gate.cut() == gate.last == Command()
+    assert gate.cut(AnalyzerMode.SAMPLE) == Command(analyzer_mode=AnalyzerMode.SAMPLE)
+    assert not gate.admit(Demand.fired(BEST), Feedback(2000, 0, 0)).fuel_on
+
+
+def test_position_and_mode_pass_through(gate):
+    demand = Demand(sample_position=SamplePosition.MID, analyzer_mode=AnalyzerMode.SPAN)
+    assert gate.admit(demand, AT_REST)[5:7] == (SamplePosition.MID, AnalyzerMode.SPAN)
+
+
+def test_ranges_cover_the_map_and_the_safe_state(gate):
+    ranges = gate.ranges()
+    assert ranges["spark_deg"][0] <= -4
+    assert ranges | {"spark_deg": ranges["spark_deg"][1]} == {
+        "speed_rpm": (0, 3000),
+        "bmep_bar": (0, 14),
+        "spark_deg": 28,
+        "aux_air_l_min": (0, 1000),
+        "sample_position": (0, 3),
+    }
+    for spark, expected in ((10, (0, 10)), (-10, (-10, 0))):
+        assert Gate(Envelope([Point(1000, 2, spark)]), Safety()).ranges()["spark_deg"] == expected
+
+
+wild = st.floats(-1e6, 1e6)
+demands = st.builds(
+    Demand,
+    st.floats(0, 3500) | wild,
+    st.floats(0, 16) | wild,
+    st.floats(-10, 35) | wild,
+    st.sampled_from([True, True, False]),
+    st.floats(0, 1500),
+)
+
+
+@given(st.lists(st.tuples(demands, st.integers(1, 30)), max_size=12), st.floats(2, 60))
+def test_no_sequence_of_demands_breaks_a_rule(engine_map, sequence, spark_rate):
+    gate = Gate(engine_map.envelope, Safety(spark_rate_deg_s=spark_rate))
+    last = gate.last
+    for command in [c for demand, ticks in sequence for c in obey(gate, demand, ticks)]:
+        assert abs(command.speed_rpm - last.speed_rpm) <= 100 + 1e-6
+        assert not (command.aux_air_l_min and (command.fuel_on or last.fuel_on))
+        if command.fuel_on:
+            assert engine_map.envelope.contains(command.point)
+            assert not last.aux_air_l_min
+        else:
+            assert command.bmep_bar == 0
+        if command.fuel_on and last.fuel_on:
+            assert abs(command.bmep_bar - last.bmep_bar) <= 1 + 1e-6
+            assert abs(command.spark_deg - last.spark_deg) <= spark_rate / 10 + 1e-6
+        last = command
+
+
+@given(st.integers(0, 91), st.integers(0, 91))
+def test_every_tested_point_is_reached_from_every_other(engine_map, first, second):
+    gate = Gate(engine_map.envelope, Safety())
+    settle(gate, engine_map.points[first])
+    target = engine_map.points[second]
+    assert obey(gate, Demand.fired(target), 40)[-1].point == pytest.approx(target)

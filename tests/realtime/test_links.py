@@ -1,0 +1,165 @@
+"""The transports, with drivers that fail as real ones do."""
+
+import os
+import queue
+import threading
+import time
+
+import can
+import pytest
+
+from dbc.frame import EXTENDED, Frame
+from realtime.links.can_link import CanLink
+from realtime.links.link import LinkError, WallClock
+from realtime.links.serial_link import SerialLink
+from realtime.settings import Analyzer, Bus
+
+
+def eventually(happened, within_s=10):
+    deadline = time.monotonic() + within_s
+    while not (result := happened()):
+        assert time.monotonic() < deadline
+        time.sleep(0.005)
+    return result
+
+
+class Adapter:
+    """Gives what is put in its queue, and raises the exceptions among it."""
+
+    def __init__(self):
+        self.incoming, self.sent = queue.Queue(), []
+        self.down = self.full = False
+        self.opened = self.flushed = 0
+        self.awake = threading.Event()
+        self.awake.set()
+
+    def open(self, *_, **__):
+        if self.down:
+            raise can.CanInitializationError("Network is down")
+        self.opened += 1
+        return self
+
+    def recv(self, timeout):
+        self.awake.wait()
+        if self.down:
+            raise can.CanOperationError("Network is down")
+        try:
+            item = self.incoming.get(timeout=timeout)
+        except queue.Empty:
+            return None
+        if isinstance(item, Exception):
+            raise item
+        return item
+
+    def send(self, message, timeout):
+        if self.full:
+            raise can.CanOperationError("Transmit buffer full")
+        self.sent.append(message)
+
+    def flush_tx_buffer(self):
+        self.flushed += 1
+
+    def shutdown(self):
+        pass
+
+
+@pytest.fixture
+def adapter(monkeypatch):
+    adapter = Adapter()
+    monkeypatch.setattr(can, "Bus", adapter.open)
+    adapter.clock = WallClock()
+    adapter.link = CanLink(0, "cell", Bus(dbc="x"), adapter.clock)
+    adapter.link.start()
+    yield adapter
+    adapter.link.close()
+
+
+def gathered(link, count):
+    frames = []
+    eventually(lambda: frames.extend(link.collect()) or len(frames) >= count)
+    return frames
+
+
+def test_one_exception_does_not_end_the_reader(adapter):
+    for item in (can.Message(arbitration_id=1), ValueError(), can.Message(arbitration_id=2)):
+        adapter.incoming.put(item)
+    assert [frame.can_id for frame in gathered(adapter.link, 2)] == [1, 2]
+    assert (adapter.link.problem, adapter.opened) == ("", 1)
+
+
+def test_the_adapters_timestamps_are_ignored(adapter):
+    for stamp in (0, 331.4, 2.68e9):
+        adapter.incoming.put(can.Message(timestamp=stamp))
+    assert all(-0.1 < f.time_s <= adapter.clock.now_s() for f in gathered(adapter.link, 3))
+
+
+def test_a_backlog_is_not_fresh(adapter):
+    adapter.awake.clear()
+    time.sleep(0.05)
+    stalled_s = adapter.clock.now_s()
+    time.sleep(0.5)
+    for _ in range(500):
+        adapter.incoming.put(can.Message())
+    adapter.awake.set()
+    assert max(frame.time_s for frame in gathered(adapter.link, 500)) < stalled_s + 0.1
+    time.sleep(0.1)
+    adapter.incoming.put(can.Message())
+    assert gathered(adapter.link, 1)[0].time_s > stalled_s + 0.5
+
+
+def test_an_interface_that_goes_down_is_reported_and_reopened(adapter):
+    adapter.down = True
+    assert "Network is down" in eventually(lambda: adapter.link.problem)
+    with pytest.raises(LinkError):
+        adapter.link.send(Frame(0, 0, 1, 0, b""))
+    adapter.down = False
+    eventually(lambda: not adapter.link.problem)
+    assert adapter.opened == 2
+
+
+def test_a_failed_send_is_not_kept_for_later(adapter):
+    adapter.full = True
+    with pytest.raises(LinkError, match="buffer full"):
+        adapter.link.send(Frame(0, 0, 1, 0, b"old"))
+    adapter.full = False
+    adapter.link.send(Frame(0, 0, 1, 0, b"new"))
+    adapter.link.send(Frame(0, 0, 1, EXTENDED, b"new"))
+    assert [(m.data, m.is_extended_id) for m in adapter.sent] == [(b"new", False), (b"new", True)]
+    assert adapter.flushed == 1
+
+
+def test_an_echo_is_dropped_but_another_senders_copy_is_not(adapter):
+    adapter.link.send(Frame(0, 0, 0x110, 0, b"ours"))
+    for data in (b"ours", b"ours", b"theirs"):
+        adapter.incoming.put(can.Message(arbitration_id=0x110, data=data, is_rx=False))
+    assert [frame.data for frame in gathered(adapter.link, 2)] == [b"ours", b"theirs"]
+
+
+@pytest.mark.skipif(not hasattr(os, "openpty"), reason="needs a pseudo-terminal")
+def test_a_port_is_exclusive_and_is_reopened_after_being_unplugged(tmp_path):
+    def plug():
+        device, host = os.openpty()
+        (tmp_path / "tty").unlink(missing_ok=True)
+        (tmp_path / "tty").symlink_to(os.ttyname(host))
+        os.close(host)
+        return device
+
+    settings = Analyzer(port=str(tmp_path / "tty"), order=["co"], units=["ppm"])
+    device = plug()
+    link = SerialLink(settings)
+    link.start()
+    try:
+        with pytest.raises(LinkError, match="exclusively"):
+            SerialLink(settings)
+        (tmp_path / "tty").unlink()
+        os.close(device)
+        eventually(lambda: link.problem)
+        device = plug()
+        eventually(lambda: not link.problem)
+        link.write(b"ping")
+        assert os.read(device, 4) == b"ping"
+        os.write(device, b"pong")
+        assert eventually(link.collect) == b"pong"
+    finally:
+        link.close()
+        os.close(device)

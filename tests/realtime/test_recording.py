@@ -1,0 +1,139 @@
+import contextlib
+import math
+import shutil
+import sqlite3
+import threading
+from pathlib import Path
+
+import pytest
+from hypothesis import HealthCheck, given, settings
+from hypothesis import strategies as st
+
+from dbc.frame import Frame
+from realtime.control import Control
+from realtime.recording.format import RecordingError
+from realtime.recording.reader import Run
+from realtime.recording.recorder import MAX_WAITING_TICKS, BackgroundRecorder, Recorder
+from realtime.recording.writer import RunWriter
+from realtime.setpoints import SETPOINT_CHANNELS
+from realtime.tick import Event, Level, Notice, Sample, TickInput, TickOutput, TickRecord
+
+VERSION_1 = Path(__file__).parent.parent / "fixtures" / "version-1.run"
+HOSTILE = "x'); DROP TABLE ticks; --"
+
+
+def record(number):
+    frames = [Frame(number / 10, 1, 0x1FFFFFFF, 9, bytes(range(64))), Frame(0.0, 0, 0, 0, b"")]
+    given = TickInput(
+        number / 10,
+        2,
+        frames,
+        b"\x02\0",
+        [Notice("note", HOSTILE, "me", [1.5])],
+        [Sample("a", 0.5, 2.0)],
+    )
+    events = [Event(number / 10, Level.WARN, "code", HOSTILE, {"n": number})]
+    return TickRecord(
+        given, TickOutput({HOSTILE: number, "b_c": math.nan}, None, frames, b"!", events)
+    )
+
+
+@pytest.fixture
+def writer(tmp_path):
+    return RunWriter(tmp_path / "a b?#%.run", {"doc": b"\0"}, {"kind": "sim"}, {HOSTILE: "bar"})
+
+
+def test_what_is_written_is_read_and_a_finished_run_is_one_file(writer, tmp_path):
+    writer.write([record(0), record(1)])
+    writer.finish({"outcome": "completed"})
+    with Run(writer.path) as run:
+        assert [tick.input for tick in run.ticks()] == [record(0).input, record(1).input]
+        assert run.events == [*record(0).output.events, *record(1).output.events]
+        assert run.units == {HOSTILE: "bar", "b_c": "degC"}
+        assert run.columns()[HOSTILE].tolist() == [0, 1]
+        assert (run.summary, run.documents) == ({"outcome": "completed"}, {"doc": b"\0"})
+    assert list(tmp_path.iterdir()) == [writer.path]
+
+
+def test_an_unfinished_run_opens_even_without_its_log(writer, tmp_path):
+    writer.write([record(0)])
+    with Run(writer.path) as run:
+        assert (run.summary, run.tick_count) == (None, 1)
+    with Run(Path(shutil.copy(writer.path, tmp_path / "copy.run"))) as run:
+        assert (run.summary, run.documents) == (None, {"doc": b"\0"})
+    writer.finish(None)
+
+
+def test_no_file_is_overwritten(tmp_path):
+    (tmp_path / "kept").write_text("mine")
+    with pytest.raises(RecordingError, match="never overwrites"):
+        RunWriter(tmp_path / "kept", {}, {}, {})
+    assert (tmp_path / "kept").read_text() == "mine"
+
+
+def test_a_stalled_disk_never_holds_up_the_loop_and_loses_nothing(writer):
+    disk_is_back, write = threading.Event(), writer.write
+    writer.write = lambda records: disk_is_back.wait() and write(records)
+    recorder = BackgroundRecorder(writer)
+    for number in range(MAX_WAITING_TICKS):
+        recorder.add(record(number))
+    assert not recorder.failure
+    recorder.add(record(MAX_WAITING_TICKS))
+    assert "a minute behind" in recorder.failure
+    disk_is_back.set()
+    assert (recorder.close(), writer.ticks_written) == (0, MAX_WAITING_TICKS + 1)
+    writer.finish(None)
+
+
+def test_a_full_disk_is_reported_and_the_reserve_takes_the_rest(writer):
+    recorder = Recorder(writer)
+    recorder.fill_disk()
+    for number in range(100):
+        recorder.add(record(number))
+    assert "disk is full" in recorder.failure
+    assert recorder.close() == 0
+    writer.finish({})
+    with Run(writer.path) as run:
+        assert run.columns()[HOSTILE].tolist() == list(range(100))
+
+
+def test_a_run_of_format_1_opens_whole_and_replays():
+    with Run(VERSION_1) as run:
+        assert (run.summary["outcome"], run.summary["ticks"]) == ("completed", run.tick_count)
+        assert [event.code for event in run.events] == [e["code"] for e in run.summary["events"]]
+        control, recorded = Control(run.setup), run.columns(SETPOINT_CHANNELS)
+        for number, stored in enumerate(run.ticks()):
+            values = control.step(stored.input).values
+            expected = [recorded[name][number] for name in SETPOINT_CHANNELS]
+            # Another processor rounds the observer's last bits in another way.
+            assert [values[n] for n in SETPOINT_CHANNELS] == pytest.approx(
+                expected, 1e-6, nan_ok=True
+            )
+        assert control.done
+
+
+def test_a_newer_or_foreign_database_is_refused(tmp_path):
+    path = Path(shutil.copy(VERSION_1, tmp_path))
+    for pragma, complaint in (
+        ("user_version = 2", "newer"),
+        ("application_id = 1", "not a lightoff"),
+    ):
+        with contextlib.closing(sqlite3.connect(path)) as database:
+            database.execute(f"PRAGMA {pragma}")
+        with pytest.raises(RecordingError, match=complaint):
+            Run(path)
+
+
+@settings(max_examples=25, suppress_health_check=[HealthCheck.function_scoped_fixture])
+@given(st.floats(0, 1), st.binary(min_size=1, max_size=300), st.booleans())
+def test_a_damaged_run_is_read_or_refused_clearly(tmp_path, share, junk, cut):
+    data = VERSION_1.read_bytes()
+    at = int(share * len(data))
+    (tmp_path / "bad.run").write_bytes(data[:at] + (b"" if cut else junk + data[at + len(junk) :]))
+    try:
+        with Run(tmp_path / "bad.run") as run:
+            assert len(list(run.ticks())) <= run.tick_count
+            assert run.columns()["time_s"].ndim == 1
+            assert run.setup.catalyst.monoliths
+    except RecordingError as error:
+        assert str(error)
