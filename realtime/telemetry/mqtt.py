@@ -15,7 +15,7 @@ from realtime.telemetry import snapshot
 from realtime.telemetry.feed import Feed, Moment, NumberedEvent, Running
 from realtime.telemetry.mqtt_commands import CommandDesk
 from realtime.telemetry.mqtt_connection import Broker
-from realtime.tick import Notice
+from realtime.tick import Notice, TickRecord
 
 FAREWELL_S = 3.0  # how long the end of a run waits for the broker
 
@@ -30,7 +30,7 @@ def publishing(
 ) -> Iterator[None]:
     """`warn` is for what goes wrong after the last tick, when the run takes no more notices."""
     publisher = Publisher(run, broker, cell, run_id)
-    run.listeners.append(publisher.feed)
+    run.listeners.append(publisher.on_tick)
     thread = threading.Thread(target=publisher.work, name="mqtt", daemon=True)
     thread.start()
     try:
@@ -52,8 +52,14 @@ class Publisher:
         self._unconfirmed: NumberedEvent | None = None
         self._published: Moment | None = None
         self._failures = 0
-        self.feed, self.ending = Feed(), threading.Event()
+        self._feed, self._warning = Feed(), ""
+        self.ending = threading.Event()
         self.finished, self.failure = False, ""
+
+    def on_tick(self, record: TickRecord) -> None:
+        self._feed(record)
+        if warning := self._warning:  # an alarm stays for as long as it is repeated
+            self._run.post(Notice("warning", warning, "MQTT"))
 
     def work(self) -> None:
         lost = self._encode({"online": False, "state": "lost"})
@@ -70,9 +76,7 @@ class Publisher:
     def _note_failure(self, error: Exception) -> None:
         self.failure = str(error) or type(error).__name__
         self._failures += 1
-        if self._failures == 1:
-            text = f"No connection to the MQTT broker {self._broker} ({self.failure}). Retrying."
-            self._run.post(Notice("warning", text, "MQTT"))
+        self._warning = f"No connection to the MQTT broker {self._broker} ({self.failure})."
 
     async def _serve(self, client: aiomqtt.Client) -> None:
         await self._subscribe(client)
@@ -92,9 +96,8 @@ class Publisher:
             granted = await client.subscribe(topic, options=options)
         else:
             granted = await client.subscribe(topic, qos=1)
-        if any(getattr(code, "is_failure", False) for code in granted):
-            text = f"The MQTT broker does not let this cell read {topic}: no stop comes that way."
-            self._run.post(Notice("warning", text, "MQTT subscription"))
+        denied = any(getattr(code, "is_failure", False) for code in granted)
+        self._warning = f"The MQTT broker denies {topic}: no stop comes that way." if denied else ""
 
     async def _listen(self, client: aiomqtt.Client) -> None:
         async for message in client.messages:
@@ -120,14 +123,14 @@ class Publisher:
         self.finished = True
 
     def _status(self) -> dict[str, Any]:
-        moment = self.feed.latest
+        moment = self._feed.latest
         state = moment.record.output.state.name.lower() if moment else "starting"
         return {"online": True, "state": state}
 
     async def _publish_events(self, client: aiomqtt.Client) -> None:
         """An event stays until the broker has confirmed it, across connections."""
-        while self._unconfirmed or self.feed.events:
-            self._unconfirmed = self._unconfirmed or self.feed.events.popleft()
+        while self._unconfirmed or self._feed.events:
+            self._unconfirmed = self._unconfirmed or self._feed.events.popleft()
             self._desk.notice_answer(self._unconfirmed.event)
             await self._send(client, "event", snapshot.described(self._unconfirmed))
             self._unconfirmed = None
@@ -135,7 +138,7 @@ class Publisher:
             await self._send(client, "reply", self._desk.replies.popleft())
 
     async def _publish_telemetry(self, client: aiomqtt.Client, at_once: bool) -> None:
-        moment, last = self.feed.latest, self._published
+        moment, last = self._feed.latest, self._published
         if moment is None or moment is last:
             return
         if last and not at_once:

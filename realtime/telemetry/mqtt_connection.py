@@ -10,7 +10,10 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import aiomqtt
+from paho.mqtt.packettypes import PacketTypes
+from paho.mqtt.properties import Properties
 
+from realtime.telemetry.commands import MAX_COMMAND_BYTES
 from realtime.telemetry.settings import MqttSettings
 
 TIMEOUT_S = 3.0  # for any answer from the broker
@@ -41,6 +44,8 @@ class Broker:
         self, will: aiomqtt.Will, use: Callable[[aiomqtt.Client], Awaitable[None]]
     ) -> None:
         five = self.settings.protocol == "5"
+        properties = Properties(PacketTypes.CONNECT)
+        properties.MaximumPacketSize = 4 * MAX_COMMAND_BYTES  # the broker drops anything larger
         client = aiomqtt.Client(
             self.settings.host,
             self.settings.broker_port,
@@ -49,6 +54,7 @@ class Broker:
             identifier=self.client_id,
             protocol=aiomqtt.ProtocolVersion.V5 if five else aiomqtt.ProtocolVersion.V311,
             clean_session=None if five else True,  # version 5 starts clean by default
+            properties=properties if five else None,
             will=will,
             tls_context=self.tls,
             timeout=TIMEOUT_S,

@@ -20,14 +20,16 @@ export function drawChart(canvas, lanes, rows, time) {
   const shown = rows.filter((row) => row[0] >= time.fromS);
   for (const [s, text] of marks) write(pen, text, x(s), height - 0.45 * rem, "center");
   lanes.forEach((lane, n) => {
-    const [top, bottom] = [n * laneHeight + (n ? 1.1 : 0.5) * rem, (n + 1) * laneHeight];
-    const levels = ticks(...extent(lane, shown), Math.max((bottom - top) / (2.1 * rem), 2));
-    const y = (value) => bottom - ((value - levels[0]) / (levels.at(-1) - levels[0])) * (bottom - top);
+    const [top, bottom] = [n * laneHeight + (lane.label ? 1.35 : 0.4) * rem, (n + 1) * laneHeight];
+    const [low, high] = extent(lane, shown);
+    const steps = Math.max((bottom - top) / (1.9 * rem), 3.2);
+    const levels = ticks(low, high, steps).filter((level) => level >= low && level <= high);
+    const y = (value) => bottom - ((value - low) / (high - low)) * (bottom - top);
     rule(pen, levels.map((level) => [left, y(level), right, y(level)]));
     rule(pen, marks.map(([s]) => [x(s), top, x(s), bottom]));
     for (const level of levels) write(pen, axisNumber(level), left - 0.4 * rem, y(level), "right");
     for (const series of lane.series) drawSeries(pen, series, shown, x, y, rem);
-    if (lane.label) write(pen, lane.label, right - 0.3 * rem, top + 0.6 * rem, "right", "text");
+    if (lane.label) write(pen, lane.label, left + 0.2 * rem, top - 0.5 * rem, "left", "text");
     nameSeries(pen, lane.series, shown, right + 0.4 * rem, y, bottom, rem);
   });
 }
@@ -45,9 +47,9 @@ function extent(lane, rows) {
       if (row[column] > high && row[column] < Infinity) high = row[column];
     }
   }
-  // Noise around a bound is no reason for a whole step more.
-  const slack = 0.02 * (high - low);
-  return [low > lane.range[0] - slack ? lane.range[0] : low, high];
+  // The scale moves in steps, not with every new extreme.
+  const fine = ticks(low, high, 16);
+  return [fine[0], fine.at(-1)];
 }
 
 function timeMarks({ fromS, toS, zeroS }, most) {

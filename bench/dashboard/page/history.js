@@ -50,7 +50,7 @@ export class History {
     [this.#fetching, this.#fetchedMs] = [true, performance.now()];
     try {
       const response = await fetch(`api/history?span=${span}`, { signal: AbortSignal.timeout(5000) });
-      this.#take(span, new Float32Array(await response.arrayBuffer()));
+      if (response.ok) this.#take(span, new Float32Array(await response.arrayBuffer()));
     } catch {
       // The banner tells of a lost connection; the rows at hand stay.
     }

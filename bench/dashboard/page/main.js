@@ -13,7 +13,7 @@ import { Trends } from "./trends.js";
 const DRAW_EACH_MS = 200;
 const STALLED_AFTER_S = 0.6;
 
-const layout = await (await fetch("api/layout")).json();
+const layout = await fetchLayout();
 const history = new History(layout.history, () => (undrawn = true));
 const controls = new Controls(layout);
 const readouts = new Readouts(layout, history);
@@ -26,6 +26,17 @@ document.title = `${layout.cell} · lightoff`;
 new Link(takeState, (seconds) => showLink("lost", `Connection lost. These values are ${seconds.toFixed(0)} s old.`));
 addEventListener("resize", () => (undrawn = true));
 setInterval(draw, DRAW_EACH_MS);
+
+async function fetchLayout() {
+  for (;;) {
+    try {
+      return await (await fetch("api/layout", { signal: AbortSignal.timeout(3000) })).json();
+    } catch {
+      Object.assign(byId("banner"), { textContent: "No connection.", hidden: false });
+      await new Promise((resolve) => setTimeout(resolve, 1000));
+    }
+  }
+}
 
 function takeState(state) {
   if (state.run_id !== layout.run_id) return location.reload();

@@ -95,7 +95,7 @@ export class Readouts {
   #addGases() {
     for (const [gas, heading] of Object.entries(GASES)) {
       const row = this.#addRow("gas-rows", heading, gas, [
-        ["", (v) => fixed(v[`conversion_${gas}_pct`], 0, " %")],
+        ["", (v) => fixed(v[`conversion_${gas}_pct`], 1)],
         ["main", (v) => fixed(v[`${gas}_mg`], v[`${gas}_mg`] < 100 ? 1 : 0)],
         ["dim", (v) => fixed(v[`expected_${gas}_ppm`])],
         ["", (v) => fixed(v[`${gas}_ppm`])],

@@ -5,7 +5,7 @@ import { byId } from "./dom.js";
 import { GASES } from "./readouts.js";
 
 const CENTRE_SENSORS = { t1: "TS1AA", t2: "TS2BA", t3: "TS3AA", t4: "TS5BA" };
-const SHORTEST_S = 60;
+const SHORTEST_S = 30;
 
 export class Trends {
   constructor(layout, history) {
@@ -30,9 +30,9 @@ export class Trends {
         { label: "Spark, °", range: [0, 20], series: followed("spark_deg") },
       ],
       "emission-chart": [
-        { label: "%", range: [0, 100], series: gases((gas) => `conversion_${gas}_pct`) },
-        { label: "mg", range: [0, 10], series: gases((gas) => `${gas}_mg`).slice(0, 1) },
-        { label: "mg", range: [0, 1], series: gases((gas) => `${gas}_mg`).slice(1) },
+        { label: "Conversion, %", range: [0, 100], series: gases((gas) => `conversion_${gas}_pct`) },
+        { label: "Tailpipe total, mg", range: [0, 10], series: gases((gas) => `${gas}_mg`).slice(0, 1) },
+        { label: "Tailpipe total, mg", range: [0, 1], series: gases((gas) => `${gas}_mg`).slice(1) },
       ],
     };
     this.timing = [{ range: [0, 4], series: [{ column: at("lateness_ms"), ink: "good", thin: true }] }];

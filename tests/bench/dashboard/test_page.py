@@ -1,0 +1,200 @@
+"""The page in real Chromium."""
+
+import re
+import shutil
+import threading
+import time
+from contextlib import contextmanager
+
+import pytest
+from playwright.sync_api import expect, sync_playwright
+
+from bench.dashboard.board import Board
+from policy.model.thermocouples import THERMOCOUPLES
+from realtime.tick import Notice
+from tests.bench.dashboard.client import served
+from tests.realtime.harness import reference_setup, without
+from tests.realtime.telemetry.stage import PATIENCE_S, Stage, eventually
+
+MARKUP = "<img src=x onerror=alert(1)><b>&amp;"
+LAPTOP = {"width": 1366, "height": 680}
+
+expect.set_options(timeout=1e3 * PATIENCE_S)
+
+
+@pytest.fixture(scope="module")
+def browser(require):
+    names = ("chromium", "chromium-browser", "google-chrome")
+    path = require(next(filter(None, map(shutil.which, names)), None), "Chromium")
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=path)
+
+
+@pytest.fixture
+def page(browser):
+    """Fails on any script error, and on any request that would leave this machine."""
+    page, problems = browser.new_page(viewport=LAPTOP), []
+    page.on("pageerror", lambda error: problems.append(error))
+    page.on("console", lambda line: "Security Policy" in line.text and problems.append(line.text))
+    page.on("request", lambda r: r.url.startswith("http://127.0.0.1:") or problems.append(r.url))
+    yield page
+    page.context.close()
+    assert not problems
+
+
+def press(page, name):
+    page.get_by_role("button", name=name, exact=True).click()
+
+
+def pixel(page, canvas, x, y):
+    script = "(canvas, [x, y]) => [...canvas.getContext('2d').getImageData(x, y, 1, 1).data]"
+    return page.locator(canvas).evaluate(script, [x, y])
+
+
+def test_an_operator_arms_sets_a_point_stops_acknowledges_and_starts(page):
+    stage = Stage()
+    stage.harness.run_for(3)
+    lamp = page.locator("#state")
+    with served(stage) as client, stage.ticking():
+        page.goto(client.url)
+        press(page, "Arm")
+        expect(lamp).to_have_text("running")
+        assert client.token not in page.url
+        page.get_by_label("rpm").fill("1,500")
+        press(page, "Set point")
+        expect(page.locator("#answer")).to_contain_text("needs `speed_rpm`")
+        for label, text in (("rpm", "1500"), ("bar", "99,5"), ("spark", "12")):
+            page.get_by_label(label).fill(text)
+        press(page, "Set point")
+        expect(page.locator("#setpoint-rows tr").nth(1)).to_contain_text("99.508.00")
+        press(page, "Stop")
+        expect(lamp).to_have_text("tripped")
+        expect(page.locator("#alarms .first")).to_contain_text("Stop from dashboard at 127.0.0.1")
+        press(page, "Acknowledge")
+        press(page, "Arm")
+        page.get_by_label("Procedure").select_option("cold-start")
+        press(page, "Start")
+        expect(page.locator("#percent")).to_have_text(re.compile(r"[1-9]\d? %"))
+        press(page, "Start")
+        expect(page.locator("#answer")).to_contain_text("still going on")
+        page.locator("#emergency").click()
+        expect(page.locator("#alarms .first")).to_contain_text("emergency")
+    given = " ".join(event.data["command"] for event in stage.events("command"))
+    assert given == "arm manual stop acknowledge arm start emergency"
+
+
+def test_a_page_opened_late_shows_the_history_the_sensors_and_the_first_alarm(page):
+    stage = Stage("thermocouple-open:TS2BC@2", "oil-pressure@8", procedure="cold-start")
+    with served(stage, read_only=True) as client:
+        while stage.tick().output.state.name != "SAFE":
+            pass
+        values = stage.latest.values
+        page.goto(client.url)
+        expect(page.locator("#state-rows td").first).to_have_text(f"{values['t1_c']:.0f}")
+        expect(page.locator("#gas-rows .main").first).to_have_text(f"{values['co_mg']:.0f}")
+        expect(page.locator("[data-sensor=TS1AA] text")).to_have_text(f"{values['TS1AA']:.0f}")
+        expect(page.locator("#sensor-faults")).to_have_text(re.compile(r"^TS2BC \w+$"))
+        expect(page.locator("#alarm-list li").first).to_contain_text(re.compile("First.*oil_bar"))
+        expect(page.locator("#event-list li")).to_have_count(len(stage.harness.events))
+        drawn = page.locator(".sensor").evaluate_all("all => all.map(g => g.dataset.sensor)")
+        assert set(drawn) == set(THERMOCOUPLES)
+        front, rear = (pixel(page, "#field", x, 166) for x in (80, 520))
+        assert front[0] > 150 > rear[0]  # glowing red, and cold blue
+        for span in ("2 min", "All"):
+            press(page, span)
+            eventually(lambda: columns_with_front_temperature(page) > 150)
+        expect(page.locator("#mode")).to_contain_text("replay")
+        assert page.locator("button[data-command]:visible").all_text_contents() == ["Stop"]
+
+
+def columns_with_front_temperature(page):
+    return page.locator("#temperature-chart").evaluate(
+        """canvas => {
+          const { width, height } = canvas;
+          const { data } = canvas.getContext('2d').getImageData(0, 0, width, height);
+          const columns = new Set();
+          for (let n = 0; n < data.length; n += 4) {
+            if (data[n] > 250 && Math.abs(data[n + 1] - 217) < 6) columns.add((n / 4) % width);
+          }
+          return columns.size;
+        }"""
+    )
+
+
+def test_names_and_notes_stay_text_on_a_bench_with_one_thermocouple(page):
+    settings = reference_setup().settings
+    inputs = without(settings.inputs, *without(THERMOCOUPLES, "TS2BA"))
+    channels = {**settings.channels, MARKUP: settings.channels["coolant_c"]}
+    stage = Stage(procedure="cold-start", name=MARKUP, inputs=inputs, channels=channels)
+    with served(stage, units={MARKUP: MARKUP}) as client, stage.ticking():
+        page.goto(client.url)
+        page.get_by_label("Note").fill(MARKUP)
+        press(page, "Add note")
+        expect(page.locator("[data-code=note] span")).to_have_text(MARKUP)
+        stage.post(Notice("warning", MARKUP))
+        expect(page.locator("[data-code=warning] span")).to_have_text(MARKUP)
+        expect(page.locator("#cell")).to_have_text(MARKUP)
+        expect(page.locator("#channels dt").last).to_have_text(MARKUP)
+        expect(page.locator("#sensor-count")).to_contain_text("1 of 1")
+        expect(page.locator("#mode")).to_contain_text("--procedure manual")
+        expect(page.locator("#attended")).to_be_hidden()
+        assert page.locator("img").count() == 0
+        for size in ({"width": 1920, "height": 1080}, LAPTOP, {"width": 390, "height": 700}):
+            page.set_viewport_size(size)
+            page.evaluate("scrollTo(0, 1e5)")
+            expect(page.locator("#stop")).to_be_in_viewport(ratio=0.99)
+            assert page.evaluate("document.documentElement.scrollWidth") <= size["width"]
+
+
+def test_without_the_token_the_page_only_shows(page):
+    stage = Stage()
+    with served(stage) as client, stage.ticking():
+        page.goto(client.origin)
+        expect(page.locator("#mode")).to_contain_text("View only")
+        press(page, "Stop")
+        expect(page.locator("#answer")).to_contain_text("enter the token")
+        assert not stage.posted
+        page.get_by_label("Token").fill(f"Dashboard: {client.url}")
+        press(page, "Unlock")
+        expect(page.get_by_label("Token")).to_be_hidden()
+        press(page, "Stop")
+        expect(page.locator("#alarms .first")).to_be_visible()
+
+
+def test_silence_a_stalled_loop_the_end_and_the_next_run_are_all_shown(page, monkeypatch):
+    stage, banner = Stage(), page.locator("#banner")
+    page.clock.install()
+    with served(stage) as client:
+        with stage.ticking():
+            page.goto(client.url)
+            expect(page.locator("#state")).to_have_text("disarmed")
+            # On the page's own clock, so that a loaded machine cannot blur the second.
+            page.clock.pause_at(page.evaluate("Date.now()") / 1e3 + 5)
+            with frozen_server(monkeypatch):
+                page.clock.run_for(900)
+                assert "Connection lost" in banner.inner_text()
+                assert page.locator("#state").text_content() == "unknown"
+                assert page.locator("#stop").is_enabled()
+            page.clock.resume()
+            expect(banner).to_be_hidden()
+        expect(banner).to_contain_text("has not ticked")
+        stage.summary = {"outcome": "completed"}
+    expect(banner).to_have_text("The run has ended: completed.")
+    following = Stage(name="next cell")
+    with served(following, client.port), following.ticking():
+        expect(page.locator("#cell")).to_have_text("next cell")
+        expect(page.locator("#mode")).to_contain_text("View only")
+
+
+@contextmanager
+def frozen_server(monkeypatch):
+    """The socket stays open and silent, as with a pulled cable."""
+    frozen, thawed = threading.Event(), threading.Event()
+    with monkeypatch.context() as patch:
+        patch.setattr(Board, "refresh", lambda _: (frozen.set(), thawed.wait(PATIENCE_S)))
+        assert frozen.wait(PATIENCE_S)
+        time.sleep(0.5)  # for what is under way to arrive
+        try:
+            yield
+        finally:
+            thawed.set()
