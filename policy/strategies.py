@@ -8,9 +8,10 @@ import numpy as np
 
 from policy import rollout
 from policy.model.arrays import Floats
-from policy.model.catalyst import STARTS, STEP_S, CatalystModel
+from policy.model.catalyst import STARTS, STEP_S
 from policy.model.point import Point
 from policy.table import Policy
+from policy.two_phase import TwoPhase, at_equal_bsfc
 
 Law = rollout.Strategy  # from the time since fuel on and the state to a point, before the average
 Strategy = Callable[[Floats], Law]  # from the state at fuel on; cheap, and without memory
@@ -85,23 +86,20 @@ def _fixed(point: Point) -> Law:
 def _two_phase(policy: Policy, heating: Point, heating_s: float) -> Law:
     if not 0 <= heating_s <= MAX_HEATING_S:
         raise StrategyError(f"the first phase lasts 0 to {MAX_HEATING_S:g} s, not {heating_s:g}")
-    return rollout.schedule([0.0, heating_s], [heating, policy.engine_map.best_point])
+    return TwoPhase(heating, heating_s, policy.engine_map.best_point).strategy()
 
 
 def _baseline(policy: Policy) -> tuple[Point, float]:
     """The policy's first point, held for as long as gives the policy's BSFC from cold."""
-    engine_map, model = policy.engine_map, CatalystModel(policy.catalyst)
     optimal = rollout.run_policy(policy, STARTS["cold"])
     heating = Point(*optimal.points[0].tolist())
-    low_s, high_s = 0.0, rollout.START_S
-    while high_s - low_s > STEP_S / 2:
-        middle_s = (low_s + high_s) / 2
-        law = rollout.averaged(_two_phase(policy, heating, middle_s), engine_map.envelope)
-        trial = rollout.rollout(model, engine_map, law, optimal.states[0])
-        low_s, high_s = (
-            (middle_s, high_s) if trial.bsfc_g_kwh < optimal.bsfc_g_kwh else (low_s, middle_s)
+    plan = at_equal_bsfc(policy.engine_map, heating, optimal.bsfc_g_kwh)
+    if plan is None:
+        raise StrategyError(
+            f"no switching time gives this policy's {optimal.bsfc_g_kwh:.1f} g/kWh from its first "
+            f"point, {heating}: write two-phase:RPM,BAR,DEG,SEC"
         )
-    return heating, round(high_s, 1)
+    return heating, plan.switch_s
 
 
 def _playback(policy: Policy) -> Strategy:

@@ -5,15 +5,15 @@ from typing import NamedTuple
 
 import numpy as np
 
+from policy.ecu.importance import node_weights
 from policy.ecu.tables import ExportError, Tables, build_tables, envelope_tables
-from policy.ecu.tree import Grower, Tree, expanded, pruned
-from policy.ecu.visits import node_weights
+from policy.ecu.tree import Grower, Tree, expanded, pruned, squared_distances
 from policy.table import Policy
 
 PAPER_BYTES = 14_250
-MAX_STATES = 8_000_000  # growing a tree takes some 100 bytes for each
+MAX_STATES = 3_000_000  # each takes some 500 bytes while the tree is made
 
-_ALIKE = (500.0, 3.0, 8.0)  # these differences in rpm, bar and degrees count the same
+_ALIKE = (500.0, 1.5, 5.0)  # these differences in rpm, bar and degrees count the same
 _BYTES_PER_SPLIT = 3
 _MOST_SPLITS = 60_000
 _LOG_PRICES = (-40.0, 15.0)
@@ -35,7 +35,8 @@ def compress(policy: Policy, max_bytes: int = PAPER_BYTES) -> Compressed:
     positions = np.array(policy.engine_map.points) / _ALIKE
     # Growing too far and pruning back finds splits that only pay through their children.
     splits = min(2 * max_bytes // _BYTES_PER_SPLIT, _MOST_SPLITS)
-    root = Grower(policy.controls, node_weights(policy), positions).grow(splits)
+    weights = node_weights(policy, squared_distances(positions))
+    root = Grower(policy.controls, weights, positions).grow(splits)
     best: Tree = root.point
     low, high = _LOG_PRICES
     for _ in range(_HALVINGS):

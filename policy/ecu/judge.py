@@ -1,22 +1,18 @@
 """What compression costs, and whether it is safe, in closed loop on the policy's own model."""
 
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
+from policy.ecu.starts import LEAST_SHARE_OF_COLD, soaked_starts, uneven_starts
 from policy.ecu.tables import ExportError
-from policy.ecu.visits import Six, soaked, uneven_starts
 from policy.model.arrays import Floats
 from policy.model.catalyst import STARTS, CatalystModel
 from policy.rollout import START_S, run_policy
 from policy.solver import closed_loop
 from policy.table import Policy
 
-# A hot start costs next to nothing, so its excess is taken as a share of this much of a cold one.
-LEAST_SHARE_OF_COLD = 0.1
-
-_SOAKS_C = (-20.0, 100.0, 150.0, 250.0, 300.0, 400.0)
+_SOAKS_C = np.array([-20.0, 100.0, 150.0, 250.0, 300.0, 400.0])
 _SEED, _UNEVEN_STARTS = 2, 16  # none of these shaped the tree
 _LONGEST_CHECK_S = 180.0
 _SAME_PEAK_K = 0.5
@@ -30,9 +26,9 @@ class ExtraCost(NamedTuple):
     worst: float
 
 
-def judged_starts(limit_c: float) -> list[Six]:
-    soaks = [soaked(celsius) for celsius in _SOAKS_C if celsius < limit_c]
-    return [*STARTS.values(), *soaks, *uneven_starts(_UNEVEN_STARTS, _SEED, limit_c)]
+def judged_starts(limit_c: float) -> Floats:
+    soaks = soaked_starts(np.minimum(_SOAKS_C, limit_c))
+    return np.vstack([*STARTS.values(), soaks, uneven_starts(_UNEVEN_STARTS, _SEED, limit_c)])
 
 
 def extra_cost(full: Policy, small: Policy) -> ExtraCost:
@@ -41,9 +37,9 @@ def extra_cost(full: Policy, small: Policy) -> ExtraCost:
     return ExtraCost(float(percent[0]), float(percent[1]), float(percent.max()))
 
 
-def costs(policy: Policy, starts: Sequence[Six]) -> Floats:
+def costs(policy: Policy, starts: Floats) -> Floats:
     cost = policy.cost()
-    return np.array([run_policy(policy, six).cost(cost) for six in starts])
+    return np.array([run_policy(policy, six).cost(cost) for six in starts.tolist()])
 
 
 def extra_percent(full: Floats, small: Floats) -> Floats:

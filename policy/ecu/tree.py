@@ -41,7 +41,7 @@ class Grower:
 
     def __init__(self, controls: Controls, weights: Floats, positions: Floats) -> None:
         self._controls, self._weights = controls, weights
-        self._distances = ((positions[:, None] - positions[None]) ** 2).sum(axis=-1)
+        self._distances = squared_distances(positions)
         at_nodes = np.concatenate([np.ones((len(positions), 1)), positions], axis=1)[controls]
         self._moments = at_nodes * weights[..., None]
         self._hottest_use = np.zeros(len(positions), dtype=int)
@@ -86,6 +86,10 @@ class Grower:
                 cuts.append((gains.max(), axis, span.start + int(gains.argmax())))
             moments = moments.sum(axis=0)
         return max(cuts)[1:]
+
+
+def squared_distances(positions: Floats) -> Floats:
+    return ((positions[:, None] - positions[None]) ** 2).sum(axis=-1)
 
 
 def pruned(region: Region, price: float) -> tuple[Tree, float]:

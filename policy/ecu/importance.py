@@ -1,0 +1,122 @@
+"""What a wrong point costs at each node of a policy's grid.
+
+That is how often starts pass by the node, times how steeply the cost to go rises there with the
+distance from the policy's point. Both come from the policy run as a Markov chain on its grid.
+"""
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.sparse import csr_array
+
+from policy.cost import DECISION_S
+from policy.ecu.starts import LEAST_SHARE_OF_COLD, soaked_starts, uneven_starts
+from policy.model import kernel
+from policy.model.arrays import Floats
+from policy.model.catalyst import STARTS, CatalystModel, mass_flow_mg_s
+from policy.rollout import START_S
+from policy.solver.grid import COLDEST_C
+from policy.table import Policy
+
+_DECISIONS = round(START_S / DECISION_S)
+_LONGEST_STEP_S = 0.5
+_LANES = 512
+_SEED, _UNEVEN_STARTS, _SOAKED_STARTS = 1, 20_000, 3000
+_NAMED_START_WEIGHT = 100.0
+_LEAST_SOAKED_SHARE = 0.01  # a plain hot restart should be right too, however little it costs
+_EVERYWHERE_SHARE = 0.005  # a real catalyst and its estimate stray from the model's paths
+_TRIALS = 800_000  # of another point at a node; the most visited nodes get them
+_LEAST_STEEPNESS = 0.5  # of the mean
+
+
+class Chain:
+    """One decision from any nodes of the policy's grid, with any points."""
+
+    def __init__(self, policy: Policy) -> None:
+        self._axes, self._model = policy.axes, CatalystModel(policy.catalyst)
+        cost, exhausts = policy.cost(), [policy.engine_map.at(p) for p in policy.engine_map.points]
+        flow_g_s, bsfc_g_kwh = np.array([(each.flow_g_s, each.bsfc_g_kwh) for each in exhausts]).T
+        self._feeds = np.hstack([self._model.feed(each) for each in exhausts])
+        self._fuel_cost = cost.fuel_per_s(bsfc_g_kwh, flow_g_s) * DECISION_S
+        pure_gas_cost = cost.per_mg * mass_flow_mg_s(1.0, np.full(3, 1e6)) * DECISION_S
+        self._per_fraction = np.outer(pure_gas_cost, flow_g_s)
+        self._steps = self._model.steps_for(DECISION_S, flow_g_s.max(), _LONGEST_STEP_S)
+
+    def decide(
+        self, nodes: NDArray[np.integer], controls: NDArray[np.integer]
+    ) -> tuple[Floats, csr_array]:
+        """The cost of each decision, and the nodes that it leads to."""
+        indices = np.unravel_index(nodes, [len(axis) for axis in self._axes])
+        states = np.array([axis[index] for axis, index in zip(self._axes, indices, strict=True)])
+        model, costs = self._model, self._fuel_cost[controls]
+        for first in range(0, len(nodes), _LANES):
+            lanes = slice(first, first + _LANES)
+            state, feed = states[:, lanes].copy(), self._feeds[:, controls[lanes]].copy()
+            tailpipe = np.empty((3, state.shape[1]))
+            parts = (model.slices, model.first_count, model.channels)
+            kernel.advance(*parts, state, feed, DECISION_S, self._steps, tailpipe)
+            states[:, lanes] = state
+            costs[lanes] += (tailpipe * self._per_fraction[:, controls[lanes]]).sum(axis=0)
+        return costs, self.onto_grid(states.T)
+
+    def onto_grid(self, states: Floats) -> csr_array:
+        """A row for each state, shared among the corners of its simplex: 7 where a cell has 64."""
+        shape = np.array([len(axis) for axis in self._axes])
+        strides = np.append(np.cumprod(shape[:0:-1])[::-1], 1)
+        on_axes = zip(states.T, self._axes, strict=False)
+        position = np.column_stack([np.interp(x, axis, range(len(axis))) for x, axis in on_axes])
+        below = np.minimum(position.astype(int), np.maximum(shape - 2, 0))
+        order = np.argsort(below - position, axis=1)
+        falling = np.take_along_axis(position - below, order, axis=1)
+        shares = -np.diff(falling, axis=1, prepend=1, append=0)
+        corners = np.column_stack([below @ strides, (strides * (shape > 1))[order]]).cumsum(axis=1)
+        rows = np.arange(len(states) + 1) * corners.shape[1]
+        return csr_array((shares.ravel(), corners.ravel(), rows), (len(states), shape.prod()))
+
+
+def node_weights(policy: Policy, distances: Floats) -> Floats:
+    """Positive everywhere, with a sum of 1. `distances` are squared, between map points."""
+    chain, controls = Chain(policy), policy.controls.ravel()
+    costs, moves = chain.decide(np.arange(controls.size), controls)
+    to_go = np.zeros(controls.size)
+    for _ in range(_DECISIONS):
+        to_go = costs + moves @ to_go
+    present, visits = _start_shares(policy, chain, to_go), np.zeros(controls.size)
+    for _ in range(_DECISIONS):
+        visits += present / _DECISIONS
+        present = present @ moves
+    visits += _EVERYWHERE_SHARE / visits.size
+    weights = visits * _steepness(chain, controls, visits, to_go, distances)
+    return (weights / weights.sum()).reshape(policy.controls.shape)
+
+
+def _start_shares(policy: Policy, chain: Chain, to_go: Floats) -> Floats:
+    """A cheap start counts more, since the same error is a larger share of it."""
+    limit_c, named = policy.temperature_limit_c, np.array(list(STARTS.values()))
+    soaks = soaked_starts(
+        COLDEST_C + (limit_c - COLDEST_C) * np.linspace(0, 1, _SOAKED_STARTS) ** 2
+    )
+    starts = chain.onto_grid(
+        np.vstack([named, soaks, uneven_starts(_UNEVEN_STARTS, _SEED, limit_c)])
+    )
+    costs = starts @ to_go
+    least = np.full(len(costs), LEAST_SHARE_OF_COLD)
+    least[: len(named) + len(soaks)] = _LEAST_SOAKED_SHARE
+    weights = 1 / (np.maximum(costs, least * costs[0]) + 1e-9)
+    weights[: len(named)] *= _NAMED_START_WEIGHT
+    return weights / weights.sum() @ starts
+
+
+def _steepness(
+    chain: Chain, controls: NDArray[np.integer], visits: Floats, to_go: Floats, distances: Floats
+) -> Floats:
+    """The least-squares slope of extra cost over squared distance, as a share of its mean."""
+    used = np.unique(controls)
+    nodes = np.argsort(-visits, kind="stable")[: _TRIALS // len(used)]
+    trials = (chain.decide(nodes, np.full(len(nodes), control)) for control in used)
+    totals = np.column_stack([costs + moves @ to_go for costs, moves in trials])
+    own = totals[np.arange(len(nodes)), np.searchsorted(used, controls[nodes])]
+    extra, apart = np.maximum(totals - own[:, None], 0), distances[controls[nodes]][:, used]
+    slopes = (extra * apart).sum(axis=1) / ((apart * apart).sum(axis=1) + 1e-12)
+    steepness = np.ones(controls.size)
+    steepness[nodes] = slopes / (np.average(slopes, weights=visits[nodes]) or 1) + _LEAST_STEEPNESS
+    return steepness
