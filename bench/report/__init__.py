@@ -1,0 +1,1 @@
+"""One or more runs as a page that can be handed on."""

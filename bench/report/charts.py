@@ -1,0 +1,127 @@
+"""Plots and their legends as markup. report.js draws them."""
+
+import json
+import math
+from collections.abc import Mapping, Sequence
+from itertools import zip_longest
+
+from bench.report import panels
+from bench.report.digest import Digest
+from bench.report.markup import Html, joined, note, tag
+from bench.report.starts import Start
+from policy.model.gas import SPECIES
+
+# They stay apart for colour-blind readers.
+COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000", "#882255")
+
+# Each source's name, its colour where one start is shown, and its dash where colour tells starts.
+_SOURCES = {
+    "measured": ("measured", "#1c2430", "solid"),
+    "setpoint": ("setpoint", "#d55e00", "dot"),
+    "estimated": ("estimated", "#0072b2", "dot"),
+    "engine_out": ("engine-out, from the map", "#9aa3ae", "longdash"),
+    "true": ("true, simulated", "#009e73", "dash"),
+}
+
+
+def labelled_starts(runs: Sequence[Digest]) -> list[tuple[str, Start]]:
+    return [each for run in runs for each in _labelled(run)]
+
+
+def start_charts(runs: Sequence[Digest]) -> Html:
+    """Every run's first start is shown before any run's second."""
+    in_turn = [each for turn in zip_longest(*map(_labelled, runs)) for each in turn if each]
+    chosen = in_turn[: len(COLOURS)]
+    signals = [start.signals for _, start in chosen]
+    groups = {title: panels.plots(each, signals) for title, each in panels.START_PANELS.items()}
+    count = sum(run.start_count for run in runs)
+    omitted = note(f"{len(chosen)} of {count} starts are drawn.") if count > len(chosen) else ""
+    return joined(
+        [
+            omitted,
+            chart(
+                groups,
+                [label for label, _ in chosen],
+                early_s=_early_s([start for _, start in chosen]),
+            ),
+        ]
+    )
+
+
+def chart(
+    groups: Mapping[str, list[panels.Plot]],
+    labels: Sequence[str] = (),
+    marks_s: Sequence[float] = (),
+    early_s: float | None = None,
+) -> Html:
+    """Plots that share a time axis and a legend. `marks_s` are drawn as red lines."""
+    used = {line["source"] for plots in groups.values() for p in plots for line in p["lines"]}
+    if not used:
+        return note("Nothing was recorded that could be drawn.")
+    is_overlay = len(labels) > 1
+    styles = {
+        source: {"name": name, "colour": None, "dash": dash}
+        if is_overlay
+        else {"name": name, "colour": colour, "dash": "dash" if source == "true" else "solid"}
+        for source, (name, colour, dash) in _SOURCES.items()
+        if source in used
+    }
+    keys = [_key(f"of-{n}", label, COLOURS[n]) for n, label in enumerate(labels) if is_overlay]
+    keys += [
+        _key(source, style["name"], style["colour"], style["dash"], is_overlay and source == "true")
+        for source, style in styles.items()
+    ]
+    if early_s:
+        box = tag("input", type="checkbox", name="early", checked="")
+        keys.append(tag("label", box, f"flows and conversion: the first {early_s:g} s"))
+    data = {
+        "early_s": early_s,
+        "styles": styles,
+        "colours": COLOURS,
+        "tags": [label.split()[0] for label in labels] if is_overlay else [],
+        "marks": list(marks_s),
+        "plots": [{**plot, "title": None} for plots in groups.values() for plot in plots],
+    }
+    grids = (_grid(title, plots) for title, plots in groups.items() if plots)
+    return tag("div", tag("div", *keys, class_="legend"), *grids, _json(data), class_="chart")
+
+
+def _early_s(starts: Sequence[Start]) -> float | None:
+    """Long enough to show every light-off, unless that is most of the start anyway."""
+    times_s = [start.light_off_s("estimated", gas, 90) for start in starts for gas in SPECIES]
+    if None in times_s:
+        return None
+    early_s = 5 * math.ceil(2 * max(filter(None, times_s), default=1) / 5)
+    return early_s if early_s < max(start.signals["time_s"][-1] for start in starts) / 1.5 else None
+
+
+def _labelled(run: Digest) -> list[tuple[str, Start]]:
+    if run.start_count == 1:
+        return [(f"{run.letter} {run.name}", run.starts[0])]
+    results = (event.data for event in run.events if event.code == "start-result" and event.data)
+    strategies = {result.get("test"): result.get("strategy") for result in results}
+    return [
+        (f"{run.letter}{n} {strategies.get(start.test) or f'at {start.began_s:.0f} s'}", start)
+        for n, start in enumerate(run.starts, 1)
+    ]
+
+
+def _grid(title: str, plots: list[panels.Plot]) -> Html:
+    figures = (
+        tag("figure", tag("figcaption", plot["title"]), tag("div", class_="plot")) for plot in plots
+    )
+    return tag("div", tag("h3", title) if title else "", tag("div", *figures, class_="grid"))
+
+
+def _key(
+    name: str, text: str | None, colour: str | None, dash: str | None = "solid", off: bool = False
+) -> Html:
+    box = tag("input", type="checkbox", name=name, checked=None if off else "")
+    dashes = {"dot": "2 3", "dash": "6 4", "longdash": "11 4"}.get(dash or "")
+    line = tag("path", d="M0 4H26", stroke=colour or "#1c2430", stroke_dasharray=dashes)
+    return tag("label", box, tag("svg", line, width="26", height="8"), text or "")
+
+
+def _json(data: object) -> Html:
+    text = json.dumps(data, separators=(",", ":"), allow_nan=False).replace("<", "\\u003c")
+    return tag("script", Html(text), type="application/json")

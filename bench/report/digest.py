@@ -1,0 +1,151 @@
+"""All that the report shows of one run. It stays small however long the run was."""
+
+import re
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from bench.procedures.comparison import compare
+from bench.report import panels
+from bench.report.configuration import configuration
+from bench.report.signals import Signals, between, read_signals
+from bench.report.starts import Start, find_starts
+from bench.results.measured import measured_emissions, measured_tests
+from realtime.recording.reader import Run
+from realtime.tick import Event, Level
+
+BEFORE_TRIP_S, AFTER_TRIP_S = 10.0, 5.0
+MOST_TRIPS = 10
+
+_MOST_OWN_CHANNELS = 14
+_MOST_NAMED_CHANNELS = 3
+_TOTALS = ("co_mg", "nox_mg", "thc_mg", "fuel_g")
+
+
+class Trip(NamedTuple):
+    events: list[Event]  # the trip, and those that followed within seconds
+    plots: list[panels.Plot]
+
+
+@dataclass(frozen=True)
+class Digest:
+    """Events are on the run's time axis, which counts from the first fuel on."""
+
+    letter: str
+    name: str
+    meta: dict[str, Any]
+    outcome: str
+    ticks: int
+    late_ticks: int | None
+    recorded_s: float
+    test_s: float
+    totals: dict[str, dict[str, Any]]  # by source
+    tests: list[dict[str, Any]]  # measured, where there are several
+    comparison: dict[str, Any] | None
+    starts: list[Start]
+    start_count: int
+    events: list[Event]
+    trips: list[Trip]
+    trip_count: int
+    overview: list[panels.Plot]
+    configuration: dict[str, dict[str, str]]
+
+
+def digest(run: Run, letter: str, name: str) -> Digest:
+    events = [event._replace(clock_s=event.clock_s - run.fuel_on_s) for event in run.events]
+    groups = _trip_groups(events)
+    named = [_named_channels(group, run) for group in groups[:MOST_TRIPS]]
+    own = list(run.setup.settings.channels)[:_MOST_OWN_CHANNELS]
+    with np.errstate(all="ignore"):
+        signals = read_signals(run, [*own, *(name for names in named for name in names)])
+        starts, start_count = find_starts(signals)
+    time_s, summary, tested_s = signals["time_s"], run.summary or {}, _tested_s(signals)
+    return Digest(
+        letter=letter,
+        name=name,
+        meta=run.meta,
+        outcome=summary.get("outcome", "unfinished"),
+        ticks=run.tick_count,
+        late_ticks=summary.get("late_ticks"),
+        recorded_s=float(time_s[-1] - time_s[0]) if len(time_s) else 0.0,
+        test_s=float(tested_s.sum()),
+        totals=_totals(run, signals) if tested_s.any() else {},
+        tests=measured_tests(run) if np.nanmax(signals.get("test", 0)) > 1 else [],
+        comparison=compare(run) if start_count > 1 else None,
+        starts=starts,
+        start_count=start_count,
+        events=events,
+        trips=[_trip(*each, signals, run) for each in zip(groups, named, strict=False)],
+        trip_count=len(groups),
+        overview=panels.plots(_overview(run, signals, own), [signals]),
+        configuration=configuration(run),
+    )
+
+
+def _overview(run: Run, signals: Signals, own: list[str]) -> list[panels.Panel]:
+    if not np.any(signals.get("lateness_ms", 0)):  # a virtual clock is never late
+        signals.pop("lateness_ms", None)
+    return [*panels.RUN_PANELS, *panels.channel_panels(own, run.units)]
+
+
+def _tested_s(signals: Signals) -> np.ndarray:
+    """For each interval between ticks, its length if it counted, else 0."""
+    test = signals.get("test", np.zeros(len(signals["time_s"])))
+    return np.diff(signals["time_s"]) * (test[:-1] > 0)
+
+
+def _totals(run: Run, signals: Signals) -> dict[str, dict[str, Any]]:
+    summary = run.summary or {}
+    totals = {
+        "measured": summary.get("measured") or measured_emissions(run),
+        "estimated": summary or _summed(signals, ""),
+        "true": summary.get("truth") if summary else _summed(signals, "true_"),
+    }
+    return {source: found for source, found in totals.items() if found}
+
+
+def _summed(signals: Signals, prefix: str) -> dict[str, float]:
+    """In place of the summary that an unfinished run never got."""
+    tested_s = _tested_s(signals)
+    totals = {
+        name: float(np.nansum(np.diff(signals[prefix + name].astype(float))[tested_s > 0]))
+        for name in _TOTALS
+        if prefix + name in signals
+    }
+    bsfc = np.nan_to_num(signals.get(f"{prefix}bsfc_g_kwh", np.zeros(len(tested_s) + 1))[1:])
+    if fired_s := float(tested_s @ (bsfc > 0)):
+        totals["bsfc_g_kwh"] = float(tested_s @ bsfc) / fired_s
+    return totals
+
+
+def _trip_groups(events: list[Event]) -> list[list[Event]]:
+    groups: list[list[Event]] = []
+    for event in events:
+        if event.level < Level.STOP:
+            continue
+        if groups and event.clock_s <= groups[-1][0].clock_s + AFTER_TRIP_S:
+            groups[-1].append(event)
+        else:
+            groups.append([event])
+    return groups
+
+
+def _named_channels(group: list[Event], run: Run) -> list[str]:
+    """Those that a trip's text begins with, unless its plots have them anyway."""
+    shown = {name for panel in panels.TRIP_PANELS for name in panel.signals.values()}
+    named = (
+        name
+        for event in group
+        for name in run.units
+        if name not in shown and re.match(rf"{re.escape(name)}[ :]", event.text)
+    )
+    return list(dict.fromkeys(named))[:_MOST_NAMED_CHANNELS]
+
+
+def _trip(group: list[Event], named: list[str], signals: Signals, run: Run) -> Trip:
+    at_s = group[0].clock_s
+    span_s = (at_s - BEFORE_TRIP_S - 1e-6, at_s + AFTER_TRIP_S + 1e-6)
+    around = between(signals, slice(*np.searchsorted(signals["time_s"], span_s)))
+    shown = [*panels.channel_panels(named, run.units), *panels.TRIP_PANELS]
+    return Trip(group, panels.plots(shown, [around]))

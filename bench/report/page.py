@@ -1,0 +1,102 @@
+"""The report as one HTML file that needs no network."""
+
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+from plotly.offline import get_plotlyjs
+
+from bench.report import charts, details, results
+from bench.report.digest import Digest
+from bench.report.markup import Html, folded, joined, note, number, tag
+from bench.report.panels import MOST_POINTS
+from bench.report.starts import LONGEST_START_S
+
+_HEAD = Html(
+    '<meta charset="utf-8"><meta name="viewport" content="width=device-width, initial-scale=1">'
+    '<link rel="icon" href="data:,">'
+)
+_MOST_TRIP_ROWS = 6
+
+
+def page(runs: Sequence[Digest]) -> str:
+    title = f"Test report: {runs[0].name}" if len(runs) == 1 else f"Comparison of {len(runs)} runs"
+    sections = list(_sections(runs))
+    links = (tag("a", name, href=f"#{anchor}") for anchor, name, _ in sections)
+    body = [
+        tag("header", tag("h1", title), tag("nav", *links)),
+        results.runs_table(runs),
+        results.findings(runs),
+        *(
+            tag("section", tag("h2", name), content, id=anchor)
+            for anchor, name, content in sections
+        ),
+        tag("noscript", note("The plots need JavaScript.")),
+        tag("footer", _provenance(runs)),
+        tag("script", Html(get_plotlyjs())),
+        tag("script", _asset("report.js")),
+    ]
+    head = tag("head", _HEAD, tag("title", title), tag("style", _asset("report.css")))
+    return "<!doctype html>" + tag("html", head, tag("body", *body), lang="en")
+
+
+def _sections(runs: Sequence[Digest]) -> Iterator[tuple[str, str, Html]]:
+    yield "totals", "Totals", results.totals_table(runs)
+    if starts := charts.labelled_starts(runs):
+        yield "light-off", "Light-off", results.light_off_table(starts)
+    if len(runs) > 1:
+        yield "differences", "What differs", details.differences_table(runs)
+    if any(run.trips for run in runs):
+        yield "trips", "Trips", joined(part for run in runs for part in _trips(run))
+    if starts:
+        yield "starts", "The starts" if starts[1:] else "The start", charts.start_charts(runs)
+    for run in runs:
+        name = f"Run {run.letter}" if len(runs) > 1 else "The run"
+        yield f"run-{run.letter}", name, joined(_own_parts(run, len(runs) > 1))
+
+
+def _trips(run: Digest) -> Iterator[str]:
+    for trip in run.trips:
+        first = trip.events[0]
+        when = f": {first.code} at {number(first.clock_s, ',.1f')} s"
+        yield tag("h3", results.run_label(run), when)
+        yield details.events_table(trip.events[:_MOST_TRIP_ROWS])
+        if len(trip.events) > _MOST_TRIP_ROWS:
+            yield note(f"{len(trip.events) - _MOST_TRIP_ROWS} more followed; see the run's events.")
+        yield charts.chart({"": trip.plots}, marks_s=[first.clock_s])
+    if run.trip_count > len(run.trips):
+        yield note(f"{run.trip_count - len(run.trips)} later trips are among the run's events.")
+
+
+def _own_parts(run: Digest, is_one_of_many: bool) -> Iterator[str]:
+    if is_one_of_many:
+        yield tag("p", results.run_label(run))
+    if run.comparison:
+        yield from (tag("h3", "Repeated starts"), details.comparison_table(run.comparison))
+    if len(run.tests) > 1:
+        yield from (tag("h3", "Measured in each test"), details.tests_table(run))
+    if tables := details.results_tables(run.events):
+        yield from (tag("h3", "The procedure's results"), tables)
+    yield from (tag("h3", "Events"), details.events_table(run.events))
+    yield from (tag("h3", "From the first tick to the last"), _overview(run))
+    yield from (tag("h3", "Configuration"), details.configuration_tables(run))
+
+
+def _overview(run: Digest) -> Html:
+    chart = charts.chart({"": run.overview}, marks_s=[t.events[0].clock_s for t in run.trips])
+    thinned = "Thinned out, keeping the peaks and gaps. `lightoff export` gives every tick."
+    adds_much = run.start_count != 1 or run.recorded_s > LONGEST_START_S
+    title = f"{run.recorded_s:,.0f} s, with time counted from the first fuel on, if any"
+    return folded(title, chart, note(thinned) if run.ticks > MOST_POINTS else "", is_open=adds_much)
+
+
+def _provenance(runs: Sequence[Digest]) -> str:
+    versions = ", ".join(sorted({str(run.meta.get("version", "unknown")) for run in runs}))
+    simulated = [run.letter for run in runs if run.meta.get("kind") == "sim"]
+    caveat = (
+        f" No engine ran in {', '.join(simulated)}: the cell was simulated." if simulated else ""
+    )
+    return f"Recorded by lightoff {versions}.{caveat}"
+
+
+def _asset(name: str) -> Html:
+    return Html(Path(__file__).with_name(name).read_text("utf-8"))

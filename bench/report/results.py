@@ -1,0 +1,155 @@
+"""The tables at the top of the report: the runs, their totals and their light-off times."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+from bench.report.digest import Digest
+from bench.report.markup import Html, badge, joined, note, number, table, tag
+from bench.report.starts import HOLD_S, LEVELS_PERCENT, LONGEST_START_S, Start
+from bench.results.measured import GAS_NAMES
+
+QUANTITIES = {
+    "co_mg": ("CO, mg", ".0f"),
+    "nox_mg": ("NOx, mg", ".1f"),
+    "thc_mg": ("THC, mg", ".1f"),
+    "fuel_g": ("Fuel, g", ".1f"),
+    "bsfc_g_kwh": ("BSFC, g/kWh", ".1f"),
+}
+HEADINGS = [heading for heading, _ in QUANTITIES.values()]
+SOURCES = {
+    "measured": "Measured by the analyzer",
+    "regulatory": "Measured by the analyzer",
+    "estimated": "Estimated by the observer",
+    "true": "True in the simulated cell",
+}
+
+_SAME_LENGTH_S = 1.0
+_KINDS = {"sim": "simulated", "run": "live", "replay": "replayed"}
+_TONES = {"completed": "good", "unfinished": "warn"}
+
+
+def run_label(run: Digest) -> Html:
+    return joined([tag("b", run.letter, class_="letter"), run.name])
+
+
+def runs_table(runs: Sequence[Digest]) -> Html:
+    headings = ("Run", "Outcome", "Kind", "Began, UTC", "Procedure", "Test, s", "Ticks", "Late")
+    rows = (
+        (
+            tag("a", run_label(run), href=f"#run-{run.letter}"),
+            badge(run.outcome, _TONES.get(run.outcome, "bad")),
+            _KINDS.get(kind := str(run.meta.get("kind")), kind),
+            str(run.meta.get("started_utc") or "–")[:19].replace("T", " "),
+            _procedure(run),
+            number(run.test_s, ",.1f"),
+            f"{run.ticks:,}",
+            number(run.late_ticks, ",.0f"),
+        )
+        for run in runs
+    )
+    return table(headings, rows, range(5, 8))
+
+
+def findings(runs: Sequence[Digest]) -> Html:
+    """What a reader must know before trusting any figure."""
+    items = [
+        tag("li", tag("b", run.letter, class_="letter"), text, class_=tone)
+        for run in runs
+        for tone, text in _findings(run, runs[0])
+    ]
+    return tag("ul", *items, class_="findings") if items else Html()
+
+
+def totals_table(runs: Sequence[Digest]) -> Html:
+    rows = []
+    for source, label in SOURCES.items():
+        found = [(run, totals) for run in runs if (totals := _totals(run, source))]
+        for place, (run, totals) in enumerate(found):
+            base = found[0][1] if place and found[0][0] is runs[0] else {}
+            rows.append(
+                (
+                    "" if place else label,
+                    *([run_label(run)] if len(runs) > 1 else []),
+                    *(_total(totals, base, key, spec) for key, (_, spec) in QUANTITIES.items()),
+                    "regulatory" if source == "regulatory" else "model",
+                    validity(run.totals["measured"]) if label == SOURCES["measured"] else "",
+                )
+            )
+    if not rows:
+        return note("No test was run, so there are no totals.")
+    first = ["Source", "Run"] if len(runs) > 1 else ["Source"]
+    numbers = range(len(first), len(first) + len(QUANTITIES))
+    explained = (
+        "Totals cover the tests, not the motoring or the ramp down. The model's basis counts NOx "
+        "as 99 % NO (30.17 g/mol) and THC at 14.19 g/mol of carbon; the regulatory basis counts "
+        "NOx as NO₂ and THC at 13.875. BSFC is the mean over time."
+    )
+    changes = " Percentages are changes from run A." if len(runs) > 1 else ""
+    headings = [*first, *HEADINGS, "Mass basis", "Validity"]
+    return joined([table(headings, rows, numbers), note(explained + changes)])
+
+
+def validity(measured: dict[str, Any]) -> Html:
+    if measured.get("valid"):
+        return badge("valid", "good")
+    return badge("not valid" if measured.get("complete") else "not valid: incomplete", "bad")
+
+
+def light_off_table(starts: Sequence[tuple[str, Start]]) -> Html:
+    columns = [(gas, percent) for percent in LEVELS_PERCENT for gas in GAS_NAMES]
+    rows = []
+    for source in ("measured", "estimated"):
+        found = [(label, start) for label, start in starts if _has(start, source)]
+        for place, (label, start) in enumerate(found):
+            times = (number(start.light_off_s(source, *column), ".1f") for column in columns)
+            named = [label] if len(starts) > 1 else []
+            rows.append(("" if place else SOURCES[source], *named, *times))
+    first = ["Source", "Start"] if len(starts) > 1 else ["Source"]
+    headings = [*first, *(f"{GAS_NAMES[gas]} {percent} %, s" for gas, percent in columns)]
+    explained = (
+        f"Seconds from fuel on until conversion reaches the level and holds it for {HOLD_S:g} s; a "
+        f"dash where it did not within the test or {LONGEST_START_S:g} s. Measured conversion "
+        "sets the analyzer's tailpipe flow against the engine map's engine-out flow."
+    )
+    return joined([table(headings, rows, range(len(first), len(headings))), note(explained)])
+
+
+def _has(start: Start, source: str) -> bool:
+    return any(f"{source}_{gas}_percent" in start.signals for gas in GAS_NAMES)
+
+
+def _procedure(run: Digest) -> str:
+    plan = run.configuration["Plan"]
+    if run.meta.get("shadow"):
+        return "the log's own"
+    is_start = plan["procedure"] == "cold-start"
+    return plan["procedure"] + (f": {plan['strategy']}" if is_start else "")
+
+
+def _findings(run: Digest, base: Digest) -> Iterator[tuple[str, str]]:
+    for trip in run.trips[:3]:
+        first = trip.events[0]
+        yield "bad", f"Tripped at {number(first.clock_s, '.1f')} s ({first.code}): {first.text}"
+    if run.outcome == "unfinished":
+        yield "warn", "The recording has no end: the run was killed, or is still going on."
+    for problem in run.totals.get("measured", {}).get("problems", ()):
+        yield "warn", f"Measurement: {problem}"
+    if run.test_s and base.test_s and abs(run.test_s - base.test_s) > _SAME_LENGTH_S:
+        lengths = f"Its tests last {run.test_s:,.1f} s and those of A {base.test_s:,.1f} s"
+        yield "warn", f"{lengths}, so their totals do not compare directly."
+    if run.meta.get("shadow"):
+        yield "", "Setpoints are what the policy would have asked for. They were never sent."
+
+
+def _totals(run: Digest, source: str) -> dict[str, Any]:
+    if source == "regulatory":
+        totals = run.totals.get("measured", {}).get("regulatory") or {}
+    else:
+        totals = run.totals.get(source, {})
+    return totals if any(totals.get(key) is not None for key in QUANTITIES) else {}
+
+
+def _total(totals: dict[str, Any], base: dict[str, Any], key: str, spec: str) -> Html:
+    value, against = totals.get(key), base.get(key)
+    change = f"{number(100 * (value / against - 1), '+.1f')} %" if value and against else ""
+    return joined([tag("small", change) if change else "", number(value, "," + spec)])

@@ -1,0 +1,67 @@
+"""A run's channels, with what the analyzer and the thermocouples say of the same quantities."""
+
+import numpy as np
+
+from bench.results.analyzer_checks import wet_factor
+from bench.results.stretches import stretches
+from policy.emissions import mass_mg
+from policy.model.arrays import Floats
+from policy.model.catalyst import STATE_NAMES, SamplePosition
+from policy.model.gas import SPECIES
+from policy.model.point import Point
+from policy.model.thermocouples import THERMOCOUPLES, six_states
+from realtime.recording.reader import Run
+
+Signals = dict[str, Floats]  # `time_s`, and any others of the same length
+
+_TOTALS = (*(f"{gas}_mg" for gas in SPECIES), "fuel_g", "bsfc_g_kwh")
+_CHANNELS = (
+    *("test", "hottest_c", "exhaust_temp_c", "lateness_ms"),
+    *(f"{prefix}{name}" for prefix in ("", "set_") for name in (*Point._fields, "fuel_on")),
+    *(f"{prefix}{name}" for prefix in ("", "true_") for name in (*STATE_NAMES, *_TOTALS)),
+    *(f"{place}_{gas}_mg_s" for place in ("engine_out", "tailpipe") for gas in SPECIES),
+    *(f"{gas}_ppm" for gas in SPECIES),
+)
+
+
+def read_signals(run: Run, also: list[str]) -> Signals:
+    """Single precision, so that a day's run fits in memory. Channels never heard are left out."""
+    wanted = dict.fromkeys([*_CHANNELS, *also])
+    parts: dict[str, list[Floats]] = {"clock_s": [np.empty(0)]}
+    for block in run.blocks({*wanted, *THERMOCOUPLES}):
+        parts["clock_s"].append(block["clock_s"])
+        kept = {name: block[name] for name in wanted if name in block} | _measured_states(block)
+        for name, values in kept.items():
+            parts.setdefault(name, []).append(values.astype(np.float32))
+    signals = {name: np.concatenate(parts.pop(name)) for name in list(parts)}
+    clock_s = signals.pop("clock_s")
+    signals |= _measured_flows(run, clock_s)
+    for values in signals.values():
+        values[np.isinf(values)] = np.nan
+    heard = {name: values for name, values in signals.items() if not np.isnan(values).all()}
+    return {"time_s": clock_s - run.fuel_on_s, **heard}
+
+
+def between(signals: Signals, ticks: slice, zero_s: float = 0.0) -> Signals:
+    part = {name: values[ticks].astype(float) for name, values in signals.items()}
+    part["time_s"] -= zero_s
+    return part
+
+
+def _measured_states(block: Signals) -> Signals:
+    missing = np.full(len(block["clock_s"]), np.nan)
+    celsius: dict = {name: block.get(name, missing) for name in THERMOCOUPLES}
+    states = zip(STATE_NAMES, six_states(celsius), strict=True)
+    return {f"measured_{name}": np.asarray(values) for name, values in states}
+
+
+def _measured_flows(run: Run, clock_s: Floats) -> Signals:
+    """Like the model's flows, each value is the mean since the tick before."""
+    flows = {gas: np.full(len(clock_s), np.nan, dtype=np.float32) for gas in SPECIES}
+    for stretch in stretches(run):
+        ticks = np.searchsorted(clock_s, stretch.clock_s[1:])
+        flow_g_s = np.where(stretch.position == SamplePosition.TAILPIPE, stretch.flow_g_s, np.nan)
+        for gas, mg_s in flows.items():
+            per_reading = mass_mg(gas, wet_factor(run.setup.settings, gas))
+            mg_s[ticks] = per_reading * stretch.readings[gas] * flow_g_s
+    return {f"measured_{gas}_mg_s": mg_s.astype(float) for gas, mg_s in flows.items()}
