@@ -1,39 +1,80 @@
-"""An extended Kalman filter on the catalyst's states and an exhaust-temperature offset."""
+"""The observer as its callers see it: starting, gaps and findings around the compiled filter."""
 
+import math
 from collections.abc import Mapping, Sequence
+from functools import lru_cache
 
 import numpy as np
 
 from policy.model import kernel
 from policy.model.arrays import Floats
-from policy.model.catalyst import CatalystModel, SamplePosition, mass_flow_mg_s
+from policy.model.catalyst import SamplePosition, mass_flow_mg_s
+from policy.model.disc import RadialProfile
 from policy.model.engine_map import Exhaust
 from policy.model.parameters import Catalyst
-from policy.model.thermocouples import THERMOCOUPLES
-from realtime.observer.estimate import Estimate, GasResponse, Health, ObserverError
+from realtime.observer import analyzer, cycle, screening, start, uncertainty
+from realtime.observer.estimate import Estimate, Finding, GasResponse, Health, ObserverError
+from realtime.observer.findings import finding
+from realtime.observer.layout import ACTIVITY, BRICK, OFFSET, RINGS, Layout
+
+_START_WINDOW_S = 1.0  # for the slower modules' first frames
+_GAP_S = 2.0
+_TICK_S = 0.1
+_MAX_COAST_STEPS = 2000
+_GAP_SIGMA_K_S, _MAX_GAP_SIGMA_K = 10.0, 300.0
+_MG_PER_G = mass_flow_mg_s(1.0, (1e6, 1e6, 1e6))
+_RING_PROFILE = RadialProfile(RINGS)
 
 
 class Observer:
+    """An extended Kalman filter that also decides which thermocouples to believe."""
+
     def __init__(
         self,
         catalyst: Catalyst,
         sensor_lags_s: Mapping[str, float],
         gas_responses: Sequence[GasResponse | None],
     ) -> None:
-        if catalyst.slice_counts not in ((3,), (3, 1)):
-            raise ObserverError("the observer needs three slices, and one in a second monolith")
-        self._model, n = CatalystModel(catalyst), catalyst.state_count
-        self._h = np.zeros((len(sensor_lags_s), n + 1))
-        for row, name in zip(self._h, sensor_lags_s, strict=True):
-            monolith, plane, radius = THERMOCOUPLES[name]
-            row[4 if monolith else plane], row[5 if monolith else 3] = 1, radius**2
-        self._x = np.append(self._model.state_from_six([25, 25, 25, 0, 25, 0]), 0.0)
-        self._open, self._p = self._x[:n].copy(), np.diag([100.0] * n + [900.0])
-        self._started = not sensor_lags_s
-        feed = self._model.feed(Exhaust.air(1, 25))
-        self._model.advance(self._open, feed, 0.1)
-        for position in SamplePosition:
-            self._model.sample_ppm(self._open, feed, position)
+        self._names = tuple(sensor_lags_s)
+        self._cycle = cycle.compile_cycle()
+        # A rehearsal, so that nothing is left to compile or load once the engine runs.
+        self._reset(Layout(catalyst, sensor_lags_s), gas_responses)
+        readings = np.full(len(self._names), catalyst.ambient_c)
+        air = Exhaust.air(1.0, catalyst.ambient_c)
+        for dt_s in (_TICK_S, 2 * _GAP_S):
+            self.step(dt_s, air, readings, np.zeros(3), SamplePosition.TAILPIPE)
+        self._reset(Layout(catalyst, sensor_lags_s), gas_responses)
+
+    def _reset(self, layout: Layout, gas_responses: Sequence[GasResponse | None]) -> None:
+        gases, core = analyzer.gas_records(gas_responses), layout.core_count
+        layout.sensors.patience_s = screening.PATIENCE_S
+        layout.sensors.noise_k2 = uncertainty.FIRST_NOISE_K2
+        self._layout = layout
+        self._memory = cycle.Memory(
+            slices=layout.fine.slices,
+            coarse_slices=layout.coarse.slices,
+            channels=layout.fine.channels,
+            places=layout.places,
+            readout=layout.readout,
+            x=np.zeros(layout.size),
+            P=np.zeros((layout.size, layout.size)),
+            open_loop=np.zeros(len(layout.readout)),
+            jacobian=np.zeros((layout.brick_count + 3, core)),
+            corrections=np.zeros(core),
+            history=analyzer.empty_history(gases, core),
+            probes=layout.probes,
+            sensors=layout.sensors,
+            gases=gases,
+            status=np.zeros(1, cycle.STATUS).view(np.recarray),
+        )
+        self._arrays = tuple(np.asarray(array) for array in self._memory)
+        self._memory.status.map_c = layout.coarse.catalyst.ambient_c
+        self._first_c = np.full(len(self._names), np.nan)
+        start.start_from(layout, self._memory, self._first_c, 0.0)
+        self._started, self._fired = not self._names, False
+        self._window_s = _START_WINDOW_S if self._names else 0.0
+        self._health = (Health.MISSING,) * len(self._names)
+        self._unheard, self._age_s = set(range(len(self._names))), 0.0
 
     def step(
         self,
@@ -43,38 +84,127 @@ class Observer:
         gas_ppm: Floats,
         position: SamplePosition,
     ) -> Estimate:
-        model, n, valid = self._model, len(self._open), np.isfinite(celsius)
-        if not self._started and valid.any():
-            self._started, middle = True, float(np.median(celsius[valid]))
-            self._open = model.state_from_six([middle, middle, middle, 0, middle, 0])
-            self._x[:n] = self._open
-        feed, dt_s = model.feed(exhaust), min(dt_s, 60.0)
-        self._open = model.advance(self._open, feed, dt_s)[0]
-        lanes = self._x[:, None] + 0.01 * np.eye(n + 1, n + 2, 1)
-        feeds, tailpipe = np.repeat(feed, n + 2, axis=1), np.empty((3, n + 2))
-        feeds[kernel.GAS_C] += lanes[n] * bool(exhaust.bsfc_g_kwh)
-        steps = model.steps_for(dt_s, exhaust.flow_g_s)
-        tables = model.slices, model.first_count, model.channels
-        kernel.advance(*tables, lanes[:n], feeds, dt_s, steps, tailpipe)
-        f = (lanes[:, 1:] - lanes[:, :1]) / 0.01
-        x, p = lanes[:, 0], f @ self._p @ f.T + 4 * dt_s * np.eye(n + 1)
-        innovations, h = celsius - self._h @ x, self._h[valid]
-        gain = np.linalg.solve(h @ p @ h.T + 25 * np.eye(len(h)), h @ p).T
-        self._x, p = x + gain @ innovations[valid], p - gain @ h @ p
-        self._p = (p + p.T) / 2
-        state, sigma = self._x[:n].copy(), np.sqrt(np.diag(p)[:n])
+        """Move on by `dt_s` under `exhaust`, then take the readings; NaN stands for none."""
+        celsius, gas_ppm = np.array(celsius, dtype=float), np.array(gas_ppm, dtype=float)
+        self._check(dt_s, exhaust, celsius, gas_ppm)
+        model, firing = self._layout.fine, bool(exhaust.bsfc_g_kwh)
+        feed, profile = model.feed(exhaust), _ring_profile(round(exhaust.profile_time, 3))
+        coasted_mg = None
+        if dt_s > _GAP_S:
+            coasted_mg, dt_s = self._coast(dt_s - _TICK_S, feed, firing), _TICK_S
+        dt_s = max(float(dt_s), 1e-6)
+        if self._window_s > 0:
+            self._try_start(dt_s, feed, firing, profile, celsius)
+
+        # The covariance takes Euler steps, under a flow that may be well above the given one.
+        steps = model.steps_for(dt_s, 3 * exhaust.flow_g_s, 1.5 * _TICK_S)
+        report = np.zeros(cycle.STATES + 3 * len(self._memory.open_loop) + len(celsius))
+        inputs = (dt_s, steps, feed, firing, profile, celsius, gas_ppm, int(position))
+        result = self._cycle(self._arrays, inputs, report)
+
+        findings = self._findings(dt_s) if result or self._unheard else ()
+        if result & cycle.ALL_LEAPT:
+            self._start_from(self._trusted_readings(), feed, firing)
+        elif result & cycle.MISLED:
+            start.unlearn(self._layout, self._memory, Health.OK in self._health)
+        emitted_mg = report[cycle.TAILPIPE : cycle.STATES] * _MG_PER_G * (exhaust.flow_g_s * dt_s)
+        if coasted_mg is not None:
+            emitted_mg += coasted_mg
+        return self._estimate(report, firing, emitted_mg, findings)
+
+    def _check(self, dt_s: float, exhaust: Exhaust, celsius: Floats, gas_ppm: Floats) -> None:
+        if celsius.shape != (len(self._names),) or gas_ppm.shape != (3,):
+            raise ObserverError(f"expected {len(self._names)} temperatures and 3 gases")
+        if not (0 <= dt_s < math.inf and exhaust.flow_g_s >= 0 and math.isfinite(sum(exhaust))):
+            raise ObserverError(f"cannot step by {dt_s} s under {exhaust}")
+
+    def _estimate(
+        self, report: Floats, firing: bool, emitted_mg: Floats, findings: tuple[Finding, ...]
+    ) -> Estimate:
+        x, count = self._memory.x, len(self._memory.open_loop)
+        states = report[cycle.STATES :]
+        self._fired = self._fired or firing
+        if not self._fired:  # the open loop sets out from the best estimate at fuel on
+            self._memory.open_loop[:] = states[2 * count : 3 * count] = states[:count]
         return Estimate(
-            state,
-            sigma,
-            self._open,
-            float(self._x[n]),
-            1.0,
-            innovations,
-            model.sample_ppm(state, feed, position),
-            mass_flow_mg_s(exhaust.flow_g_s, 1e6 * tailpipe[:, 0]) * dt_s,
-            float(state.max()),
-            float(sigma[state.argmax()]),
+            states[:count],
+            states[count : 2 * count],
+            states[2 * count : 3 * count],
+            x.item(OFFSET),
+            math.exp(x.item(ACTIVITY)),
+            states[3 * count :],
+            report[cycle.EXPECTED_PPM : cycle.TAILPIPE],
+            emitted_mg,
+            report.item(cycle.HOTTEST),
+            report.item(cycle.HOTTEST_SIGMA),
             self._started,
-            tuple(Health.OK if each else Health.MISSING for each in valid),
-            (),
+            self._health,
+            findings,
         )
+
+    def _try_start(
+        self, dt_s: float, feed: Floats, firing: bool, profile: Floats, celsius: Floats
+    ) -> None:
+        """Start anew whenever a sensor gives its first plausible reading within the window."""
+        plausible = (celsius >= screening.LOWEST_C) & (celsius <= screening.HIGHEST_FIRST_C)
+        news = (plausible & np.isnan(self._first_c)).any()
+        self._first_c[plausible] = celsius[plausible]
+        if news:
+            probes = self._layout.probes
+            self._memory.places[np.arange(len(probes)), probes.delta] = profile[probes.ring]
+            self._start_from(self._first_c, feed, firing)
+            self._started = True
+        if self._started:
+            self._window_s -= dt_s
+
+    def _start_from(self, celsius: Floats, feed: Floats, firing: bool) -> None:
+        flow_kg_s = feed[kernel.FLOW_KG_S, 0] if firing else 0.0
+        start.start_from(self._layout, self._memory, celsius, flow_kg_s)
+
+    def _trusted_readings(self) -> Floats:
+        sensors = self._layout.sensors
+        return np.where(sensors.health == Health.OK, sensors.latest_c, np.nan)
+
+    def _coast(self, duration_s: float, feed: Floats, firing: bool) -> Floats:
+        """Cross a gap on the model alone. What the engine did meanwhile is only assumed."""
+        layout, memory = self._layout, self._memory
+        flow_g_s = 1e3 * feed[kernel.FLOW_KG_S, 0]
+        # By the last of these steps the brick has settled, whatever the flow.
+        steps = layout.fine.steps_for(duration_s, 2 * flow_g_s, 1.0 if flow_g_s else 10.0)
+        run_s = duration_s * min(_MAX_COAST_STEPS / steps, 1.0)
+        steps = min(steps, _MAX_COAST_STEPS)
+        corrected = feed.copy()
+        corrected[kernel.GAS_C] += memory.x[OFFSET] * firing
+        corrected[kernel.ACTIVITY] = math.exp(memory.x[ACTIVITY])
+        brick, tailpipe, settled = memory.x[BRICK : layout.core_count], *np.empty((2, 3, 1))
+        for model, state, gas, span_s, count, leaving in (
+            (layout.coarse, memory.open_loop, feed, run_s, steps, tailpipe),
+            (layout.fine, brick, corrected, run_s, steps, tailpipe),
+            (layout.fine, brick, corrected, 0.0, 1, settled),
+        ):
+            tables = model.slices, model.first_count, model.channels
+            kernel.advance(*tables, state.reshape(-1, 1), gas, span_s, count, leaving)
+        start.loosen(layout, memory, min(_GAP_SIGMA_K_S * duration_s, _MAX_GAP_SIGMA_K))
+        return (tailpipe * run_s + settled * (duration_s - run_s))[:, 0] * _MG_PER_G * flow_g_s
+
+    def _findings(self, dt_s: float) -> tuple[Finding, ...]:
+        """Name each change of health. A first reading is no news; the lack of one is, once."""
+        self._age_s += dt_s
+        overdue, sensors, found = self._age_s > screening.PATIENCE_S, self._layout.sensors, []
+        before, self._health = self._health, tuple(map(Health, sensors.health.tolist()))
+        for index, (was, now) in enumerate(zip(before, self._health, strict=True)):
+            if index in self._unheard:
+                news = now > Health.MISSING or (now == Health.MISSING and overdue)
+                if news or now == Health.OK:
+                    self._unheard.remove(index)
+            else:
+                news = now != was
+            if news:
+                expected_c = self._memory.x[sensors.lagged[index]]
+                found.append(finding(self._names[index], now, sensors.latest_c[index], expected_c))
+        return tuple(found)
+
+
+@lru_cache(maxsize=512)
+def _ring_profile(profile_time: float) -> Floats:
+    return _RING_PROFILE.at(profile_time)
