@@ -26,7 +26,7 @@ def command(
     catalyst_file: options.CatalystFile = None,
     weights: Annotated[
         list[str] | None,
-        typer.Option(metavar="co=W,nox=W,thc=W", help="Repeat for each. Default: 24 weightings."),
+        typer.Option(metavar="co=W,nox=W,thc=W", help="Repeat for each. Default: 25 weightings."),
     ] = None,
     objective: problem.ObjectiveChoice = "bsfc",
     grid: problem.GridChoice = "default",

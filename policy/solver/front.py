@@ -12,13 +12,13 @@ from policy.solver.solver import Solution, Solver
 from policy.solver.workers import Progress, silent
 from policy.two_phase import AllTwoPhases, TwoPhase, at_equal_bsfc
 
-# The paper's weights act like these divided by 500. Half-decades fill in where the front bends.
+# The paper's weights act like these divided by 500. More fill in where the front bends.
 _DECADES = (0.02, 0.2, 2.0, 20.0)
-_HALF_DECADES = (0.002, 0.02, 0.06, 0.2, 0.6, 2.0, 6.0, 20.0)
+_FINER = (0.02, 0.025, 0.06, 0.2, 0.6, 2.0, 6.0, 20.0)
 DEFAULT_WEIGHTINGS = (
     Weights(),
-    *(Weights(co=w, nox=w, thc=w) for w in _HALF_DECADES),
-    *(Weights(nox=w) for w in reversed(_HALF_DECADES[1:])),
+    *(Weights(co=w, nox=w, thc=w) for w in _FINER),
+    *(Weights(nox=w) for w in reversed(_FINER)),
     *(Weights(thc=w) for w in _DECADES),
     *(Weights(co=w) for w in reversed(_DECADES)),
 )  # neighbours are alike, since each solution starts from the one before

@@ -1,5 +1,6 @@
 """Grids of states: the paper's, one placed around light-off, and those that people write."""
 
+from collections.abc import Sequence
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
@@ -14,6 +15,8 @@ from policy.model.parameters import Frozen
 MAX_NODES = 1000
 COLDEST_C = -20.0
 
+_NARROWEST_BAND_K = 100.0
+_SETTLING_S = 200.0
 _BEGINNING, _COMPLETE = 0.2, 0.99  # the conversions between which light-off is resolved finely
 
 
@@ -84,20 +87,22 @@ def default_grid(model: CatalystModel, engine_map: EngineMap, limit_c: float) ->
     Positions are in units of the light-off band. The front slice decides most and gets most nodes.
     """
     first = light_off_band_c(model, engine_map, model.slices[: model.first_count])
+    settled_c = _settled_range_c(model, engine_map)
 
-    def axis(band: tuple[float, float], *positions: float) -> tuple[float, ...]:
-        return _axis(band, positions, limit_c)
+    def axis(*positions: float) -> tuple[float, ...]:
+        return _between([*_in_band(first, positions, limit_c), *settled_c], limit_c)
 
     grid = Grid(
-        t1_c=axis(first, -0.4, -0.2, *np.linspace(0, 1, 21), 1.1, 1.2, 1.35, 1.55),
-        t2_c=axis(first, -0.4, -0.2, *np.linspace(-0.1, 0.7, 9), 0.85, 1.05, 1.4),
-        t3_c=axis(first, -0.2, 0.05, 0.2, 0.35, 0.55, 0.8, 1.2),
+        t1_c=axis(-0.4, -0.2, *np.linspace(0, 1, 19), 1.1, 1.2, 1.4),
+        t2_c=axis(-0.4, -0.2, *np.linspace(-0.1, 0.7, 9), 0.85, 1.15),
+        t3_c=axis(-0.2, 0.05, 0.2, 0.35, 0.55, 0.9),
         dt1_c=(-120, -55, -25, 0, 40),
     )
     if len(model.slices) == model.first_count:
         return grid
     second = light_off_band_c(model, engine_map, model.slices[model.first_count :])
-    return grid.changed(t4_c=axis(second, 0.05, 0.5), dt2_c=(-80, 10))
+    t4_c = _between(_in_band(second, (0.05, 0.5), limit_c), min(settled_c[1], limit_c))
+    return grid.changed(t4_c=t4_c, dt2_c=(-80, 10))
 
 
 def light_off_band_c(
@@ -120,12 +125,24 @@ def light_off_band_c(
     return float(low), float(high)
 
 
-def _axis(
-    band_c: tuple[float, float], positions: tuple[float, ...], limit_c: float
-) -> tuple[float, ...]:
+def _settled_range_c(model: CatalystModel, engine_map: EngineMap) -> tuple[float, float]:
+    """A narrow cell around where every start ends, so that no cold corner sways the choice there."""
+    best = engine_map.at(engine_map.best_point)
+    gas_c = best.temperature_c
+    start = model.state_from_six((gas_c, gas_c, gas_c, 0.0, gas_c, 0.0))
+    settled_c = model.advance(start, model.feed(best), _SETTLING_S)[0].max()
+    return float(round(settled_c - 50)), float(round(settled_c + 10))
+
+
+def _in_band(
+    band_c: tuple[float, float], positions: Sequence[float], limit_c: float
+) -> list[float]:
     # A catalyst that never lights off, or always has, still gets a usable grid.
-    high = min(max(band_c[1], band_c[0] + 100), limit_c)
-    low = min(band_c[0], high - 100)
-    inner = np.round(low + (high - low) * np.array(positions))
-    inner = inner[(inner > COLDEST_C + 5) & (inner < limit_c - 5)]
-    return (COLDEST_C, *inner.tolist(), limit_c)
+    high = min(max(band_c[1], band_c[0] + _NARROWEST_BAND_K), limit_c)
+    low = min(band_c[0], high - _NARROWEST_BAND_K)
+    return [low + (high - low) * position for position in positions]
+
+
+def _between(nodes_c: Sequence[float], hottest_c: float) -> tuple[float, ...]:
+    inner = {float(round(node)) for node in nodes_c if COLDEST_C + 5 < node < hottest_c - 5}
+    return (COLDEST_C, *sorted(inner), hottest_c)

@@ -67,7 +67,7 @@ class PolicyIteration:
             residual = self._sweep(problem, try_all=True)
             if residual <= _TOLERANCE:
                 return
-            progress("policy", max(math.log(residual) / math.log(_TOLERANCE), 0.0))
+            progress("policy", max(0.0, math.log(residual) / math.log(_TOLERANCE)))
             for _ in range(_SWEEPS_PER_ROUND):
                 if self._sweep(problem, try_all=False) <= _TOLERANCE / 4:
                     break

@@ -47,7 +47,7 @@ class Solver:
         self.model, self.engine_map = CatalystModel(catalyst), engine_map
         self.temperature_limit_c = temperature_limit_c
         self._margin_k = 0.0
-        self._stays_below(temperature_limit_c)
+        self._stays_below(temperature_limit_c)  # refuses an impossible limit before the long work
         grid = grid or default_grid(self.model, engine_map, temperature_limit_c)
         if first_monolith or len(catalyst.monoliths) == 1:
             grid = grid.first_monolith()
@@ -117,7 +117,7 @@ class Solver:
         """For each control, whether it takes heat from a catalyst that is at the limit."""
         model = self.model
         state = model.state_from_six((limit_c, limit_c, limit_c, 0.0, limit_c, 0.0))
-        centres = np.delete(np.arange(len(state) - 1), [model.first_count] * (len(state) > 4))
+        centres = state > 0  # the others are the differences
         feeds = (model.feed(self.engine_map.at(point)) for point in self.engine_map.points)
         rates = np.array([model.rates(state, feed)[0][centres] for feed in feeds])
         cools = rates @ model.slices[:, kernel.CAPACITY_J_K] <= 0

@@ -31,7 +31,7 @@ FIRST_AXES = 4
 # from MG on come its CO, NOx and THC. States and GAS are positions: node index plus fraction.
 GAS, UNBURNT, MG = 4, 5, 6
 FIRST_COLUMNS = MG + 3
-# Rows of `Transitions.second`: the positions of the next T and ΔT, then the share of each species left.
+# Rows of `Transitions.second`: the next T and ΔT as positions, then each species' share left.
 SURVIVING = 2
 SECOND_ROWS = SURVIVING + 3
 
