@@ -34,7 +34,7 @@ def build_control(
 
     What is not given is as in the `earlier` run, which this one resumes, or else the default.
     """
-    procedure = procedure or (earlier.plan.procedure if earlier else DEFAULT_PROCEDURE)
+    procedure = procedure or (earlier.procedure() if earlier else DEFAULT_PROCEDURE)
     if duration_s is None and earlier:
         duration_s = earlier.plan.data.get("duration_s")
     users = own.load(procedure)

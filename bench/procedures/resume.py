@@ -27,6 +27,13 @@ class Earlier:
     def plan(self) -> Plan:
         return self.setup.plan
 
+    def procedure(self) -> str:
+        """A recording never chooses code to run."""
+        name = self.plan.procedure
+        if ".py:" in name.lower():
+            raise InputError(f"it ran Python; name it again with --procedure {name}", self.path)
+        return name
+
     def carried_over(self, setup: Setup) -> dict[str, Any]:
         """For `Plan.data`. Refuses to mix results that would not be comparable."""
         before, now = self.plan, setup.plan

@@ -47,12 +47,13 @@ def engine_map(points: list[dict[str, Any]]) -> tuple[EngineMap | None, list[str
             problems.append(f"{where} is left out of the map: {wrong[0]} is {row[wrong[0]]:.5g}.")
         else:
             rows.append(row)
-    if unfitted := len(points) - len(fitted):
-        problems.append(f"{unfitted} points have no radial profile, and take {usual:.3g}.")
-    if unsteady := sum(not each["steady"] for each in points):
+    count = len(points)
+    if unfitted := count - len(fitted):
         problems.append(
-            f"{unsteady} points were measured at the time-out, before they were steady."
+            f"No radial profile at {unfitted} of {count} points; they take {usual:.3g}."
         )
+    if unsteady := sum(not each["steady"] for each in points):
+        problems.append(f"Measured at the time-out, not yet steady: {unsteady} of {count} points.")
     columns = {name: [row[name] for row in rows] for name in COLUMNS}
     return EngineMap(columns) if rows else None, problems
 

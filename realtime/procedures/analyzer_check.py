@@ -11,7 +11,7 @@ from realtime.procedures.step_response import NoStep, Response, fit_step
 from realtime.procedures.view import ProcedureFailed, Steps, View
 from realtime.procedures.zero_span import GAS_NAMES, ZeroSpan
 from realtime.roles import GAS_ROLES
-from realtime.settings import Gas, SetupError
+from realtime.settings import Gas
 from realtime.setup import Setup
 from realtime.tick import Demand
 
@@ -22,10 +22,13 @@ _BASELINE_S = 2.0
 class AnalyzerChecking:
     def __init__(self, setup: Setup) -> None:
         self._table = table = parameters(setup.settings, AnalyzerCheck)
-        if not table.steps and not table.zero_and_span:
-            raise SetupError("procedures.analyzer-check", "it has neither steps nor zero_and_span")
-        needs = ["any gas", *["valve"] * bool(table.steps), *["remote"] * table.zero_and_span]
-        require(setup.settings, "analyzer-check", *needs)
+        require(setup.settings, "analyzer-check", "any gas")
+        if table.steps:
+            remedy = ". With steps = 0 only zero and span are checked"
+            require(setup.settings, "analyzer-check", "valve", remedy=remedy)
+        if table.zero_and_span:
+            remedy = ". With zero_and_span = false only delay and lag are measured"
+            require(setup.settings, "analyzer-check", "remote", remedy=remedy)
         self._zero_span = ZeroSpan(setup, "analyzer-check", table.zero_and_span)
         self._gases = gases_of(setup.settings)
         self._point = table.point or gentlest(setup.envelope)

@@ -43,8 +43,7 @@ class Characterising:
     def __init__(self, setup: Setup) -> None:
         table = parameters(setup.settings, Characterise)
         remote = ["remote"] * table.analyzer_check
-        air = ["air"] * Cooling.needs_air(setup)
-        require(setup.settings, "characterise", *air, "valve", "exhaust", "flow", "gases", *remote)
+        require(setup.settings, "characterise", "valve", "exhaust", "flow", "gases", *remote)
         points = points_of(setup, "characterise", table.points, PAPER_POINTS)
         remedy = ". List points that the map covers, or sweep these first"
         require_inside(setup.envelope, points, "procedures.characterise.points", remedy)

@@ -38,12 +38,9 @@ class Cooling:
             if broken:
                 raise SetupError(f"procedures.cool-down.{key}", f"it is {cause}")
         if air_l_min:
-            require(setup.settings, procedure, "air")
+            remedy = ". With procedures.cool-down.air_l_min = 0, motoring alone cools, slowly"
+            require(setup.settings, procedure, "air", remedy=remedy)
         self._demand = Demand(speed_rpm, aux_air_l_min=air_l_min)
-
-    @staticmethod
-    def needs_air(setup: Setup) -> bool:
-        return parameters(setup.settings, CoolDown).air_l_min != 0
 
     def __call__(self, view: View) -> Steps:
         began_s = view.clock_s

@@ -15,16 +15,16 @@ class Stage(NamedTuple):
     weight: float = 1.0  # its share of the progress
 
 
-def in_stages(view: View, stages: Sequence[Stage], done: float = 0.0) -> Steps:
-    """One after the other, with one progress that never goes back. Returns the last one's value.
+def in_stages(view: View, stages: Sequence[Stage], done: float = 0.0, later: float = 0.0) -> Steps:
+    """One after the other, with one progress that never goes back. Returns their values.
 
-    `done` is the weight of what was finished before.
+    `done` is the weight of what was finished before, and `later` that of what follows.
     """
-    total, result = done + sum(stage.weight for stage in stages), None
+    total, results = done + sum(stage.weight for stage in stages) + later, []
     for label, steps, weight in stages:
-        result = yield from _labelled(view, label, steps, done / total, weight / total)
+        results.append((yield from _labelled(view, label, steps, done / total, weight / total)))
         done += weight
-    return result
+    return results
 
 
 def with_teardown(steps: Steps, teardown: Steps) -> Steps:

@@ -51,6 +51,21 @@ def fire(view: View, demand: Demand) -> Steps:
             raise ProcedureFailed("An interlock keeps the fuel off.")
 
 
+def arrive(view: View, demand: Demand, activity: str) -> Steps:
+    """Until the gate, which sets the pace, sends what is asked for."""
+    motored = demand._replace(bmep_bar=0.0, spark_deg=0.0)
+    wanted = (demand if demand.fuel_on else motored)[:5]
+    last, moved_s = None, view.clock_s
+    while view.clock_s - moved_s <= GIVE_UP_S:
+        view.show(activity)
+        yield demand
+        if all(abs(a - b) < 1e-6 for a, b in zip(view.command[:5], wanted, strict=True)):
+            return
+        if view.command != last:
+            last, moved_s = view.command, view.clock_s
+    raise ProcedureFailed("An interlock keeps the setpoints from being sent.")
+
+
 def hold(view: View, demand: Demand, seconds: float, activity: str) -> Steps:
     for _ in lasting(view, seconds, activity):
         yield demand

@@ -19,11 +19,7 @@ def missing(settings: Settings, *needs: str) -> list[str]:
     inputs, outputs, analyzer = settings.inputs, settings.outputs, settings.analyzer
     unmeasured = [GAS_ROLES[gas] for gas in SPECIES if gas not in gases_of(settings)]
     known = {
-        "air": (
-            "aux_air_l_min" in outputs,
-            "auxiliary air (outputs.aux_air_l_min; or set procedures.cool-down.air_l_min = 0 "
-            "to cool by motoring alone)",
-        ),
+        "air": ("aux_air_l_min" in outputs, "auxiliary air (outputs.aux_air_l_min)"),
         "valve": ("sample_position" in outputs, "a sample valve (outputs.sample_position)"),
         "exhaust": ("exhaust_temp_c" in inputs, "an exhaust temperature (inputs.exhaust_temp_c)"),
         "flow": (
@@ -40,10 +36,9 @@ def missing(settings: Settings, *needs: str) -> list[str]:
     return [known[need][1] for need in dict.fromkeys(needs) if not known[need][0]]
 
 
-def require(settings: Settings, procedure: str, *needs: str) -> None:
+def require(settings: Settings, procedure: str, *needs: str, remedy: str = "") -> None:
     if lacking := missing(settings, *needs):
-        cause = f"this cell lacks {'; '.join(lacking)}"
-        raise SetupError(f"procedures.{procedure}", cause)
+        raise SetupError(f"procedures.{procedure}", f"this cell lacks {'; '.join(lacking)}{remedy}")
 
 
 def require_inside(envelope: Envelope, points: Iterable[Point], key: str, remedy: str = "") -> None:

@@ -2,9 +2,16 @@
 
 from collections.abc import Iterable, Mapping
 from difflib import get_close_matches
-from typing import Annotated, Any, Literal, TypeVar, get_args
+from typing import Annotated, Any, Literal, Self, TypeVar, get_args
 
-from pydantic import BaseModel, BeforeValidator, Field, PlainValidator, ValidationError
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    Field,
+    PlainValidator,
+    ValidationError,
+    model_validator,
+)
 
 from policy.model.catalyst import SamplePosition
 from policy.model.engine_map import COLUMN_RANGES, MAX_POINTS
@@ -71,6 +78,12 @@ class AnalyzerCheck(Frozen):
     step_s: Annotated[float, Field(ge=5, le=120)] = 20.0
     point: Annotated[Point | None, PlainValidator(checked_point)] = None
 
+    @model_validator(mode="after")
+    def _checks_something(self) -> Self:
+        if not self.steps and not self.zero_and_span:
+            raise ValueError("with neither steps nor zero_and_span there is nothing to check")
+        return self
+
 
 class ColdStart(Frozen):
     strategies: Names | None = None
@@ -90,11 +103,17 @@ class Sweep(Frozen):
     slope_k_min: Positive = 5.0
     band_share: Positive = 0.03
     slope_share_min: Positive = 0.05
-    timeout_s: Seconds = 400.0
+    timeout_s: Seconds = 600.0
     on_timeout: Literal["measure", "skip", "stop"] = "measure"
     average_s: Interval = 10.0
     skip_above_c: Positive | None = None  # default: 10 K under the overtemperature trip
     analyzer_check: bool = False
+
+    @model_validator(mode="after")
+    def _can_settle(self) -> Self:
+        if self.timeout_s < self.window_s:
+            raise ValueError("timeout_s is shorter than window_s, so no point could be steady")
+        return self
 
 
 class Characterise(Frozen):

@@ -83,8 +83,11 @@ class Script:
         """A call without `yield from` does nothing, which must not go unnoticed."""
 
         def started() -> Steps:
-            self._unstarted = ""
-            return (yield from steps)
+            self._unstarted, began_s = "", self._view.clock_s
+            result = yield from steps
+            if self._view.clock_s == began_s:  # a loop of such steps would never end the tick
+                yield self._demand
+            return result
 
         self._check_started()
         self._unstarted = name
@@ -100,18 +103,8 @@ class Script:
         test = (self._demand.test if was_firing else view.new_test()) if target.fuel_on else 0
         if target.fuel_on and not was_firing:
             yield from moves.motor(view, target.speed_rpm, target.sample_position)
-        self._demand = target = target._replace(test=test)
-        wanted = target[:5] if target.fuel_on else (target.speed_rpm, 0, 0, False, target[4])
-        # The gate sets the pace. It has stopped short if the command no longer moves.
-        last, moved_s = None, view.clock_s
-        while view.clock_s - moved_s <= moves.GIVE_UP_S:
-            view.show("setting")
-            yield target
-            if all(abs(a - b) < 1e-6 for a, b in zip(view.command[:5], wanted, strict=True)):
-                return
-            if view.command != last:
-                last, moved_s = view.command, view.clock_s
-        raise ProcedureFailed("An interlock keeps the setpoints from being sent.")
+        self._demand = target._replace(test=test)
+        yield from moves.arrive(view, self._demand, "setting")
 
     def _ramp(self, target: Demand, seconds: float) -> Steps:
         if target.fuel_on != self._demand.fuel_on:

@@ -98,7 +98,13 @@ class StepRunner:
         self._teardown = _written_out(listed.teardown, f"{prefix}teardown")
         _check_channels([*self._steps, *self._teardown], setup)
         self._demands = _walk(self._steps, Demand(), setup)
-        _walk(self._teardown, self._demands[-1], setup)
+        # A time-out can come at any step, and the teardown has to work from there.
+        places = (each.place for each in self._steps)
+        for demand, place in dict(zip(self._demands[1:], places, strict=True)).items():
+            try:
+                _walk(self._teardown, demand, setup)
+            except SetupError as error:
+                raise SetupError(error.key, f"if it follows {place}, {error.cause}") from None
 
     def __call__(self, view: View) -> Steps:
         script = Script(view)

@@ -15,7 +15,6 @@ from realtime.procedures.stability import Stability, Tolerance
 from realtime.procedures.view import ProcedureFailed, Steps, View
 from realtime.procedures.zero_span import ZeroSpan
 from realtime.roles import GAS_ROLES
-from realtime.settings import SetupError
 from realtime.setup import Setup
 from realtime.tick import Demand, Level
 
@@ -39,8 +38,6 @@ class Sweeping:
         table = self._table
         remote = ["remote"] * table.analyzer_check
         require(settings, "sweep", "valve", "exhaust", "flow", "gases", *remote)
-        if table.timeout_s < table.window_s:
-            raise SetupError("procedures.sweep.timeout_s", "it is shorter than window_s")
         # As in the paper, the spark starts advanced and is retarded.
         mapped = sorted(setup.engine_map.points, key=lambda p: (*p[:2], -p.spark_deg))
         self._points = points_of(setup, "sweep", table.points, mapped)
@@ -53,16 +50,21 @@ class Sweeping:
         self._needed = ["speed_rpm", "bmep_bar", "exhaust_temp_c", *_GASES]
 
     def __call__(self, view: View) -> Steps:
+        if left := [point for point in self._points if point not in self._finished]:
+            yield from self._zero_span.around(view, self._sweep(view, left))
+
+    def _sweep(self, view: View, left: list[Point]) -> Steps:
         count = len(self._points)
-        stages = [
-            Stage(f"point {number} of {count}, {point}", self._visit(view, point))
-            for number, point in enumerate(self._points, 1)
-            if point not in self._finished
-        ]
-        if stages:
-            yield from self._zero_span.around(view, in_stages(view, stages, count - len(stages)))
+        labels = {
+            point: f"point {n} of {count}, {point}" for n, point in enumerate(self._points, 1)
+        }
+        stages = [Stage(labels[point], self._visit(view, point)) for point in left]
+        measured = yield from in_stages(view, stages, done=count - len(left))
+        if not any(measured) and len(left) == count:
+            raise ProcedureFailed("No point of the sweep could be measured.")
 
     def _visit(self, view: View, point: Point) -> Steps:
+        """Returns whether the point was measured."""
         demand = moves.fired(point, _POSITION)
         try:
             yield from self._go(view, demand)
@@ -75,7 +77,7 @@ class Sweeping:
                 "point-skipped", f"{point} is left out: {cause}.", {"point": point}, Level.WARN
             )
             yield from self._recover(view)
-            return
+            return False
         state = f"{unsteady} still unsteady" if unsteady else "steady"
         text = (
             f"{point}: {state} after {settled_s:.0f} s, exhaust {means['exhaust_temp_c']:.0f} °C."
@@ -87,6 +89,7 @@ class Sweeping:
             "means": means,
         }
         view.report(RESULT, text, data, Level.WARN if unsteady else Level.INFO)
+        return True
 
     def _go(self, view: View, demand: Demand) -> Steps:
         if not view.command.fuel_on:
@@ -96,6 +99,7 @@ class Sweeping:
         for step in moves.ramp(view, start, demand, self._table.ramp_s, "moving"):
             view.show("moving", 0.0)
             yield step
+        yield from moves.arrive(view, demand, "moving")
 
     def _settle(self, view: View, demand: Demand) -> Steps:
         """Returns the channel that was still unsteady at the time-out, or nothing."""

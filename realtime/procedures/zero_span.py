@@ -1,7 +1,5 @@
 """Purge, zero and span, before and after a test."""
 
-from collections.abc import Sequence
-
 from realtime.procedures.flow import Stage, in_stages, lasting, with_teardown
 from realtime.procedures.moves import GIVE_UP_S, Means, cut_fuel, hold, response_s
 from realtime.procedures.needs import require
@@ -30,17 +28,16 @@ class ZeroSpan:
         """`share` is the part of the progress that each check takes."""
         share = share if self._wanted else 0.0
         before: _Readings = {}
-        body = [
+        first = [
             Stage("", self._check(view, "before", before), share),
             Stage("", test, 1 - 2 * share),
         ]
-        after = [
+        last = [
             Stage("", cut_fuel(view), 0.0),
             Stage("", self._check(view, "after", before), share),
         ]
-        unspent = Stage("", _nothing(), share)
         yield from with_teardown(
-            in_stages(view, [*body, unspent]), in_stages(view, after, done=1 - share)
+            in_stages(view, first, later=share), in_stages(view, last, done=1 - share)
         )
 
     def _check(self, view: View, when: str, before: _Readings) -> Steps:
@@ -72,7 +69,7 @@ class ZeroSpan:
 
     def _read(self, view: View, mode: AnalyzerMode, found: _Readings) -> Steps:
         name, analyzer = mode.name.lower(), self._settings.analyzer
-        gases: Sequence[str] = [g for g in GAS_ROLES if analyzer and g in analyzer.order]
+        gases = [gas for gas in GAS_ROLES if analyzer and gas in analyzer.order]
         demand = yield from _switch(view, mode)
         settle_s = max(self._table.settle_s, response_s(self._settings))
         yield from hold(view, demand, settle_s, f"{name} gas")
@@ -116,7 +113,3 @@ def _switch(view: View, mode: AnalyzerMode) -> Steps:
         view.show(f"switching to {mode.name.lower()}", 0.0)
         yield demand
     return demand
-
-
-def _nothing() -> Steps:
-    yield from ()
