@@ -1,0 +1,198 @@
+import json
+import re
+import shutil
+from html import unescape
+from pathlib import Path
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from hypothesis.extra.numpy import arrays
+
+from bench.report.digest import digest
+from bench.report.panels import MOST_POINTS, thinned
+from bench.report.starts import find_starts, held_s
+from realtime.recording.reader import Run
+
+UNFINISHED = "DELETE FROM meta WHERE key = 'summary'"
+AWKWARD = '</script><img src=x onerror="window.ran=1"><!-- & é'
+
+
+def digested(path):
+    with Run(path) as run:
+        return digest(run, "A", path.name)
+
+
+def text_of(lightoff, *runs):
+    outcome = lightoff("report", *runs, "--out", "report.html")
+    assert outcome.status == 0, outcome.err
+    page = re.sub(
+        r"<(script|style).*?</\1>", "", Path("report.html").read_text("utf-8"), flags=re.S
+    )
+    return " ".join(unescape(re.sub("<[^>]*>", " ", page)).split())
+
+
+def event(level, code, text, data=None, clock_s=5.0):
+    return "INSERT INTO events VALUES (0, ?, ?, ?, ?, ?)", (
+        clock_s,
+        level,
+        code,
+        text,
+        json.dumps(data),
+    )
+
+
+def test_totals_are_the_summarys_with_basis_and_validity(lightoff, completed):
+    with Run(completed) as run:
+        measured = run.summary["measured"]
+    text, row = text_of(lightoff, completed), "{co_mg:,.0f} {nox_mg:.1f} {thc_mg:.1f} – –"
+    assert row.format(**measured) + " model valid" in text
+    assert row.format(**measured["regulatory"]) + " regulatory valid" in text
+    assert "the cell was simulated" in text
+
+
+def test_curves_end_at_the_totals(completed):
+    run = digested(completed)
+    [start] = run.starts
+    for gas in ("co", "nox", "thc"):
+        for source, prefix in (("measured", "measured_"), ("estimated", ""), ("true", "true_")):
+            total = run.totals[source][f"{gas}_mg"]
+            assert start.signals[f"{prefix}{gas}_mg"][-1] == pytest.approx(total, rel=1e-4)
+
+
+def test_measured_light_off_is_the_cells_own(completed):
+    [start] = digested(completed).starts
+    signals = start.signals
+    for gas in ("co", "nox", "thc"):
+        slip = np.diff(signals[f"true_{gas}_mg"]) / 0.1 / signals[f"engine_out_{gas}_mg_s"][1:]
+        true_s = signals["time_s"][1:][slip > 0.5][-1] + 0.1
+        assert start.light_off_s("measured", gas, 50) == pytest.approx(true_s, abs=0.35)
+
+
+def test_a_blip_is_no_light_off():
+    time_s = np.arange(0, 20, 0.1)
+    conversion = np.where((time_s < 1) | (time_s > 7.05), 60.0, np.nan)
+    assert held_s(time_s, conversion, 50) == pytest.approx(7.1)
+    assert held_s(time_s, conversion, 90) is None
+
+
+def test_a_test_on_a_running_engine_is_no_start():
+    test = np.repeat([0.0, 1, 0, 2, 0, 3], 50)
+    bsfc = np.repeat([0.0, 250, 250, 250, 0, 250], 50)
+    starts, count = find_starts({"time_s": np.arange(300) / 10, "test": test, "bsfc_g_kwh": bsfc})
+    assert count == 2 and [(s.test, s.began_s) for s in starts] == [(1, 5.0), (3, 25.0)]
+
+
+def test_a_trip_shows_its_own_channel_around_it(lightoff, completed, tripped):
+    [trip] = digested(tripped).trips
+    oil, at_s = trip.plots[0], trip.events[0].clock_s
+    [line] = oil["lines"]
+    assert oil["title"] == "oil_bar, bar" and line["y"][0] > 2 and min(line["y"]) < 0.8
+    assert line["x"][0] == pytest.approx(at_s - 10) and line["x"][-1] > at_s
+    text = text_of(lightoff, completed, tripped)
+    assert f"B Tripped at {at_s:.1f} s" in text and "strategy policy best" in text
+    assert "do not compare directly" in text
+
+
+def test_an_unfinished_run_gets_the_same_totals(lightoff, completed, edited):
+    whole, killed = digested(completed), digested(edited(UNFINISHED))
+    for source, totals in killed.totals.items():
+        for key in {"co_mg", "nox_mg", "thc_mg", "fuel_g", "bsfc_g_kwh"} & set(totals):
+            assert totals[key] == pytest.approx(whole.totals[source][key], rel=1e-3)
+    assert list(killed.totals) == list(whole.totals)
+    assert "The recording has no end" in text_of(lightoff, edited(UNFINISHED))
+
+
+@pytest.mark.parametrize("ticks", [0, 1, 10])
+def test_a_run_that_never_fired(lightoff, edited, ticks):
+    run = edited(UNFINISHED, f"DELETE FROM ticks WHERE number >= {ticks}", "DELETE FROM events")
+    assert "No test was run" in text_of(lightoff, run)
+
+
+@pytest.mark.parametrize("kept", [(), ("test", "speed_rpm"), ("test", "bsfc_g_kwh", "co_ppm")])
+def test_a_run_with_few_channels(lightoff, edited, kept):
+    rename = "UPDATE channels SET name = 'x' || name WHERE NOT instr(?, ' ' || name || ' ')"
+    text = text_of(lightoff, edited(UNFINISHED, (rename, [f" {' '.join(kept)} "])))
+    assert ("Speed, rpm" in text) == ("speed_rpm" in kept) and "Fuel on." in text
+
+
+def test_a_replay(lightoff, completed):
+    assert lightoff("replay", completed, "--out", "again.run").status == 0
+    text = text_of(lightoff, completed, "again.run")
+    assert "replayed" in text and "+0.0 %" in text and "configurations are the same" in text
+
+
+def test_a_flood_of_events_keeps_the_trip_and_the_results(lightoff, edited):
+    flood = [event("warn", "limit", "Again.")] * 800
+    result = event("info", "point-result", "Done.", {"point": [1000, 2], "mean": {"co_ppm": 12.5}})
+    text = text_of(lightoff, edited(*flood, result, event("stop", "late", "Last.", clock_s=20.0)))
+    assert text.count("Last.") == 3 and "more events are in the recording" in text
+    assert "point mean.co_ppm" in text and "1000, 2 12.5" in text
+
+
+def test_a_long_run_is_thinned_and_keeps_one_ticks_spike(edited):
+    longer = """
+        WITH RECURSIVE n(k) AS
+            (SELECT max(number) + 1 FROM ticks UNION ALL SELECT k + 1 FROM n WHERE k < 12000)
+        INSERT INTO ticks SELECT k, k / 10.0, 0, x'', x'', NULL, x'', x'', channel_values
+        FROM n, ticks WHERE number = 200"""
+    spike = """
+        UPDATE ticks SET channel_values = put(channel_values, 'speed_rpm', 4321)
+        WHERE number = 7777"""
+    speed = digested(edited(UNFINISHED, longer, spike)).overview[0]["lines"][0]
+    assert max(speed["y"]) == 4321 and len(speed["y"]) <= MOST_POINTS
+
+
+@given(arrays(float, st.integers(1, 200), elements=st.floats(-9, 9) | st.just(np.nan)))
+def test_thinning_keeps_extremes_ends_and_gaps(values):
+    kept = thinned(values, 30)
+    assert len(kept) <= 32 and kept[0] == 0 and kept[-1] == len(values) - 1
+    assert np.isnan(values[kept]).any() == np.isnan(values).any()
+    for extreme in (np.fmin, np.fmax):
+        np.testing.assert_equal(extreme.reduce(values[kept]) + 0, extreme.reduce(values) + 0)
+
+
+def test_refusals(lightoff, completed, edited):
+    Path("table.csv").write_text("a,b\n")
+    Path("cut.run").write_bytes(completed.read_bytes()[:9000])
+    broken = edited("UPDATE documents SET data = x'00' WHERE name = 'policy'")
+    for runs, out, cause in [
+        (["missing.run"], "a.html", "missing.run"),
+        ([completed, "table.csv"], "a.html", "not a run"),
+        (["cut.run"], "a.html", "damaged"),
+        ([broken], "a.html", "damaged"),
+        ([completed] * 27, "a.html", "at most 26"),
+        ([completed], broken, "never overwritten"),
+    ]:
+        outcome = lightoff("report", *runs, "--out", out)
+        assert outcome.status == 2 and cause in " ".join(outcome.err.split())
+    assert not Path("a.html").exists()
+
+
+def test_in_a_browser(lightoff, edited, tripped, require, tmp_path):
+    from playwright.sync_api import sync_playwright
+
+    chromium = require(shutil.which("chromium") or shutil.which("google-chrome"), "chromium")
+    noted = edited(event("info", "note", AWKWARD), name="<b>&.run")
+    assert lightoff("report", noted, tripped, "--out", "a.html", "--json").json["out"] == "a.html"
+    with sync_playwright() as playwright:
+        page, seen = playwright.chromium.launch(executable_path=chromium).new_page(), []
+        page.set_default_timeout(180_000)
+        page.on("pageerror", lambda error: seen.append(error))
+        page.on("request", lambda request: seen.append(request.url))
+        page.goto(address := (tmp_path / "a.html").as_uri())
+        assert AWKWARD in page.inner_text("#run-A") and "<b>&.run" in page.inner_text(
+            ".legend >> nth=1"
+        )
+        plots = page.locator("#starts .plot")
+        assert plots.count() == page.locator("#starts .plot:has(.js-line)").count() == 18
+
+        lines = plots.first.locator(".scatterlayer .trace")
+        assert lines.count() == 4
+        page.uncheck("#starts input[name=of-1]")
+        assert lines.count() == 2
+
+        plots.first.evaluate("p => Plotly.relayout(p, {'xaxis.range[0]': 2, 'xaxis.range[1]': 9})")
+        assert plots.last.evaluate("plot => plot.layout.xaxis.range") == [2, 9]
+        assert page.evaluate("window.ran") is None and seen == [address]
