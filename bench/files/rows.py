@@ -136,8 +136,12 @@ def _separator(sample: list[str]) -> str:
         return sum(is_value(cell) for cells in rows for cell in cells), bool(rows)
 
     best = max("\t;|,", key=score)
-    in_use = best != "," and score(best)[0]
-    return BLANKS if not in_use and score(BLANKS)[0] > score(best)[0] else best
+    if best != "," and score(best)[0]:
+        return best
+    # Commas that no row of names has are decimal marks.
+    names_have_commas = any("," in line and re.search(r"[^\W\deE_]", line) for line in sample)
+    to_beat = score(best)[0] if names_have_commas or best != "," else 0
+    return BLANKS if score(BLANKS)[0] > to_beat else best
 
 
 @contextmanager

@@ -29,6 +29,7 @@ class TimeAxis:
         self._scale = 1.0
         self._origin = 0.0
         self._previous: float | None = None
+        self._is_dated = False
         filled = [cell for cell in sample if not is_empty(cell)]
         self.is_clock = 2 * sum(parse_moment(cell) is not None for cell in filled) > len(filled)
         if not self.is_clock:
@@ -58,8 +59,11 @@ class TimeAxis:
                 "write hh:mm:ss, or add [mm:ss] to the column's name"
             )
         previous = seconds if self._previous is None else self._previous
-        if len(moment.days) == 1:
-            return seconds + moment.days[0] * DAY_S
+        if self._previous is None:
+            self._is_dated = len(moment.days) == 1
+        if self._is_dated and moment.days:
+            readings = (seconds + day * DAY_S for day in moment.days)
+            return min(readings, key=lambda reading: abs(reading - previous))
         # Without a certain date, a clock that falls by half a turn has passed midnight.
         # Spreadsheets drop the hours of times with fractions, and those turn every hour.
         turn = 3600 if cell.count(":") == 1 and not moment.two_parts and not moment.days else DAY_S

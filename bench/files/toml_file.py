@@ -90,6 +90,8 @@ def _is_windows_path(inside: str) -> bool:
     escapes = re.findall(r"\\(u[0-9a-fA-F]{4}|U[0-9a-fA-F]{8}|.|$)", inside)
     if any(len(escape) <= 1 and escape not in tuple('btnfr"\\') for escape in escapes):
         return True
+    if "\\" in escapes[1:] or '"' in escapes:  # whoever wrote this knows about escapes
+        return False
     looks_like_path = re.search(r"^[A-Za-z]:\\|^\.\.?\\|\.[A-Za-z]\w{1,5}$", inside)
     return bool(looks_like_path) and any(escape in tuple("btnfr") for escape in escapes)
 

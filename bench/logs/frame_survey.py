@@ -14,7 +14,7 @@ from dbc.decode import MessageIndex, decode
 from dbc.field import Field
 from dbc.frame import BUS_OFF_ERROR_CLASS, ERROR, EXTENDED, REMOTE, Frame
 
-BATCH_FRAMES = 20_000
+BATCH_FRAMES = 2048
 MAX_IDS_LISTED = 4096
 
 

@@ -12,7 +12,6 @@ from policy.model.arrays import Floats
 
 BLOCK_ROWS = 4096
 MAX_BUSES = 256
-MAX_CHANNELS = 100_000
 
 
 class Channel(NamedTuple):

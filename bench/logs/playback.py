@@ -4,10 +4,10 @@ import signal
 import threading
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 from bench.errors import InputError
 from bench.live.recording import finish, new_writer
@@ -39,32 +39,33 @@ class Playback:
         self.interrupted = False
         self._may_raise = False
         self._recorder: Recorder | None = None
-        if options.out:
-            writer = new_writer(options.out, "replay", setup, perception, **meta)
-            self._recorder = Recorder(writer, RECORDED_AT_ONCE)
+        with ExitStack() as stack:
+            stack.enter_context(self._signals())
+            if options.out:
+                writer = new_writer(options.out, "replay", setup, perception, **meta)
+                self._recorder = Recorder(writer, RECORDED_AT_ONCE)
+            self._cleanup = stack.pop_all()
 
-    def __enter__(self) -> "Playback":
+    def __enter__(self) -> Self:
         return self
 
     def __exit__(self, error: object, *_: object) -> None:
-        if error and self._recorder:
-            self._recorder.writer.discard()
+        with self._cleanup:
+            if error and self._recorder:
+                self._recorder.writer.discard()
 
     def play(self, inputs: Iterable[Any], step: Callable[[Any], TickRecord]) -> None:
         """Ctrl-C breaks off reading and waiting at once, but never a tick or its recording."""
         began_s, clock_s, waiting = time.monotonic(), 0.0, iter(inputs)
-        with self._signals():
-            try:
-                while True:
-                    self._may_raise = True
-                    self._wait_until(began_s, clock_s)
-                    given = None if self.interrupted else next(waiting, None)
-                    self._may_raise = False
-                    if given is None:
-                        break
-                    clock_s = self._take(step(given))
-            except KeyboardInterrupt:
-                self.interrupted = True
+        with suppress(KeyboardInterrupt):
+            while True:
+                self._may_raise = True
+                self._wait_until(began_s, clock_s)
+                given = None if self.interrupted else next(waiting, None)
+                self._may_raise = False
+                if given is None:
+                    break
+                clock_s = self._take(step(given))
         if self.interrupted:
             text = "The replay was interrupted, and covers only the time up to here."
             self.tally.events.append(Event(clock_s, Level.STOP, "stop-requested", text))

@@ -8,6 +8,7 @@ from typing import Any
 from bench.errors import InputError
 from bench.logs.differences import Differences
 from bench.logs.playback import Options, Playback
+from bench.logs.shortfalls import TOTALS
 from bench.results.measured import measured_emissions
 from realtime.control import Control
 from realtime.recording.reader import Run, StoredTick
@@ -15,8 +16,6 @@ from realtime.setpoints import SETPOINT_CHANNELS
 from realtime.setup import Setup
 from realtime.shadow import LOGGED, LOGGED_CHANNELS, Shadow
 from realtime.tick import Event, Sample, TickInput, TickRecord
-
-_TOTALS = ("co_mg", "nox_mg", "thc_mg", "fuel_g", "bsfc_g_kwh")
 
 
 def replay_run(run: Run, setup: Setup, options: Options) -> dict[str, Any]:
@@ -37,13 +36,13 @@ def replay_run(run: Run, setup: Setup, options: Options) -> dict[str, Any]:
             "max_setpoint_difference": replay.largest_difference,
             "setpoint_differences": replay.differences.summary(run.fuel_on_s),
             "changed": changed,
-            "recorded": {key: recorded.get(key) for key in _TOTALS} if recorded else None,
+            "recorded": {key: recorded.get(key) for key in TOTALS} if recorded else None,
             "warnings": []
             if run.summary
             else ["the run is unfinished; it ends without a shutdown"],
         }
         if recorded.get("co_mg", 0) is None:  # the replay of a log that had no operating points
-            summary |= dict.fromkeys(_TOTALS)
+            summary |= dict.fromkeys(TOTALS)
         if not options.out:
             summary["measured"] = None if playback.interrupted else measured_emissions(run)
         return playback.finish(summary)

@@ -15,7 +15,8 @@ def lines_about(summary: Mapping[str, Any]) -> Iterator[str]:
 
 def _lines(summary: Mapping[str, Any]) -> Iterator[str]:
     if not summary["duration_s"] and summary["final_state"]:
-        yield f"Last estimated state, °C: {', '.join(f'{t:.1f}' for t in summary['final_state'])}"
+        state = ("–" if value is None else f"{value:.1f}" for value in summary["final_state"])
+        yield f"Last state (T1, T2, T3, ΔT1, T4, ΔT2), °C: {', '.join(state)}"
     if "inputs" in summary:
         yield from _inputs(summary["inputs"], summary["missing"])
     yield from _setpoints(summary)

@@ -7,6 +7,8 @@ import numpy as np
 
 from policy.model.arrays import Floats
 
+# An open thermocouple input drifts to the top of its range, which type K's limits do not catch.
+OPEN_INPUT_ABOVE_C = 1050.0
 MAX_GAPS_LISTED = 20
 SHORTEST_GAP_S = 0.5
 GAP_IN_USUAL_STEPS = 5

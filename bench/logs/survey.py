@@ -11,13 +11,16 @@ from bench.logs import gateway
 from bench.logs.formats import open_log
 from bench.logs.frame_survey import FrameSurvey
 from bench.logs.log import Log
-from bench.logs.statistics import MAX_GAPS_LISTED, ChannelStatistics, Span, duration_text
+from bench.logs.statistics import (
+    MAX_GAPS_LISTED,
+    OPEN_INPUT_ABOVE_C,
+    ChannelStatistics,
+    Span,
+    duration_text,
+)
 from dbc import BENCH_DBC_FILES, units
 from dbc.database import Database, DbcError
 from policy import container
-
-# An open thermocouple input drifts to the top of its range, which type K's limits do not catch.
-OPEN_INPUT_ABOVE_C = 1050.0
 
 Description = dict[str, Any]
 

@@ -19,7 +19,7 @@ from bench.logs.log import Block, Channel, Log, uniquely_named
 from dbc import units
 from policy.model.arrays import Floats
 
-BLOCK_CELLS = 50_000
+BLOCK_CELLS = 30_000
 
 _TIME_NAMES = (
     *("time", "t", "zeit", "elapsed time", "elapsed", "relative time", "time stamp", "timestamps"),

@@ -12,6 +12,7 @@ from realtime.settings import PERIOD_S
 from realtime.shadow import RESTART
 from realtime.tick import Notice, Sample, TickInput
 
+LOG_GAP = "log-gap"
 DISORDER_TICKS = 10  # a step back by no more than this is only frames out of order
 CLOCK_STEP_TICKS = 864_000  # a step ahead by more than a day is a clock being set
 GAP_TICKS = 20
@@ -49,7 +50,7 @@ class Stream:
             yield bucket
 
     def _report(self, bucket: Bucket, text: str) -> None:
-        bucket.notices.append(Notice("log-gap", f"In {self.name} {text}."))
+        bucket.notices.append(Notice(LOG_GAP, f"In {self.name} {text}."))
 
 
 class Timeline:
@@ -70,7 +71,7 @@ class Timeline:
             if step > LONGEST_GAP_TICKS:
                 step, notices = 1, [Notice(RESTART, f"{silence}. The observer starts again.")]
             elif step > max(GAP_TICKS, GAP_IN_USUAL_STEPS * (usual_step or step)):
-                notices = [Notice("log-gap", f"{silence} before this.")]
+                notices = [Notice(LOG_GAP, f"{silence} before this.")]
             elif number >= 0:
                 usual_step = step
             for empty in range(number + 1, number + step):

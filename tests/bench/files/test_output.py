@@ -1,0 +1,50 @@
+import csv
+import math
+import sqlite3
+
+import numpy as np
+import pytest
+
+from bench.errors import InputError
+from bench.files.output import atomic_output, write_csv
+
+
+def test_a_failure_keeps_the_old_file(tmp_path):
+    path = tmp_path / "a.csv"
+    path.write_text("old")
+    with pytest.raises(KeyboardInterrupt), atomic_output(path) as temporary:
+        temporary.write_text("half")
+        raise KeyboardInterrupt
+    assert [(file.name, file.read_text()) for file in tmp_path.iterdir()] == [("a.csv", "old")]
+
+
+def test_refuses_before_any_work(tmp_path):
+    database = sqlite3.connect(tmp_path / "run.csv")
+    database.execute("CREATE TABLE ticks (n)")
+    database.close()
+    (tmp_path / "link.csv").symlink_to(tmp_path / "run.csv")
+    (tmp_path / "in.csv").touch()
+    causes = {
+        "run.csv": "recording",
+        "link.csv": "recording",
+        "no/a.csv": "no folder",
+        "": "folder",
+    }
+    for name, cause in {**causes, "in.csv": "one of the inputs", "x" * 300: "too long"}.items():
+        with (
+            pytest.raises(InputError, match=cause),
+            atomic_output(tmp_path / name, [tmp_path / "in.csv"]),
+        ):
+            pytest.fail("the work began")
+
+
+def test_text_cannot_become_a_formula_and_numbers_stay_numbers(tmp_path):
+    texts = ["=1+1", " @SUM(A1)", "\t-2+3", "a;=1"]
+    write_csv(tmp_path / "a.csv", {"+name": texts, "n": np.array([-1.5, 0.1 + 0.2, math.nan, 2])})
+    assert list(csv.reader((tmp_path / "a.csv").read_text().splitlines())) == [
+        ["'+name", "n"],
+        ["'=1+1", "-1.5"],
+        ["' @SUM(A1)", "0.30000000000000004"],
+        ["' -2+3", ""],
+        ["a;'=1", "2.0"],
+    ]

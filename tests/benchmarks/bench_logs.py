@@ -1,0 +1,95 @@
+"""Replay against real time, import against a bare loop, and how both grow with the log."""
+
+import io
+import json
+import tempfile
+import time
+import tracemalloc
+from contextlib import redirect_stdout, suppress
+from pathlib import Path
+
+import can
+import cantools
+
+from bench.cli import main
+from bench.logs.survey import describe_file
+from dbc import BENCH_DBC_FILES
+from tests.benchmarks.figure import Figure
+
+HOUR_S = 3600
+SHORT_S, LONG_S = 30, 300
+
+
+def measure():
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        short, long = (exported(folder, duration_s) for duration_s in (SHORT_S, LONG_S))
+        for suffix in (".asc", ".blf", ".log"):
+            yield import_ratio(short.with_suffix(suffix))
+        for suffix in (".asc", ".csv"):
+            yield from growth(short.with_suffix(suffix), long.with_suffix(suffix))
+        yield replay_speed(folder)
+
+
+def lightoff(*arguments):
+    with redirect_stdout(io.StringIO()) as printed, suppress(SystemExit):
+        main([*map(str, arguments), "--json"])
+    return json.loads(printed.getvalue())
+
+
+def cpu_s(work, repeats=1):
+    times_s = []
+    for _ in range(repeats):
+        began_s = time.process_time()
+        work()
+        times_s.append(time.process_time() - began_s)
+    return min(times_s)
+
+
+def exported(folder, duration_s):
+    run = folder / f"{duration_s}.run"
+    lightoff("sim", "--fast", "--duration", duration_s, "--out", run)
+    for suffix in (".asc", ".blf", ".log", ".csv") if duration_s == SHORT_S else (".asc", ".csv"):
+        lightoff("export", run, "--out", run.with_suffix(suffix), "--bus-only")
+    return run
+
+
+def bare_loop(path):
+    database = cantools.database.Database()
+    for file in BENCH_DBC_FILES:
+        database.add_dbc_file(file)
+    with can.LogReader(path) as reader:
+        for message in reader:
+            database.decode_message(message.arbitration_id, message.data)
+
+
+def import_ratio(path):
+    ours_s = cpu_s(lambda: describe_file(path, BENCH_DBC_FILES), repeats=3)
+    ratio = ours_s / cpu_s(lambda: bare_loop(path), repeats=3)
+    return Figure(f"Import of {path.suffix}, over a python-can and cantools loop", ratio, "×", 1.5)
+
+
+def peak_bytes(path):
+    tracemalloc.start()
+    try:
+        describe_file(path)
+        return tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+
+
+def growth(short, long):
+    """Scaled to exactly ten times the size, since both runs have the same start and stop."""
+    scale = 10 / (long.stat().st_size / short.stat().st_size)
+    short_s, long_s = (cpu_s(lambda p=path: describe_file(p), 2) for path in (short, long))
+    kind = f"at ten times the size of {short.suffix}"
+    yield Figure(f"Import time {kind}", long_s / short_s * scale, "×", 11)
+    yield Figure(f"Import's peak heap {kind}", peak_bytes(long) / peak_bytes(short), "×", 1.5)
+
+
+def replay_speed(folder):
+    run = folder / "hour.run"
+    recorded = lightoff("sim", "--fast", "--duration", HOUR_S, "--out", run)
+    assert recorded["outcome"] == "completed"
+    ratio = recorded["ticks"] / 10 / cpu_s(lambda: lightoff("replay", run))
+    return Figure("Replay of an hour's run, over real time", ratio, "×", at_least=300)
