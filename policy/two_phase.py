@@ -4,6 +4,7 @@ from bisect import bisect_left
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from policy.cost import DECISION_S, Cost, engine_out_mg_s
 from policy.model import kernel
@@ -64,7 +65,7 @@ class AllTwoPhases:
         engine_out_mg = np.transpose([engine_out_mg_s(each) for each in exhausts]) * DECISION_S
         best = np.full(len(exhausts), engine_map.points.index(engine_map.best_point))
 
-        def run(state: Floats, controls: Floats, seconds: float) -> Floats:
+        def run(state: Floats, controls: NDArray[np.intp], seconds: float) -> Floats:
             feed, leaving = feeds[:, controls].copy(order="C"), np.empty((3, len(controls)))
             steps = model.steps_for(seconds, self._flow_g_s.max(), longest_s=0.25)
             kernel.advance(

@@ -16,6 +16,7 @@ MAX_NODES = 1000
 COLDEST_C = -20.0
 
 _NARROWEST_BAND_K = 100.0
+_CLOSEST_NODES_K = 5.0
 _SETTLING_S = 200.0
 _BEGINNING, _COMPLETE = 0.2, 0.99  # the conversions between which light-off is resolved finely
 
@@ -126,7 +127,7 @@ def light_off_band_c(
 
 
 def _settled_range_c(model: CatalystModel, engine_map: EngineMap) -> tuple[float, float]:
-    """A narrow cell around where every start ends, so that no cold corner sways the choice there."""
+    """A narrow cell around where every start ends, so that no cold corner sways the choice."""
     best = engine_map.at(engine_map.best_point)
     gas_c = best.temperature_c
     start = model.state_from_six((gas_c, gas_c, gas_c, 0.0, gas_c, 0.0))
@@ -144,5 +145,8 @@ def _in_band(
 
 
 def _between(nodes_c: Sequence[float], hottest_c: float) -> tuple[float, ...]:
-    inner = {float(round(node)) for node in nodes_c if COLDEST_C + 5 < node < hottest_c - 5}
-    return (COLDEST_C, *sorted(inner), hottest_c)
+    kept = [COLDEST_C]
+    for node in sorted(map(round, nodes_c)):
+        if kept[-1] + _CLOSEST_NODES_K <= node <= hottest_c - _CLOSEST_NODES_K:
+            kept.append(node)
+    return (*kept, hottest_c)

@@ -24,6 +24,7 @@ _FIRST_CEILING = 0.3
 _PROPOSALS_PER_LIMIT = 10
 _PATTERN_TRIALS_PER_LIMIT = 10
 _CLOSE = 0.01  # weights that differ by less than this share give the same policy
+_SLACK = 0.1  # a mass this far below its limit may need no weight
 _SMALLEST_LIMIT_MG = 1e-3
 
 
@@ -116,9 +117,7 @@ class _Search:
             weights = self._multipliers(ceiling)
             if not self._tried(weights):
                 self._try(weights)
-            elif weights.max() > 0.99 * ceiling and ceiling < HEAVIEST:
-                pass
-            else:
+            elif weights.max() <= 0.99 * ceiling or ceiling == HEAVIEST:
                 return
             if self._multipliers(ceiling).max() > 0.99 * ceiling:
                 ceiling = min(4 * ceiling, HEAVIEST)
@@ -134,7 +133,7 @@ class _Search:
         return np.clip(linprog([0] * count + [-1], rows, fuels, bounds=bounds).x[:-1], 0, ceiling)
 
     def _search_pattern(self) -> None:
-        """Scales all weights together, then each alone, in ever smaller steps."""
+        """Drops the weights of slack limits; scales all together, then each alone, ever less."""
         count = len(self._limited)
         budget = len(self._trials) + _PATTERN_TRIALS_PER_LIMIT * count
         directions = np.unique(np.vstack([np.ones(count), np.eye(count)]), axis=0)[::-1]
@@ -142,8 +141,12 @@ class _Search:
         while step > _CLOSE and len(self._trials) < budget:
             centre = self._best
             signs = (1, -1) if centre.excess else (-1, 1)
-            for sign, direction in itertools.product(signs, directions):
-                weights = np.minimum(centre.weights * np.exp(sign * step * direction), HEAVIEST)
+            slack = centre.mg < (1 - _SLACK) * self._limits_mg
+            moves = (
+                np.exp(sign * step * way) for sign, way in itertools.product(signs, directions)
+            )
+            for factors in (~slack, *moves):
+                weights = np.minimum(centre.weights * factors, HEAVIEST)
                 if not self._tried(weights) and self._try(weights).rank < centre.rank:
                     break
             else:
