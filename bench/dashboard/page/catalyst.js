@@ -37,10 +37,10 @@ export class CatalystPicture {
     this.monoliths.forEach((monolith, n) => {
       const { centres, rim } = STATES[n];
       const knots = centres.map((name, slice) => [monolith.middles[slice], values[name] ?? NaN]);
-      const celsius = (along, radius) =>
-        interpolate(knots, along) + values[rim] * interpolate(this.profile, radius);
-      this.#paintSection(monolith, celsius);
-      this.#paintDisc(DISCS_X[n], (radius) => celsius(monolith.planes[1], radius));
+      const centre = (along) => interpolate(knots, along);
+      const offset = (radius) => values[rim] * interpolate(this.profile, radius);
+      this.#paintSection(monolith, centre, offset);
+      this.#paintDisc(DISCS_X[n], (radius) => centre(monolith.planes[1]) + offset(radius));
     });
   }
 
@@ -62,13 +62,16 @@ export class CatalystPicture {
     setText(byId("sensor-faults"), unsound.map((name) => `${name} ${health(name)}`).join(" · "));
   }
 
-  #paintSection({ left, width }, celsius) {
+  #paintSection({ left, width }, centre, offset) {
     const image = this.#field.createImageData(FIELD_PIXELS, FIELD_PIXELS);
-    for (let pixel = 0; pixel < FIELD_PIXELS ** 2; pixel++) {
-      const along = ((pixel % FIELD_PIXELS) + 0.5) / FIELD_PIXELS;
-      const radius = Math.abs((2 * Math.floor(pixel / FIELD_PIXELS)) / (FIELD_PIXELS - 1) - 1);
-      image.data.set(heat(celsius(along, radius)), 4 * pixel);
-      image.data[4 * pixel + 3] = 255;
+    const shares = Array.from({ length: FIELD_PIXELS }, (_, n) => (n + 0.5) / FIELD_PIXELS);
+    const columns = shares.map(centre);
+    let at = 0;
+    for (const row of shares.map((share) => offset(Math.abs(2 * share - 1)))) {
+      for (const column of columns) {
+        for (const part of heat(column + row)) image.data[at++] = part;
+        image.data[at++] = 255;
+      }
     }
     this.#field.putImageData(image, 0, 0);
     this.pen.drawImage(this.#field.canvas, left, AXIS_Y - RADIUS, width, 2 * RADIUS);

@@ -7,7 +7,8 @@ const TIME_STEPS_S = [5, 10, 20, 30, 60, 120, 300, 600, 1200, 1800, 3600, 7200, 
 /**
  * A lane is { label, range: [low, high], series }; its scale grows beyond `range` to fit.
  * A series is { column, ink, name, sigma, dots, thin }, with columns as indices into a row.
- * `time` is { fromS, toS, zeroS }, or has no `zeroS` for a chart without a time axis.
+ * `time` is { fromS, toS, zeroS, thinned }. Without `zeroS` the chart has no time axis.
+ * Thinned rows hold each column's extremes, which do not pair up into a band.
  */
 export function drawChart(canvas, lanes, rows, time) {
   const { pen, width, height, rem } = surface(canvas);
@@ -28,7 +29,7 @@ export function drawChart(canvas, lanes, rows, time) {
     rule(pen, levels.map((level) => [left, y(level), right, y(level)]));
     rule(pen, marks.map(([s]) => [x(s), top, x(s), bottom]));
     for (const level of levels) write(pen, axisNumber(level), left - 0.4 * rem, y(level), "right");
-    for (const series of lane.series) drawSeries(pen, series, shown, x, y, rem);
+    for (const series of lane.series) drawSeries(pen, series, shown, x, y, rem, time.thinned);
     if (lane.label) write(pen, lane.label, left + 0.2 * rem, top - 0.5 * rem, "left", "text");
     nameSeries(pen, lane.series, shown, right + 0.4 * rem, y, bottom, rem);
   });
@@ -61,17 +62,20 @@ function timeMarks({ fromS, toS, zeroS }, most) {
   return marks;
 }
 
-function drawSeries(pen, { column, ink, sigma, dots, thin }, rows, x, y, rem) {
+function drawSeries(pen, { column, ink, sigma, dots, thin }, rows, x, y, rem, thinned) {
   Object.assign(pen, { strokeStyle: colour(ink), fillStyle: colour(ink), lineJoin: "bevel" });
   if (dots) return drawDots(pen, column, rows, x, y, rem);
-  if (sigma) drawBand(pen, column, sigma, rows, x, y);
+  if (sigma && !thinned) drawBand(pen, column, sigma, rows, x, y);
   pen.lineWidth = (thin ? 0.07 : 0.12) * rem;
   pen.beginPath();
-  let joined = false;
+  let [lastX, lastY] = [NaN, NaN];
   for (const row of rows) {
-    const known = Number.isFinite(row[column]);
-    if (known) pen[joined ? "lineTo" : "moveTo"](x(row[0]), y(row[column]));
-    joined = known;
+    const [atX, atY] = [x(row[0]), y(row[column])];
+    // A dense zigzag takes many times longer to stroke than the same upright bars take to fill.
+    const upright = atX - lastX < pen.lineWidth && Math.abs(atY - lastY) > rem;
+    if (upright) pen.fillRect(lastX - pen.lineWidth / 2, lastY, pen.lineWidth, atY - lastY);
+    if (Number.isFinite(atY)) pen[upright || !Number.isFinite(lastY) ? "moveTo" : "lineTo"](atX, atY);
+    [lastX, lastY] = [atX, atY];
   }
   pen.stroke();
 }

@@ -1,13 +1,15 @@
 // Which channels the strip charts show.
 
 import { drawChart } from "./chart.js";
-import { byId } from "./dom.js";
+import { byId, setText } from "./dom.js";
 import { GASES } from "./readouts.js";
 
 const CENTRE_SENSORS = { t1: "TS1AA", t2: "TS2BA", t3: "TS3AA", t4: "TS5BA" };
 const SHORTEST_S = 30;
 
 export class Trends {
+  #drawn = {};
+
   constructor(layout, history) {
     this.history = history;
     const at = (name) => history.columns.indexOf(name);
@@ -40,10 +42,15 @@ export class Trends {
   }
 
   draw(state) {
-    const { rows, windowS } = this.history;
+    const { rows, windowS, recent } = this.history;
+    const thinned = rows !== recent;
+    const size = `${innerWidth} ${innerHeight}`;
+    if (thinned && rows === this.#drawn.rows && size === this.#drawn.size) return;
+    this.#drawn = { rows, size };
+    setText(byId("line-key"), thinned ? "range of the estimate" : "estimate ±2σ");
     const [firstS, nowS] = [rows[0]?.[0] ?? 0, state.clock_s ?? 0];
     const fromS = Math.max(firstS, nowS - windowS);
-    const time = { fromS, toS: Math.max(nowS, fromS + SHORTEST_S) };
+    const time = { fromS, toS: Math.max(nowS, fromS + SHORTEST_S), thinned };
     const zeroS = nowS - (state.time_s ?? nowS);
     for (const [id, lanes] of Object.entries(this.charts)) {
       drawChart(byId(id), lanes, rows, { ...time, zeroS });
