@@ -72,12 +72,19 @@ def check_outputs(bench: Bench, procedure: str) -> None:
         files, hidden = bench.file.files, bench.file.simulation
         names = (files.map, files.catalyst, files.policy, hidden.map, hidden.catalyst)
         read = [bench.locate(name) for name in (*names, sweep.points) if isinstance(name, str)]
-        check_output(bench.locate(sweep.out), [bench.path, *read])
+        _check_output("sweep", bench.locate(sweep.out), [bench.path, *read])
     if tables.out and procedure in ("characterise", ATTENDED):
         folder = bench.locate(tables.out)
         if folder.exists() and not folder.is_dir():
-            raise InputError("this is a file; name a folder for the tables", folder)
-        check_output(folder / "table.csv" if folder.is_dir() else folder)
+            raise SetupError("procedures.characterise.out", f"{folder} is a file; name a folder")
+        _check_output("characterise", folder / "table.csv" if folder.is_dir() else folder, [])
+
+
+def _check_output(procedure: str, path: Path, read: Sequence[Path]) -> None:
+    try:
+        check_output(path, read)
+    except InputError as error:
+        raise SetupError(f"procedures.{procedure}.out", str(error)) from None
 
 
 def _is_file_name(name: str, path: Path) -> bool:

@@ -36,9 +36,7 @@ class Script:
 
     def __getitem__(self, channel: str) -> float:
         """A channel's present value, or NaN while it has no good one."""
-        if channel not in self._view.values:
-            hint = nearest(str(channel), self._view.values)
-            raise ProcedureFailed(f"There is no channel {channel}.{hint}")
+        self._check_channel(channel)
         return moves.reading(self._view, channel)
 
     def set(self, **setpoints: float | bool | str) -> Steps:
@@ -71,13 +69,18 @@ class Script:
         """Tells the operator how far the procedure has come, from 0 to 1."""
         self._progress = min(max(float(share), 0.0), 1.0)
 
+    def _check_channel(self, channel: str) -> None:
+        if channel not in self._view.values:
+            hint = nearest(str(channel), self._view.values)
+            raise ProcedureFailed(f"There is no channel {channel}.{hint}")
+
     def _target(self, setpoints: dict[str, Any]) -> Demand:
         try:
             return applied(
                 validated(setpoints, Change, "set"), self._demand, self._view.setup, "set"
             )
         except SetupError as error:
-            raise ProcedureFailed(f"{str(error).rstrip('.?')}.") from None
+            raise ProcedureFailed(str(error)) from None
 
     def _tracked(self, name: str, steps: Steps) -> Steps:
         """A call without `yield from` does nothing, which must not go unnoticed."""
@@ -125,7 +128,7 @@ class Script:
 
     def _measure(self, name: str, channels: list[str], seconds: float) -> Steps:
         for channel in channels:
-            self[channel]
+            self._check_channel(channel)
         means = moves.Means(channels)
         for _ in lasting(self._view, max(seconds, PERIOD_S), f"measuring {name}"):
             yield self._demand

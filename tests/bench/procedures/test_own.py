@@ -7,19 +7,7 @@ import pytest
 
 from realtime.recording.reader import Run
 
-STEPS = """
-steps = [
-  { set = { speed_rpm = 1500, bmep_bar = 5, spark_deg = 18, fuel_on = true } },
-  { wait_until = { channel = "TS1AA", above = 60, timeout_s = TIMEOUT } },
-  { repeat = { times = 2, steps = [
-    { ramp = { spark_deg = 8, seconds = 2 } },
-    { wait = { seconds = 1 } },
-    { measure = { name = "late", channels = ["spark_deg", "bmep_bar"], seconds = 1 } },
-    { set = { spark_deg = 18 } },
-  ] } },
-]
-teardown = [{ set = { fuel_on = false, aux_air_l_min = 500 } }, { wait = { seconds = 1 } }]
-"""
+STEPS = (Path(__file__).parents[2] / "fixtures" / "steps_v1.toml").read_text()
 
 FUNCTION = """
 from pathlib import Path
@@ -53,7 +41,7 @@ def trips(summary):
 
 
 def test_steps_are_taken_resumed_and_replayed(sim, assert_replays):
-    Path("own.toml").write_text(STEPS.replace("TIMEOUT", "30"))
+    Path("own.toml").write_text(STEPS)
     first = sim("--procedure", "own.toml", "--fault", "oil-pressure@8", "--out", "1.run", "--json")
     assert [each["name"] for each in first.json["procedure"]["measurements"]] == ["late #1"]
     assert np.nanmax(column("1.run", "set_aux_air_l_min")) == 0  # a trip has no teardown
@@ -71,7 +59,7 @@ def test_steps_are_taken_resumed_and_replayed(sim, assert_replays):
 
 
 def test_a_time_out_names_its_step_and_runs_the_teardown(sim):
-    sim.add("\n[procedures.own]" + STEPS.replace("TIMEOUT", "0.5"))
+    sim.add("\n[procedures.own]\n" + STEPS.replace("timeout_s = 30", "timeout_s = 0.5"))
     summary = sim("--procedure", "own", "--out", "a.run", "--json").json
     [trip] = trips(summary)
     assert "steps[2]: The condition was not met within 0.5 s. TS1AA is " in trip["text"]
@@ -79,7 +67,7 @@ def test_a_time_out_names_its_step_and_runs_the_teardown(sim):
 
 
 def test_a_bad_step_is_blamed_on_its_own_file(sim):
-    Path("own.toml").write_text(STEPS.replace("TIMEOUT", "30").replace("= 8,", "= 40,"))
+    Path("own.toml").write_text(STEPS.replace("= 8,", "= 40,"))
     refused = sim("--procedure", "own.toml")
     assert refused.status == 2
     assert "own.toml: steps[3].repeat.steps[1]: 1500 rpm, 5 bar, 40° is outside" in refused.err
