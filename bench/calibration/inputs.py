@@ -110,8 +110,8 @@ def _completed(recorded: Sequence[tuple[str, RecordedStart]], notes: list[str]) 
         yield Start(name, table, str(start.point or ""))
     if from_map:
         notes.append(
-            f"Where {', '.join(sorted(from_map))} was not measured, the run's engine map stands "
-            "in. Any error of that map ends up in the catalyst."
+            "The run's engine map stands in for what was not measured: "
+            f"{', '.join(sorted(from_map))}. Any error of that map ends up in the catalyst."
         )
 
 

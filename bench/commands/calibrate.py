@@ -1,5 +1,6 @@
 """`lightoff calibrate`: a catalyst file fitted to measured cold starts."""
 
+import os
 import sys
 import time
 from pathlib import Path
@@ -36,6 +37,8 @@ def command(
     Without --validate it holds some of the starts out by itself.
     """
     began_s = time.monotonic()
+    # The fit's matrices are small, and on a busy machine BLAS threads only wait for each other.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     from bench.calibration.inputs import labels_for, load_starts
     from bench.calibration.page import write_page
     from bench.calibration.result import described, error_table

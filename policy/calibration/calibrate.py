@@ -36,11 +36,11 @@ def calibrate(
         fitter, found = Fitter(training, start, progress), len(notes)
         fitter.as_in_the_paper()
         if rounds_left:
-            training = without_strays(training, modelled(training, fitter.catalyst), notes)
+            training = without_strays(training, modelled(training, fitter.catalyst), notes, True)
         if len(notes) == found:
             break
+    validation = without_strays(validation, modelled(validation, fitter.catalyst), notes, False)
     fit = fitter.finish()
-    validation = without_strays(validation, modelled(validation, fit.catalyst), notes)
     return Calibration(fit, judged(training, fit.catalyst), judged(validation, fit.catalyst), notes)
 
 

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from policy.calibration.misfit import STATES, Mask, Misfit
+from policy.calibration.misfit import STATES, Misfit
 from policy.calibration.one_norm import jacobian, minimise
-from policy.calibration.start import GASES, OUTPUTS, Start
+from policy.calibration.start import GASES, OUTPUTS, Mask, Start
 from policy.calibration.unknowns import ENERGY, RATE, Unknowns
 from policy.model.arrays import Floats
 from policy.model.gas import SPECIES

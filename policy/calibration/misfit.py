@@ -7,16 +7,15 @@ from numpy.typing import NDArray
 from scipy.ndimage import uniform_filter1d
 
 from policy.calibration.simulation import Simulation
-from policy.calibration.start import GASES, OUTPUTS, Start, engine_out_of
+from policy.calibration.start import GASES, OUTPUTS, Mask, Start, engine_out_of
 from policy.model.arrays import Floats
 from policy.model.catalyst import STATE_NAMES
+from policy.model.gas import SPECIES
 from policy.model.parameters import Catalyst
-
-Mask = NDArray[np.bool_]
 
 STATES = len(STATE_NAMES)
 # A mean error of 1 K in one temperature costs as much as an error of this share of one emission.
-_SHARE_PER_KELVIN = 0.01
+_SHARE_PER_KELVIN = 0.003
 _EARLY_S = 30.0  # a temperature counts less and less after this: light-off is what matters
 _FIRST_S = 0.55  # the readings that the first state is taken from
 
@@ -111,12 +110,13 @@ def _on_grid(start: Start, time_s: Floats) -> tuple[Floats, Floats, Floats, Floa
     early_s = widths_s / (1 + (time_s / _EARLY_S) ** 2) ** 0.5
     weights[:STATES] = _SHARE_PER_KELVIN * early_s / early_s[own].sum()
     flow_g_s = np.maximum(start.filled("exhaust_g_s")[rows], 0.0)
+    positions = max(sum(map(start.has, GASES)) / len(SPECIES), 1.0)
     for row, name in enumerate(GASES, STATES):
         # Errors count against the start's own emission, so that quick starts weigh as slow ones.
         entering = max(float(np.mean(start.filled(engine_out_of(name)))), 1.0)
         one_second = entering * max(float(flow_g_s[own].mean()), 0.01)
         emitted = np.nansum(measured[row] * flow_g_s * widths_s)
-        weights[row] = flow_g_s * widths_s / max(emitted, one_second)
+        weights[row] = flow_g_s * widths_s / (max(emitted, one_second) * positions)
         least[row] = _LEAST_ERROR_SHARE * entering
     return measured, late_s, widths_s, weights, least
 

@@ -12,6 +12,7 @@ from policy.calibration.start import (
     OUTPUTS,
     SHORTEST_START_S,
     CalibrationError,
+    Mask,
     Start,
     engine_out_of,
 )
@@ -46,9 +47,12 @@ def screened(start: Start, notes: list[str]) -> Start:
 
 
 def without_strays(
-    starts: Sequence[Start], modelled: Sequence[dict[str, Floats]], notes: list[str]
+    starts: Sequence[Start], modelled: Sequence[dict[str, Floats]], notes: list[str], fitted: bool
 ) -> list[Start]:
-    """Leaves out each temperature that is far further from a fitted model than the others are."""
+    """Leaves out each temperature that is far further from the model than the others are.
+
+    Where the model was `fitted` to these starts, only the worst go: they have dragged it along.
+    """
     misses = {
         (number, name): float(np.nanquantile(np.abs(model[name] - start.column(name)), 0.85))
         for number, (start, model) in enumerate(zip(starts, modelled, strict=True))
@@ -57,8 +61,7 @@ def without_strays(
     }
     kept = list(starts)
     usual_k = float(np.median(list(misses.values()))) if misses else 0.0
-    # One failed sensor drags the fit, and the others' errors with it: the worst go first.
-    limit_k = max(_WRONG_K, 6 * usual_k, max(misses.values(), default=0.0) / 2)
+    limit_k = max(_WRONG_K, 6 * usual_k, fitted * max(misses.values(), default=0.0) / 2)
     for (number, name), miss_k in misses.items():
         if miss_k > limit_k:
             start = kept[number]
@@ -120,7 +123,7 @@ def _without_spikes(values: Floats, least: float) -> Floats:
     return cleaned
 
 
-def _failure(start: Start, name: str, values: Floats) -> tuple[np.ndarray, str]:
+def _failure(start: Start, name: str, values: Floats) -> tuple[Mask, str]:
     everywhere = np.isfinite(values)
     if name in GASES:
         entering = float(np.median(start.filled(engine_out_of(name))))
@@ -139,7 +142,7 @@ def _failure(start: Start, name: str, values: Floats) -> tuple[np.ndarray, str]:
     return _frozen(start, name, values), "stands still while the catalyst warms"
 
 
-def _frozen(start: Start, name: str, values: Floats) -> np.ndarray:
+def _frozen(start: Start, name: str, values: Floats) -> Mask:
     """A last run of equal readings, during which all other centres moved a long way."""
     known = np.flatnonzero(np.isfinite(values))
     frozen = np.zeros(len(values), dtype=bool)

@@ -3,10 +3,13 @@
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from policy.model.arrays import Floats
 from policy.model.catalyst import STATE_NAMES, SamplePosition
 from policy.model.gas import SPECIES
+
+Mask = NDArray[np.bool_]
 
 LONGEST_START_S = 600.0  # what comes later is not used
 SHORTEST_START_S = 5.0

@@ -1,0 +1,63 @@
+import numpy as np
+import pytest
+
+from bench.results.cold_start_tables import cold_start_tables
+from bench.results.measured_states import SENSORS
+from policy.model.point import Point
+from realtime.observer.estimate import Health
+
+CLOCK_S = np.arange(300) / 10
+FIRED_S = np.maximum(CLOCK_S - 5, 0)
+POINT = Point(1500.0, 5.0, 18.0)
+
+
+def lagged_ramp(per_s):
+    return 25 + per_s * (FIRED_S + 0.5 * np.expm1(-FIRED_S / 0.5))
+
+
+def start(position, wet_ppm, per_s=10.0, **changes):
+    """CO steps at fuel on, and is read dry, 2.5 s late and through a lag of 0.8 s."""
+    rims = ("AB", "BD", "BE", "BH")
+    return {
+        "test": ((CLOCK_S > 4.99) & (CLOCK_S < 24.99)) * 1.0,
+        **{f"wanted_{name}": x for name, x in POINT._asdict().items()},
+        "set_sample_position": position,
+        "exhaust_g_s": 15.0,
+        "exhaust_temp_c": 700.0,
+        "co_ppm": -wet_ppm / 0.88 * np.expm1(-np.maximum(FIRED_S - 2.5, 0) / 0.8),
+        **{name: lagged_ramp(per_s - 2 * name.endswith(rims)) for name in SENSORS},
+        **changes,
+    }
+
+
+def test_three_positions_make_one_table(recorded):
+    starts = (start(0, 8000, per_s=9), start(1, 5000), start(2, 3000, per_s=11))
+    tables = cold_start_tables([recorded(CLOCK_S, each) for each in starts])
+    assert list(tables) == [POINT]
+    table = tables[POINT]
+    assert table["time_s"] == pytest.approx(np.arange(201) / 10)
+    for name, ppm in (("co_ppm", 8000), ("co_mid_ppm", 5000), ("co_out_ppm", 3000)):
+        assert table[name] == pytest.approx(ppm, rel=0.005)
+    assert table["t1_c"][:-1] == pytest.approx(25 + 10 * table["time_s"][:-1], abs=0.1)
+    assert table["dt2_c"][:-1] == pytest.approx(-2 * table["time_s"][:-1], abs=0.1)
+    assert np.isnan(table["nox_mid_ppm"]).all()
+
+
+def test_failed_thermocouples_are_left_out_or_replaced(recorded):
+    late = CLOCK_S > 15
+    failures = {
+        "TS1AA_health": late * Health.DRIFTING,
+        "TS3AA_health": late * Health.OPEN,
+        "TS2BA": 1115.0,
+        "TS2BA_health": Health.IMPLAUSIBLE,
+    }
+    table = cold_start_tables([recorded(CLOCK_S, start(1, 5000, **failures))])[POINT]
+    assert np.isnan(table["t1_c"]).all()
+    assert np.isfinite(table["t3_c"][:99]).all() and np.isnan(table["t3_c"][102:]).all()
+    assert table["t2_c"][100] == pytest.approx(125, abs=0.1)
+    assert table["dt1_c"][100] == pytest.approx(-20, abs=0.1)
+
+
+def test_a_start_with_varying_setpoints_has_no_point(recorded):
+    run = recorded(CLOCK_S, start(1, 5000, wanted_speed_rpm=1000 + 50 * CLOCK_S))
+    assert cold_start_tables([run]) == {}
