@@ -161,7 +161,7 @@ def _mishaps(loop, scenario, cell, clock, deadlines):
 def _end_state(cell, now_s, summary):
     """The devices themselves, as the controller leaves them."""
     cell.step(now_s + 0.1)
-    warned = any(event["code"] == "xcp-engaged" for event in summary["events"])
+    warned = any(event["code"] == "not-confirmed-safe" for event in summary["events"])
     out_of_reach = bool(cell.active_faults & {"can-silent", "bus-off", "ecu-silent"})
     left_on = {
         "fuel": cell.ecu.fuel_enabled,
