@@ -115,7 +115,7 @@ class Layout:
             self.places[index] = self._axial_weights(place)
 
         sensors = self.sensors = np.zeros(len(keys), SENSOR).view(np.recarray)
-        sensors.probe = [distinct.index(key) for key in keys]
+        sensors.probe = np.array([distinct.index(key) for key in keys], dtype=int)
         sensors.plane = self.probes.plane[sensors.probe]
         sensors.lagged = self.core_count + sensors.probe
         sensors.bias = self.core_count + len(distinct) + np.arange(len(keys))
