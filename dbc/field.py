@@ -46,6 +46,8 @@ class Field:
         reserves = is_j1939 and self.bits % 8 == 0 and not signal.is_signed and not signal.is_float
         self._first_reserved = 0xFB << self.bits - 8 if reserves else math.inf
         self._stated = (signal.minimum, signal.maximum)
+        special = self.multiplexer or self._sign or self._no_value or reserves or signal.is_float
+        self._plain = not special
 
     def raw(self, little: int, big: int) -> int:
         """`little` and `big` are the whole payload as an integer, in either byte order."""
@@ -54,6 +56,9 @@ class Field:
 
     def read(self, little: int, big: int) -> float | None:
         """None where the multiplexer selects other signals; NaN for "not available"."""
+        if self._plain:  # most signals, and the loop reads seventy in each tick
+            bits = (big if self.big_endian else little) >> self.shift & self._mask
+            return bits * self.scale + self.offset
         if self.multiplexer and not self._selected(little, big):
             return None
         raw = self.raw(little, big)

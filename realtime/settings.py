@@ -145,7 +145,7 @@ class Safety(Frozen):
     max_aux_air_l_min: Positive = 1000.0
     overspeed_rpm: Positive | None = None  # default: 15 % above the envelope
     overtemperature_c: Annotated[float, Field(gt=0, le=1300)] = 950.0
-    max_uncertainty_k: Positive = 60.0
+    max_uncertainty_k: Positive = 130.0  # one sensor at the rear rim gives up to 120
     max_blind_s: Seconds = 10.0  # with no thermocouple that can be believed
     speed_tolerance_rpm: Positive = 150.0
     load_tolerance_bar: Positive = 1.5

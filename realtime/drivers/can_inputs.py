@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from cantools.database.can import Message
 
@@ -37,7 +37,7 @@ class _Receiver:
     length: int
     protection: Protection | None
     fields: list[Field] = field(default_factory=list)
-    targets: list[_Target] = field(default_factory=list)
+    targets: list[tuple[Any, ...]] = field(default_factory=list)
 
 
 class CanInputs:
@@ -76,16 +76,17 @@ class CanInputs:
             return self._reject(receiver, f"{len(frame.data)} bytes of {receiver.length}")
         if receiver.protection and (flaw := receiver.protection.flaw(frame.data)):
             return self._reject(receiver, flaw)
+        time_s, sender = frame.time_s, frame.can_id & 0xFF
         for value, target in zip(values, receiver.targets, strict=True):
             reading, scale, offset, low, high, on, source_address = target
-            if value is None or source_address not in (None, frame.can_id & 0xFF):
+            if value is None or (source_address is not None and source_address != sender):
                 continue
             value = value * scale + offset
             if not low <= value <= high:
                 value = math.nan
             elif on is not None:
                 value = float(value in on)
-            reading.update(value, frame.time_s)
+            reading.update(value, time_s)
         return None
 
     def _reject(self, receiver: _Receiver, cause: str) -> None:
@@ -118,4 +119,4 @@ class CanInputs:
             protection = self._signals.protection(located)
             receivers[id(message)] = _Receiver(message, message.length, protection)
         receivers[id(message)].fields.append(located.field)
-        receivers[id(message)].targets.append(target)
+        receivers[id(message)].targets.append(tuple(target))  # a plain tuple unpacks faster

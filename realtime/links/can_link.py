@@ -14,6 +14,7 @@ from realtime.links.link import Clock, LinkError, Supervised
 from realtime.settings import Bus
 
 MAX_WAITING_FRAMES = 50_000
+_WITH_ERROR_CLASSES = ("socketcan", "socketcand", "virtual")  # others put anything in the id
 _POLL_S = 0.02
 _STALL_S = 0.06
 _ERRORS_IN_A_ROW = 5  # fewer are single frames that the driver could not parse
@@ -96,6 +97,8 @@ class CanLink(Supervised):
         now_s = self._clock.now_s()
         time_s = now_s if now_s - self._empty_s <= _STALL_S else self._empty_s
         frame = frame_from(message, time_s, self._number)
+        if message.is_error_frame and self._settings.interface not in _WITH_ERROR_CLASSES:
+            frame = frame._replace(can_id=0)  # there, bus-off shows as silence
         if not message.is_rx and (frame.can_id, frame.data) in self._sent.copy():
             with suppress(ValueError):  # some adapters echo what they send
                 self._sent.remove((frame.can_id, frame.data))
