@@ -90,6 +90,8 @@ class Loop:
             self._xcp_used = True
             spark_deg = made.command.spark_deg if made.command.spark_override else None
             self._send(filter(None, [self._xcp.want(spark_deg, now_s)]))
+            if self.control.done and not self._xcp.released:  # a silent ECU may still hear
+                self._send(self._xcp.blind_release(now_s))
         if made.serial:
             self._wires.write(made.serial)
 

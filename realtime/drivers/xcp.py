@@ -37,7 +37,7 @@ class XcpMaster:
         self._settings, self.bus = settings, bus
         self.flags = EXTENDED if settings.extended else 0
         self._byte_order: Literal["little", "big"] = "little"
-        self._connected = False
+        self._connected = self._ever_connected = False
         self._wanted_deg: float | None = None
         self._exchange: Exchange | None = None
         self._asked_s = 0.0
@@ -86,6 +86,8 @@ class XcpMaster:
 
     def blind_release(self, now_s: float) -> list[Frame]:
         """The frames that clear the override, for when nobody is left to await replies."""
+        if not self._ever_connected:  # then it was never set, and the byte order is not known
+            return []
         requests = [bytes([_CONNECT, 0]), *self._write_requests(*self._enable(False))]
         return [self._frame(request, now_s) for request in requests]
 
@@ -114,7 +116,8 @@ class XcpMaster:
             raise _Failed("the ECU's answer to CONNECT is too short")
         if reply[2] & 0b110:
             raise _Failed("the ECU does not address single bytes")
-        self._byte_order, self._connected = "big" if reply[2] & 1 else "little", True
+        self._byte_order = "big" if reply[2] & 1 else "little"
+        self._connected = self._ever_connected = True
 
     def _set_enable(self, on: bool) -> Exchange:
         self._enabled = None

@@ -40,8 +40,15 @@ SWAPS = {
 }
 OPPOSITES = {"min": "max", "max": "min", "all": "any"}
 
-# Survivors that do not matter, as (before, after), each with the reason.
-HARMLESS = {}
+# Survivors that do not matter: a piece of the line, the changes to it, and the reason.
+HARMLESS = [
+    ("_HALVINGS =", {"13"}, "one more try at a smaller step"),
+    ("wanted_rpm > 0 and", {"1", "feedback.speed_rpm >= 0"}, "differs only below 1 rpm"),
+    ("strict=True", {"False"}, "all are points, of equal length"),
+    ("step + 1e-9", {"abs(to - at) < step + 1e-09"}, "the bound is itself a rounding margin"),
+    ("lasted_s >= STOPPED_AFTER_S", {"lasted_s > STOPPED_AFTER_S"}, "one tick at most"),
+    ("Point(0.0, 0.0, 90.0)", {"1.0", "91.0"}, "clamped to the same corner of the envelope"),
+]
 
 
 def variants(node):
@@ -108,7 +115,7 @@ def branch_coverage():
 
 def measure():
     yield Figure("branch coverage of gate and state machine", branch_coverage(), "%", at_least=100)
-    count, survivors = 0, []
+    count = harmless = serious = 0
     for name, tests in TESTS.items():
         module = importlib.import_module(name)
         source, tests = Path(module.__file__).read_text(), str(ROOT / tests)
@@ -116,9 +123,11 @@ def measure():
         for line, before, after, mutated in mutants(source):
             count += 1
             if survives(module, mutated, tests):
-                survivors.append((f"{name}:{line}", before, after))
-    serious = [each for each in survivors if each[1:] not in HARMLESS]
-    for place, before, after in serious:
-        print(f"    survived at {place}: {before!r} -> {after!r}")
-    note = f"{count} mutants, {len(survivors) - len(serious)} harmless survivors"
-    yield Figure("surviving mutants that matter", len(serious), at_most=0, note=note)
+                text = source.splitlines()[line - 1]
+                if any(piece in text and after in changes for piece, changes, _ in HARMLESS):
+                    harmless += 1
+                else:
+                    serious += 1
+                    print(f"    survived at {name}:{line}: {before!r} -> {after!r}")
+    note = f"{count} mutants, {harmless} harmless survivors"
+    yield Figure("surviving mutants that matter", serious, at_most=0, note=note)

@@ -70,6 +70,10 @@ def test_fuel_comes_on_at_speed_and_at_the_lowest_tested_load(gate):
     assert [c.spark_override for c in commands] == [c.fuel_on for c in commands]
 
 
+def test_a_point_below_the_tested_speeds_is_run_at_the_lowest(gate):
+    assert obey(gate, Demand.fired(Point(500, 2, 20)), 11)[-1][:4] == (1000, 2, 20, True)
+
+
 def test_the_lowest_load_may_be_below_one_bar():
     gate = Gate(Envelope([Point(1000, 0.5, 10), Point(1000, 3, 10)]), Safety())
     assert obey(gate, Demand.fired(Point(1000, 3, 10)), 11)[-1].bmep_bar == 0.5

@@ -28,7 +28,8 @@ def machine_in(state, engine_map):
 
 
 def test_it_begins_disarmed(engine_map):
-    assert Machine(engine_map.envelope).state == State.DISARMED
+    machine = Machine(engine_map.envelope)
+    assert (machine.state, machine.since_s) == (State.DISARMED, 0)
 
 
 @pytest.mark.parametrize("state", State)

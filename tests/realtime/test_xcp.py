@@ -87,8 +87,10 @@ def test_after_silence_it_connects_again_and_releases():
 
 
 def test_the_blind_release_needs_no_replies():
-    slave = Slave(enable=171)
-    for frame in master().blind_release(0.0):
+    xcp, slave = master(), Slave("big")
+    assert xcp.blind_release(0.0) == []
+    tick(xcp, slave, 10.0)
+    for frame in xcp.blind_release(0.0):
         slave(frame.data)
     assert slave.memory[ENABLE] == 218
 
@@ -124,6 +126,8 @@ def test_a_cold_start_with_spark_over_xcp(tmp_path):
     assert columns["spark_overridden"][-1] == 0
 
 
-def test_an_override_that_cannot_be_released_is_reported(tmp_path):
-    summary = simulate(Control(xcp_setup()), new_cell("ecu-silent@2"), tmp_path / "xcp.run")
+def test_an_override_whose_release_is_not_confirmed_is_reported(tmp_path):
+    cell = new_cell("ecu-silent@2")
+    summary = simulate(Control(xcp_setup()), cell, tmp_path / "xcp.run")
+    assert cell.ecu.xcp.spark_override_deg is None
     assert {"xcp-failed", "not-confirmed-safe"} <= {event["code"] for event in summary["events"]}
