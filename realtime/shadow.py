@@ -124,11 +124,12 @@ class Shadow:
     def _alarms(self, now_s: float) -> list[Event]:
         """Nothing can trip here. What the log never had is no alarm either."""
         readings = self.perception.readings
+        expects_estimate = self.perception.thermocouples and now_s > BLIND_LIMIT_S
         conditions = (
             condition._replace(level=Level.WARN)
             for condition in self._inputs.conditions(now_s, armed=True)
             if (condition.subject not in readings or readings[condition.subject].count)
-            and (self.perception.estimate.started or now_s > BLIND_LIMIT_S)
+            and (condition.code != "estimate-uncertain" or expects_estimate)
         )
         return self._book.update(conditions, now_s)
 

@@ -169,7 +169,9 @@ def _as_text(cell: Any) -> str:
         return str(int(value))
     if isinstance(value, int | float):
         is_percentage = "%" in re.sub(r'"[^"]*"|\\.', "", cell.number_format or "")
-        return f"{value * 100:.15g} %" if is_percentage else repr(value)
+        text = f"{value * 100:.15g}" if is_percentage else repr(value)
+        text += "0" * (text[-4:-3] == "." and "e" not in text)  # 1.234 could be thousands
+        return f"{text} %" if is_percentage else text
     if isinstance(value, timedelta):
         minutes, seconds = divmod(value.total_seconds(), 60)
         return f"{minutes // 60:.0f}:{minutes % 60:02.0f}:{seconds:09.6f}"

@@ -91,7 +91,7 @@ class Table:
         """The mark to assume in 1,234, and whether 1.234 is surely a fraction."""
         separator = self.source.separator
         if not separator:  # a workbook's numbers come with points, whatever its text cells use
-            return ("," if own == {","} else None), True
+            return ("," if own == {","} else None), own == {"."}
         marks = own or anywhere
         if len(marks) == 1:
             return next(iter(marks)), marks == {"."}

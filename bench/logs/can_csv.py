@@ -4,10 +4,13 @@ import base64
 import re
 from datetime import UTC, datetime
 
+from bench.files.header import key
 from bench.logs.can_text import TextCanLog, flags_of
 from dbc.frame import BITRATE_SWITCH, ERROR, FD, REMOTE, Frame
 
-SIGNATURE = re.compile(r"^\W*timestamp.*\b(arbitration_id|databytes)\b", re.I | re.MULTILINE)
+SIGNATURE = re.compile(
+    r"^(?=.*time ?stamp).*\b(arbitration[_ ]id|data ?bytes)\b", re.IGNORECASE | re.MULTILINE
+)
 
 _SET = ("1", "true", "True", "TRUE")
 
@@ -21,17 +24,16 @@ class CsvCanLog(TextCanLog):
 
     def parse(self, line: str) -> Frame | None:
         line = line.replace('"', "").strip(" ")
-        if not line[:1].isdigit():
-            self._parse_header(line)
+        if not line[:1].isdigit() and self._is_header(line):
             return None
         cells = line.split(self._separator)
         row = dict(zip(self._names, map(str.strip, cells[: len(self._names)]), strict=True))
-        if "arbitration_id" in row:
+        if "arbitrationid" in row:
             return self._from_python_can(row)
         return self._from_css(row)
 
     def _from_python_can(self, row: dict[str, str]) -> Frame:
-        can_id, data = int(row["arbitration_id"], 16), base64.b64decode(row["data"], validate=True)
+        can_id, data = int(row["arbitrationid"], 16), base64.b64decode(row["data"], validate=True)
         flags = flags_of(can_id, data, row["extended"] in _SET)
         if row["error"] in _SET:
             flags = ERROR
@@ -48,7 +50,7 @@ class CsvCanLog(TextCanLog):
             flags |= flag if row.get(name) in _SET else 0
         if len(data) != int(row.get("datalength", len(data))) and not flags & REMOTE:
             raise ValueError
-        time_s = self._time(row[self._names[0]])
+        time_s = self._time(row.get("timestampepoch") or row["timestamp"])
         return Frame(time_s, self.bus_number(row.get("buschannel", "1")), can_id, flags, data)
 
     def _time(self, text: str) -> float:
@@ -57,10 +59,9 @@ class CsvCanLog(TextCanLog):
         moment = datetime.fromisoformat(text)
         return self.since_origin(moment.replace(tzinfo=moment.tzinfo or UTC).timestamp())
 
-    def _parse_header(self, line: str) -> None:
-        if SIGNATURE.match(line):
-            self._separator = max(",;\t", key=line.count)
-            names = line.lower().rstrip(self._separator).split(self._separator)
-            self._names = [name.strip() for name in names]
-        elif line.strip(",;\t") and not line.startswith("sep="):
-            raise ValueError
+    def _is_header(self, line: str) -> bool:
+        if not SIGNATURE.match(line[:200]):
+            return not line.strip(",;\t") or line.startswith("sep=")
+        self._separator = max(",;\t", key=line.count)
+        self._names = [key(name) for name in line.rstrip(self._separator).split(self._separator)]
+        return True

@@ -19,7 +19,7 @@ from bench.logs.statistics import (
     duration_text,
 )
 from dbc import BENCH_DBC_FILES, units
-from dbc.database import Database, DbcError
+from dbc.database import MAX_DBC_CHARACTERS, Database, DbcError
 from policy import container
 
 Description = dict[str, Any]
@@ -159,6 +159,6 @@ def _open_inputs(channels: Mapping[str, ChannelStatistics]) -> list[str]:
 
 def _database(paths: Sequence[Path]) -> Database:
     try:
-        return Database({str(path): read_text(path) for path in paths})
+        return Database({str(path): read_text(path, MAX_DBC_CHARACTERS) for path in paths})
     except DbcError as error:
         raise InputError(str(error)) from None

@@ -161,6 +161,16 @@ def test_workbook(tmp_path, times):
     assert_clean(read_columns(tmp_path / "t.xlsx", WANTED))
 
 
+def test_text_in_a_workbook_may_be_ambiguous_but_a_number_is_not(tmp_path):
+    book = openpyxl.Workbook()
+    for row in (["a", "b"], [1.234, "1.234"]):
+        book.active.append(row)
+    book.save(tmp_path / "t.xlsx")
+    assert read_columns(tmp_path / "t.xlsx", {"a": ""})["a"] == [1.234]
+    with pytest.raises(InputError, match="may mean 1234"):
+        read_columns(tmp_path / "t.xlsx", {"b": ""})
+
+
 def test_a_percentage_in_a_workbook_is_read_as_shown(tmp_path):
     book = openpyxl.Workbook()
     book.active.append(["co [%]"])

@@ -173,7 +173,7 @@ def test_slow_and_fast_rates(replay, clean, columns, tmp_path):
     fine_s = np.arange(0, times_s[-1], 0.004)
     fast = {name: np.interp(fine_s, times_s, np.nan_to_num(columns[name])) for name in POINT}
     write_csv(tmp_path / "fast.csv", {"time_s": fine_s, **fast})
-    write_csv(tmp_path / "slow.csv", {name: columns[name][1::20] for name in ("time_s", *SENSORS)})
+    write_csv(tmp_path / "slow.csv", {name: columns[name][1::10] for name in ("time_s", *SENSORS)})
     merged = replay("fast.csv", "slow.csv")
     assert totals(merged) == pytest.approx(totals(clean), rel=0.05)
     assert not [event for event in merged["events"] if "lost" in event["code"]]
