@@ -12,6 +12,7 @@ from bench.report.configuration import configuration
 from bench.report.signals import Signals, between, read_signals
 from bench.report.starts import Start, find_starts
 from bench.results.measured import measured_emissions, measured_tests
+from policy.model.arrays import Floats
 from realtime.recording.reader import Run
 from realtime.tick import Event, Level
 
@@ -89,7 +90,7 @@ def _overview(run: Run, signals: Signals, own: list[str]) -> list[panels.Panel]:
     return [*panels.RUN_PANELS, *panels.channel_panels(own, run.units)]
 
 
-def _tested_s(signals: Signals) -> np.ndarray:
+def _tested_s(signals: Signals) -> Floats:
     """For each interval between ticks, its length if it counted, else 0."""
     test = signals.get("test", np.zeros(len(signals["time_s"])))
     return np.diff(signals["time_s"]) * (test[:-1] > 0)

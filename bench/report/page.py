@@ -40,7 +40,7 @@ def page(runs: Sequence[Digest]) -> str:
 
 
 def _sections(runs: Sequence[Digest]) -> Iterator[tuple[str, str, Html]]:
-    yield "totals", "Totals", results.totals_table(runs)
+    yield "totals", "Totals", joined([results.totals_table(runs), *_repeats(runs)])
     if starts := charts.labelled_starts(runs):
         yield "light-off", "Light-off", results.light_off_table(starts)
     if len(runs) > 1:
@@ -52,6 +52,13 @@ def _sections(runs: Sequence[Digest]) -> Iterator[tuple[str, str, Html]]:
     for run in runs:
         name = f"Run {run.letter}" if len(runs) > 1 else "The run"
         yield f"run-{run.letter}", name, joined(_own_parts(run, len(runs) > 1))
+
+
+def _repeats(runs: Sequence[Digest]) -> Iterator[str]:
+    for run in runs:
+        if run.comparison:
+            yield tag("h3", results.run_label(run), ": repeated starts")
+            yield details.comparison_table(run.comparison)
 
 
 def _trips(run: Digest) -> Iterator[str]:
@@ -70,8 +77,6 @@ def _trips(run: Digest) -> Iterator[str]:
 def _own_parts(run: Digest, is_one_of_many: bool) -> Iterator[str]:
     if is_one_of_many:
         yield tag("p", results.run_label(run))
-    if run.comparison:
-        yield from (tag("h3", "Repeated starts"), details.comparison_table(run.comparison))
     if len(run.tests) > 1:
         yield from (tag("h3", "Measured in each test"), details.tests_table(run))
     if tables := details.results_tables(run.events):
@@ -83,9 +88,9 @@ def _own_parts(run: Digest, is_one_of_many: bool) -> Iterator[str]:
 
 def _overview(run: Digest) -> Html:
     chart = charts.chart({"": run.overview}, marks_s=[t.events[0].clock_s for t in run.trips])
-    thinned = "Thinned out, keeping the peaks and gaps. `lightoff export` gives every tick."
+    thinned = "Thinned out, keeping the peaks and gaps. An export of the run has every tick."
     adds_much = run.start_count != 1 or run.recorded_s > LONGEST_START_S
-    title = f"{run.recorded_s:,.0f} s, with time counted from the first fuel on, if any"
+    title = f"{run.recorded_s:,.0f} s of recording"
     return folded(title, chart, note(thinned) if run.ticks > MOST_POINTS else "", is_open=adds_much)
 
 

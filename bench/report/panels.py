@@ -4,6 +4,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from bench.report.signals import Signals
 from bench.results.measured import GAS_NAMES
@@ -119,7 +120,7 @@ def plots(panels: Iterable[Panel], overlaid: Sequence[Signals]) -> list[Plot]:
     return made
 
 
-def thinned(values: Floats, most: int = MOST_POINTS) -> Floats:
+def thinned(values: Floats, most: int = MOST_POINTS) -> NDArray[np.integer]:
     """The places to keep: both ends, and in each stretch the lowest, the highest and any gap."""
     if len(values) <= most:
         return np.arange(len(values))
@@ -133,7 +134,7 @@ def thinned(values: Floats, most: int = MOST_POINTS) -> Floats:
 
 
 def _line(time_s: Floats, values: Floats) -> dict[str, list[float | None]]:
-    kept = thinned(values).astype(int)
+    kept = thinned(values)
     return {
         "x": time_s[kept].round(2).tolist(),
         "y": [float(f"{y:.5g}") if y == y else None for y in values[kept].tolist()],

@@ -29,7 +29,7 @@ _TONES = {"completed": "good", "unfinished": "warn"}
 
 
 def run_label(run: Digest) -> Html:
-    return joined([tag("b", run.letter, class_="letter"), run.name])
+    return joined([_letter(run), run.name])
 
 
 def runs_table(runs: Sequence[Digest]) -> Html:
@@ -53,7 +53,7 @@ def runs_table(runs: Sequence[Digest]) -> Html:
 def findings(runs: Sequence[Digest]) -> Html:
     """What a reader must know before trusting any figure."""
     items = [
-        tag("li", tag("b", run.letter, class_="letter"), text, class_=tone)
+        tag("li", _letter(run), text, class_=tone)
         for run in runs
         for tone, text in _findings(run, runs[0])
     ]
@@ -69,7 +69,7 @@ def totals_table(runs: Sequence[Digest]) -> Html:
             rows.append(
                 (
                     "" if place else label,
-                    *([run_label(run)] if len(runs) > 1 else []),
+                    *([_letter(run)] if len(runs) > 1 else []),
                     *(_total(totals, base, key, spec) for key, (_, spec) in QUANTITIES.items()),
                     "regulatory" if source == "regulatory" else "model",
                     validity(run.totals["measured"]) if label == SOURCES["measured"] else "",
@@ -80,7 +80,7 @@ def totals_table(runs: Sequence[Digest]) -> Html:
     first = ["Source", "Run"] if len(runs) > 1 else ["Source"]
     numbers = range(len(first), len(first) + len(QUANTITIES))
     explained = (
-        "Totals cover the tests, not the motoring or the ramp down. The model's basis counts NOx "
+        "Totals sum a run's tests, without motoring and ramp down. The model's basis counts NOx "
         "as 99 % NO (30.17 g/mol) and THC at 14.19 g/mol of carbon; the regulatory basis counts "
         "NOx as NO₂ and THC at 13.875. BSFC is the mean over time."
     )
@@ -114,6 +114,10 @@ def light_off_table(starts: Sequence[tuple[str, Start]]) -> Html:
     return joined([table(headings, rows, range(len(first), len(headings))), note(explained)])
 
 
+def _letter(run: Digest) -> Html:
+    return tag("b", run.letter, class_="letter", title=run.name)
+
+
 def _has(start: Start, source: str) -> bool:
     return any(f"{source}_{gas}_percent" in start.signals for gas in GAS_NAMES)
 
@@ -132,8 +136,8 @@ def _findings(run: Digest, base: Digest) -> Iterator[tuple[str, str]]:
         yield "bad", f"Tripped at {number(first.clock_s, '.1f')} s ({first.code}): {first.text}"
     if run.outcome == "unfinished":
         yield "warn", "The recording has no end: the run was killed, or is still going on."
-    for problem in run.totals.get("measured", {}).get("problems", ()):
-        yield "warn", f"Measurement: {problem}"
+    if problems := run.totals.get("measured", {}).get("problems"):
+        yield "warn", f"The measurement is not valid. {' '.join(problems)}"
     if run.test_s and base.test_s and abs(run.test_s - base.test_s) > _SAME_LENGTH_S:
         lengths = f"Its tests last {run.test_s:,.1f} s and those of A {base.test_s:,.1f} s"
         yield "warn", f"{lengths}, so their totals do not compare directly."
@@ -144,9 +148,8 @@ def _findings(run: Digest, base: Digest) -> Iterator[tuple[str, str]]:
 def _totals(run: Digest, source: str) -> dict[str, Any]:
     if source == "regulatory":
         totals = run.totals.get("measured", {}).get("regulatory") or {}
-    else:
-        totals = run.totals.get(source, {})
-    return totals if any(totals.get(key) is not None for key in QUANTITIES) else {}
+        return totals if any(mg is not None for mg in totals.values()) else {}
+    return run.totals.get(source, {})
 
 
 def _total(totals: dict[str, Any], base: dict[str, Any], key: str, spec: str) -> Html:
