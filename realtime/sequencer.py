@@ -18,6 +18,7 @@ class Sequencer:
         self._view, self._procedures = view, procedures
         self._steps: Steps | None = None
         self._ready_s = 0.0
+        self._test = 0
         self.running = ""
         self.finished = False
         self.failure: Condition | None = None
@@ -44,6 +45,7 @@ class Sequencer:
         """A manual point. Returns why not, or nothing."""
         if self.running not in ("", ATTENDED):
             return f"{self.running} is still going on; stop it first"
+        self._test = self._test if self.running else self._view.new_test()
         self._steps, self.running = self._held(point), ATTENDED
         return ""
 
@@ -84,4 +86,4 @@ class Sequencer:
         while True:
             at_speed = self._view.command.speed_rpm == allowed.speed_rpm
             fire = at_speed or self._view.command.fuel_on
-            yield Demand.fired(point, test=1) if fire else Demand(allowed.speed_rpm)
+            yield Demand.fired(point, self._test) if fire else Demand(allowed.speed_rpm)

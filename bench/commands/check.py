@@ -20,11 +20,18 @@ def command(
     from bench.checking.examination import Examination
     from bench.checking.listening import listen
     from bench.files.bench_file import load_bench
-    from realtime.setup import Plan
+    from bench.live.broker import broker_of
+    from bench.live.compiling import announced_compilation
+    from bench.procedures.prepare import build_control
+    from realtime.setup import ATTENDED, Plan
 
     described = load_bench(bench)
-    with described.blamed():
+    with described.blamed(), announced_compilation():
         examination = Examination(described.setup(Plan()))
+    if not examination.mistakes:
+        build_control(described, procedure=ATTENDED)  # reads the files of every procedure
+    if described.file.mqtt:
+        broker_of(described)
     listen(examination, options.checked_duration(duration))
     result = examination.result()
     if json:

@@ -7,9 +7,7 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, Literal
-
-from pydantic import Field
+from typing import Literal
 
 from bench.errors import InputError
 from bench.files.policy_file import load_policy
@@ -24,6 +22,7 @@ from policy.model.parameters import Catalyst, Frozen
 from policy.table import Policy
 from realtime.settings import Settings, SetupError
 from realtime.setup import Plan, Setup
+from realtime.telemetry.settings import MqttSettings
 from sim_stubs.settings import CellSettings
 
 TEMPLATE = Path(__file__).parent.parent / "templates" / "bench.toml"
@@ -56,7 +55,7 @@ class BenchFile(Settings):
     format: Literal[1] = 1
     files: Files = Files()
     simulation: Simulation = Simulation()
-    mqtt: dict[str, Any] | None = Field(default=None)
+    mqtt: MqttSettings | None = None
 
 
 @dataclass(frozen=True)

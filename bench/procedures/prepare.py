@@ -8,6 +8,7 @@ from typing import Any
 
 from bench.errors import InputError
 from bench.files.bench_file import Bench
+from bench.live.compiling import announced_compilation
 from bench.options import DEFAULT_DURATION_S, checked_duration
 from bench.procedures import inputs, own
 from bench.procedures.resume import Earlier
@@ -38,7 +39,7 @@ def build_control(
     if duration_s is None and earlier:
         duration_s = earlier.plan.data.get("duration_s")
     users = own.load(procedure)
-    with bench.blamed():
+    with bench.blamed(), announced_compilation():
         if not users:
             _check_name(bench, procedure)
         plan = _plan(bench, procedure, duration_s, strategies, earlier, users.data if users else {})

@@ -1,9 +1,7 @@
 """A run's summary for a person to read."""
 
-from contextlib import suppress
-from typing import Any, NoReturn
+from typing import Any
 
-import typer
 from rich.console import Console
 from rich.table import Table
 from rich.text import Text
@@ -26,20 +24,13 @@ _COLUMNS = {
 }
 
 
-def conclude(summary: dict[str, Any], as_json: bool) -> NoReturn:
-    """Prints the summary, and exits with the status that its outcome calls for."""
-    with suppress(OSError):  # after SIGHUP there is no terminal, and the recording has it all
-        print_summary(summary, as_json)
-    raise typer.Exit(0 if summary["outcome"] == "completed" else 1)
-
-
 def print_summary(summary: dict[str, Any], as_json: bool) -> None:
     if as_json:
         return print_json(summary)
     console = Console(highlight=False, markup=False, emoji=False)
     outcome = summary["outcome"]
-    counts = f"{summary['duration_s']:.1f} s of test, {summary['ticks']} ticks"
-    ending = f": {counts}, {summary['late_ticks']} late"
+    tested = f"{summary['duration_s']:.1f} s of test, " if summary["duration_s"] else ""
+    ending = f": {tested}{summary['ticks']} ticks, {summary['late_ticks']} late"
     console.print(Text.assemble((outcome.capitalize(), _OUTCOME_STYLES[outcome]), ending))
     if summary["duration_s"]:
         console.print(_emissions(summary))
