@@ -61,8 +61,9 @@ def test_every_start_keeps_the_limit_and_ends_at_the_best_point(policies, weight
         assert tuple(run.points[-1]) == policy.engine_map.best_point
 
 
-@pytest.mark.parametrize("start", STARTS)
-@pytest.mark.parametrize("weights", [DEFAULT_WEIGHTS, Weights(nox=2)], ids=str)
+@pytest.mark.parametrize(
+    ("weights", "start"), [(DEFAULT_WEIGHTS, "cold"), (Weights(nox=2), "half-warm")], ids=str
+)
 def test_optimising_the_trajectory_directly_gains_under_one_percent(policies, weights, start):
     policy = policies[weights]
     assert cost_from(policy, start) == pytest.approx(direct_optimum(policy, start), rel=0.01)

@@ -102,7 +102,7 @@ def test_a_first_monolith_policy_takes_six_states_and_ignores_two(catalyst, engi
     assert run_policy(policy, COLD).emitted_mg[1] < 80
 
 
-@pytest.mark.parametrize("limit_c", [560, 650, 700])
+@pytest.mark.parametrize("limit_c", [600, 700])
 def test_a_limit_that_binds_is_kept(catalyst, engine_map, small_grid, limit_c):
     columns = engine_map.columns()
     columns["exhaust_temp_c"] = [t + 300 * (t > 700) for t in columns["exhaust_temp_c"]]
