@@ -14,8 +14,11 @@ from policy.model.gas import SPECIES
 from policy.model.parameters import Catalyst
 
 Progress = Callable[[str], None]
+Outputs = Callable[[Catalyst], Floats]
 
-_ROUGH = 3e-3  # the first two steps only have to bring the third near its minimum
+_ROUGH, _FINE = 2e-3, 2e-4  # the gain, as a share of the cost, at which a search ends
+# To move by a factor of e, an anchored unknown must remove this share of the lasting error.
+_HEAT_PULL, _JOINT_PULL = 0.05, 0.02
 
 
 class Fit(NamedTuple):
@@ -45,23 +48,32 @@ class Fitter:
         for gas in SPECIES:
             self._fit_kinetics(gas, six)
         self._progress("heat transfer and slice lengths")
-        thermal = np.array([not unknown.kinetic for unknown in self._unknowns.each])
-        self._improve(self._misfit.run, thermal, self._misfit.only(OUTPUTS[:STATES]), _ROUGH)
+        self._fit_heat(pull=0.0)
 
     def finish(self) -> Fit:
-        """With three slices for a whole brick, the best temperatures are not the best emissions.
-
-        The last step lets each make up for the other.
-        """
-        self._progress("both together")
-        self._improve(self._misfit.run, self._free, self._misfit.known)
+        self._progress("light-off")
+        self._refine()
         self._progress("what the data determine")
         self._free, sigma = self._determined()
         if self._x[~self._free].any():
             self._x[~self._free] = 0.0
-            self._improve(self._misfit.run, self._free, self._misfit.known)
+            self._refine()
         room = np.minimum(self._x - self._unknowns.low, self._unknowns.high - self._x)
         return Fit(self.catalyst, self._unknowns, self._free, sigma, self._free & (room < 1e-3))
+
+    def _refine(self) -> None:
+        """With three slices for a whole brick, the best temperatures are not the best emissions.
+
+        So what shapes the light-off is fitted to both. The rest stays with the temperatures, which
+        the observer needs right in a cool-down too.
+        """
+        self._fit_heat(_HEAT_PULL)
+        shaping = np.array([unknown.shapes_light_off for unknown in self._unknowns.each])
+        self._improve(self._misfit.run, shaping, self._misfit.known, _FINE, _JOINT_PULL)
+
+    def _fit_heat(self, pull: float) -> None:
+        thermal = np.array([not unknown.kinetic for unknown in self._unknowns.each])
+        self._improve(self._misfit.run, thermal, self._misfit.only(OUTPUTS[:STATES]), _ROUGH, pull)
 
     def _fit_kinetics(self, gas: str, six: Floats) -> None:
         """To the gas behind the first monolith, or if there is none to whatever there is."""
@@ -82,16 +94,21 @@ class Fitter:
         self._improve(outputs, own, used, _ROUGH)
 
     def _improve(
-        self, outputs: Callable[[Catalyst], Floats], which: Mask, used: Mask, *tolerance: float
+        self, outputs: Outputs, which: Mask, used: Mask, tolerance: float, pull: float = 0.0
     ) -> None:
+        if not used.any():
+            return
+        unknowns, which = self._unknowns, which & self._free
+        price = pull and pull * self._misfit.lasting_cost(outputs(self.catalyst), used)
+        prices = price * np.array([unknown.anchored for unknown in unknowns.each])[which]
+
         def terms(part: Floats) -> Floats:
             x = self._x.copy()
             x[which] = part
-            return self._misfit.terms(outputs(self._unknowns.catalyst(x)), used)
+            return np.append(self._misfit.terms(outputs(unknowns.catalyst(x)), used), prices * part)
 
-        if used.any():
-            low, high = self._unknowns.low[which], self._unknowns.high[which]
-            self._x[which] = minimise(terms, self._x[which], low, high, *tolerance)
+        low, high = unknowns.low[which], unknowns.high[which]
+        self._x[which] = minimise(terms, self._x[which], low, high, tolerance)
 
     def _determined(self) -> tuple[Mask, Floats]:
         """Holds the vaguest unknown, and asks again, until all that are left are determined."""
@@ -114,4 +131,6 @@ class Fitter:
             # An activation energy goes before its rate, which it would otherwise move.
             energy = [u.key == ENERGY and u.part == worst.part for u in each] & free
             free &= ~energy if energy.any() else np.array([u.name != worst.name for u in each])
-        return free, sigma
+        # One that its anchor still holds has not been moved by the data either.
+        held = np.array([u.anchored for u in each]) & (np.abs(self._x) < 2e-3) & (sigma > 0.03)
+        return free & ~held, sigma

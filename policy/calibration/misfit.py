@@ -15,8 +15,9 @@ from policy.model.parameters import Catalyst
 
 STATES = len(STATE_NAMES)
 # A mean error of 1 K in one temperature costs as much as an error of this share of one emission.
-_SHARE_PER_KELVIN = 0.003
+_SHARE_PER_KELVIN = 0.004
 _EARLY_S = 30.0  # a temperature counts less and less after this: light-off is what matters
+_SMOOTHED = 9  # times, over which noise averages out and a misfit does not
 _FIRST_S = 0.55  # the readings that the first state is taken from
 
 # For judging what the data determine: errors never count as less than these, and those closer
@@ -64,9 +65,16 @@ class Misfit:
             six[state, :, lane] -= np.interp(time_s, time_s[known], errors[state, known, lane])
         return six
 
+    def lasting_cost(self, outputs: Floats, used: Mask) -> float:
+        """The part of the cost that is not noise: what the model's structure cannot follow."""
+        errors = np.where(used, self.errors(outputs), 0.0)
+        lasting = uniform_filter1d(errors, _SMOOTHED, axis=1)
+        beyond_noise = np.abs(lasting) - np.abs(errors - lasting) / np.sqrt(_SMOOTHED - 1)
+        return max(float(beyond_noise[used] @ self.weights[used]), 0.0)
+
     def uncertainty(self, outputs: Floats) -> Floats:
         """The standard deviation that would make each error count as an independent one."""
-        lasting = uniform_filter1d(np.nan_to_num(self.errors(outputs)), 9, axis=1)
+        lasting = uniform_filter1d(np.nan_to_num(self.errors(outputs)), _SMOOTHED, axis=1)
         spans_s = np.where(np.arange(len(OUTPUTS)) < STATES, _TEMPERATURE_SPAN_S, _GAS_SPAN_S)
         variance = uniform_filter1d(lasting**2, 21, axis=1) + self._least[:, None] ** 2
         return np.sqrt(variance * spans_s[:, None, None] / self._widths_s)

@@ -24,7 +24,9 @@ _DIFFERENCES = ("dt1_c", "dt2_c")
 _MOST_EXOTHERM_K = 350.0
 _COLD_C = 100.0
 _FROZEN_S = 10.0
-_WRONG_K = 40.0  # no misfit of the model counts as a failed sensor below this
+# Three slices smear the front of the heat: errors up to this share of the exhaust's temperature
+# are the model's own.
+_WRONG_SHARE, _WRONG_K = 0.12, 40.0
 
 
 def screened(start: Start, notes: list[str]) -> Start:
@@ -63,8 +65,8 @@ def without_strays(
     usual_k = float(np.median(list(misses.values()))) if misses else 0.0
     limit_k = max(_WRONG_K, 6 * usual_k, fitted * max(misses.values(), default=0.0) / 2)
     for (number, name), miss_k in misses.items():
-        if miss_k > limit_k:
-            start = kept[number]
+        start = kept[number]
+        if miss_k > max(limit_k, _WRONG_SHARE * np.nanmax(start.column("exhaust_temp_c"))):
             kept[number] = start.replaced(**{name: start.column(name) * np.nan})
             notes.append(
                 f"{start.name}: {name} is {miss_k:.0f} K from the model where the other "

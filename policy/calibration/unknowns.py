@@ -11,10 +11,10 @@ from policy.model.gas import GAS_CONSTANT_J_MOL_K, SPECIES, ZERO_CELSIUS_K
 from policy.model.parameters import Catalyst, Monolith
 
 RATE, ENERGY, LENGTHS = "pre_exponential_per_s", "activation_energy_j_mol", "slice_lengths_m"
-_AXIAL = "axial_conductivity_w_m_k"
+_CAPACITY, _AXIAL = "cp_j_kg_k", "axial_conductivity_w_m_k"
 # Each with the range that a catalyst file allows.
 _THERMAL = {
-    "cp_j_kg_k": (100.0, 20_000.0),
+    _CAPACITY: (100.0, 20_000.0),
     _AXIAL: (0.0, 1e4),
     "radial_conductivity_w_m_k": (0.0, 1e4),
     "insulation_conductivity_w_m_k": (0.0, 1e4),
@@ -40,6 +40,16 @@ class Unknown(NamedTuple):
     @property
     def kinetic(self) -> bool:
         return self.key in (RATE, ENERGY)
+
+    @property
+    def shapes_light_off(self) -> bool:
+        """The kinetics, and what decides how fast the first monolith's front heats."""
+        return self.kinetic or (self.part == 0 and self.key in (_CAPACITY, _AXIAL, LENGTHS))
+
+    @property
+    def anchored(self) -> bool:
+        """These would go to absurd values to make up for a little of the model's own error."""
+        return self.key not in (RATE, _CAPACITY, LENGTHS)
 
 
 class Unknowns:
