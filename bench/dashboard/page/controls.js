@@ -76,7 +76,7 @@ export class Controls {
     if (!this.#unlocked) return "View only. Without the token no button works, not even Stop.";
     if (read_only) return "A replay commands no engine. Stop ends it.";
     if (commands.includes("arm")) return "";
-    return `This run does ${procedure} by itself and takes only stops and notes. To arm, start and set points here, use --procedure manual.`;
+    return `This run does ${procedure} by itself, and takes only stops and notes. For the other commands use --procedure manual.`;
   }
 
   async #send(command) {

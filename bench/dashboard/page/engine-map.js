@@ -6,7 +6,7 @@ const TRAIL_TICKS = 600;
 
 export function drawEngineMap({ envelope, tested }, history, values) {
   const { pen, width, height, rem } = surface(byId("map"));
-  const [left, right, top, bottom] = [1.9 * rem, width - 1.2 * rem, 0.5 * rem, height - 1.3 * rem];
+  const [left, right, top, bottom] = [2.3 * rem, width - 1.2 * rem, 0.5 * rem, height - 1.3 * rem];
   const speeds = ticks(0, 1.03 * envelope.at(-1)[0], 7);
   const loads = ticks(0, 1.03 * Math.max(...envelope.map((line) => line[2])), (bottom - top) / (1.5 * rem));
   // A motored engine's load is below zero, and stays at the edge.

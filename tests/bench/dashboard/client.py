@@ -37,6 +37,6 @@ class Client:
 @contextmanager
 def served(stage, port=0, **options):
     control = stage.control
-    options = {"procedures": list(control.procedures), **options}
+    options = {"procedures": list(getattr(control, "procedures", ())), **options}
     with dashboard(stage, parse_address(str(port)), control.setup, **options) as url:
         yield Client(url)

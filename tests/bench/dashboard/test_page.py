@@ -5,13 +5,16 @@ import shutil
 import threading
 import time
 from contextlib import contextmanager
+from dataclasses import replace
+from types import SimpleNamespace
 
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
 from bench.dashboard.board import Board
 from policy.model.thermocouples import THERMOCOUPLES
-from realtime.tick import Notice
+from realtime.shadow import Shadow
+from realtime.tick import Notice, Sample, TickInput, TickRecord
 from tests.bench.dashboard.client import served
 from tests.realtime.harness import reference_setup, without
 from tests.realtime.telemetry.stage import PATIENCE_S, Stage, eventually
@@ -141,9 +144,9 @@ def test_names_and_notes_stay_text_on_a_bench_with_one_thermocouple(page):
         assert page.locator("img").count() == 0
         for size in ({"width": 1920, "height": 1080}, LAPTOP, {"width": 390, "height": 700}):
             page.set_viewport_size(size)
-            page.evaluate("scrollTo(0, 1e5)")
+            page.locator("#emissions").scroll_into_view_if_needed()
             expect(page.locator("#stop")).to_be_in_viewport(ratio=0.99)
-            assert page.evaluate("document.documentElement.scrollWidth") <= size["width"]
+            assert page.locator("main").evaluate("main => main.scrollWidth") <= size["width"]
 
 
 def test_without_the_token_the_page_only_shows(page):
@@ -198,3 +201,24 @@ def frozen_server(monkeypatch):
             yield
         finally:
             thawed.set()
+
+
+def test_a_log_of_a_catalyst_with_one_monolith_is_shown(page):
+    reference = reference_setup()
+    second = [name for name, place in THERMOCOUPLES.items() if place.monolith]
+    inputs = {**without(reference.settings.inputs, *second), "TS1AA": {"column": "front"}}
+    setup = replace(
+        reference,
+        catalyst=reference.catalyst.changed(monoliths=reference.catalyst.monoliths[:1]),
+        settings=reference.settings.changed(inputs=inputs),
+        policy=SimpleNamespace(lookup=lambda _: reference.engine_map.best_point),
+    )
+    run = SimpleNamespace(control=Shadow(setup), listeners=[], summary={}, post=print)
+    with served(run, read_only=True) as client:
+        given = TickInput(0.0, samples=[Sample("TS1AA", 0.0, 123.0)])
+        run.listeners[0](TickRecord(given, run.control.step(given)))
+        page.goto(client.url)
+        expect(page.locator("[data-sensor=TS1AA] text")).to_have_text("123")
+        expect(page.locator("#sensor-count")).to_contain_text("1 of 14")
+        expect(page.locator("#state-rows tr")).to_have_count(4)
+        expect(page.locator("#kind")).to_contain_text("replay")
