@@ -12,6 +12,7 @@ from dbc.frame import Frame
 from realtime.drivers import ak
 from realtime.recording.reader import Run, StoredTick
 from realtime.roles import GAS_ROLES
+from realtime.settings import PERIOD_S
 from realtime.tick import AnalyzerMode
 
 # A frame that came just after a tick must stay after it at the logs' resolution of 1 µs.
@@ -71,8 +72,10 @@ class _Gateway:
             news |= {role: value(role) for role in GAS_ROLES.values()}
         if value("test") != self._test:
             news["test"] = self._test = value("test")
+        # Stamped with the tick's deadline: a live tick is always a little late, a replay's never.
+        due_s = math.floor(tick.input.clock_s / PERIOD_S + 1e-6) * PERIOD_S
         return [
-            gateway.frame_of(name, reading, tick.input.clock_s, self._bus)
+            gateway.frame_of(name, reading, due_s, self._bus)
             for name, reading in news.items()
             if math.isfinite(reading)
         ]

@@ -8,6 +8,7 @@ import pytest
 
 from bench.logs.formats import open_log
 from dbc.frame import BITRATE_SWITCH, ERROR, EXTENDED, FD, REMOTE, Frame
+from realtime.links.link import VirtualClock
 from realtime.recording.format import pack_frames
 from realtime.recording.reader import Run
 
@@ -91,6 +92,17 @@ def test_replaying_an_export_gives_the_same_estimates(lightoff, recorded, name):
     for key in ("co_mg", "nox_mg", "thc_mg", "fuel_g", "duration_s"):
         assert again[key] == pytest.approx(summary[key], rel=2e-3)
     assert (again["missing"], again["warnings"]) == ([], [])
+
+
+def test_the_export_of_ticks_that_are_all_slightly_late(lightoff, monkeypatch):
+    sleep_until = VirtualClock.sleep_until
+    monkeypatch.setattr(
+        VirtualClock, "sleep_until", lambda own, at_s: sleep_until(own, at_s + 1e-3)
+    )
+    run = lightoff("sim", "--fast", "--duration", 8, "--out", "a.run", "--json").json
+    lightoff("export", "a.run", "--out", "a.log")
+    again = lightoff("replay", "a.log", "--json").json
+    assert again["final_state"] == pytest.approx(run["final_state"], abs=0.5)
 
 
 def test_refusals(lightoff, recorded, tmp_path):
