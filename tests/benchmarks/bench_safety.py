@@ -1,4 +1,4 @@
-"""The fault campaign: every run judged from its frames. About three minutes on two cores."""
+"""The fault campaign: every run judged from its frames. It uses every core for minutes."""
 
 import multiprocessing
 import os
