@@ -53,6 +53,7 @@ class Router:
         self._first_channel: dict[tuple[int, int, int], str] = {}
         # Where two channels carry an id, the one that stands for a bus of the bench comes first.
         frames = first_frames(log)
+        self.has_tick_marks = any(map(_is_tick_mark, frames))
         own_buses = [self._own_bus(channel) for channel in log.buses]
         for frame in frames:
             if (own := own_buses[frame.bus]) is not None and own < len(self._buses):
@@ -98,7 +99,7 @@ def frame_buckets(log: Log, router: Router, shift_s: float) -> Iterator[Bucket]:
     bucket, count = Bucket(0, shift_s), 0
     low_s = high_s = math.nan
     bus_for = router.bus_for
-    for frame in log.frames():
+    for frame in _as_ticked(log.frames(), shift_s) if router.has_tick_marks else log.frames():
         time_s, _, can_id, flags, data = frame
         if not low_s < time_s <= high_s:
             if count:
@@ -121,6 +122,25 @@ def frame_buckets(log: Log, router: Router, shift_s: float) -> Iterator[Bucket]:
             bucket.frames.append(Frame(time_s, bus, can_id, flags, data))
     if count:
         yield bucket
+
+
+def _is_tick_mark(frame: Frame) -> bool:
+    return frame.can_id == gateway.TICK_ID and gateway.reading_in(frame) is not None
+
+
+def _as_ticked(frames: Iterator[Frame], shift_s: float) -> Iterator[Frame]:
+    """A live tick is a little late, and so has seen frames that came after its deadline."""
+    waiting: list[Frame] = []
+    for frame in frames:
+        waiting.append(frame)
+        if _is_tick_mark(frame):
+            due_s = (frame.time_s + shift_s + ROUNDING_S) // PERIOD_S * PERIOD_S - shift_s
+            yield from (f._replace(time_s=due_s) if f.time_s > due_s else f for f in waiting)
+            waiting = []
+        elif len(waiting) == MAX_FRAMES_PER_TICK:
+            yield from waiting
+            waiting = []
+    yield from waiting
 
 
 def sample_buckets(

@@ -13,6 +13,7 @@ from dbc.frame import EXTENDED, Frame
 DBC_FILE = Path(dbc.__file__).parent / "export_gateway.dbc"
 FIRST_ID = 0x1FFF4C00
 CHANNELS = ("co_ppm", "co2_pct", "nox_ppm", "thc_ppm", "test")
+TICK_ID = FIRST_ID + CHANNELS.index("test")  # one such frame follows each tick's input
 
 _PAYLOAD = struct.Struct("<f4s")
 _MARK = b"LOFF"  # tells these frames from another cell's with the same ids

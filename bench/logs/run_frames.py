@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterator
-from operator import attrgetter
 
 from bench.files.moments import start_at
 from bench.logs import gateway
@@ -12,7 +11,6 @@ from dbc.frame import Frame
 from realtime.drivers import ak
 from realtime.recording.reader import Run, StoredTick
 from realtime.roles import GAS_ROLES
-from realtime.settings import PERIOD_S
 from realtime.tick import AnalyzerMode
 
 # A frame that came just after a tick must stay after it at the logs' resolution of 1 µs.
@@ -44,7 +42,7 @@ def frames_of(run: Run, with_gateway: bool) -> Iterator[Directed]:
     for tick in run.ticks():
         clock_s, sent = tick.input.clock_s, set(map(id, tick.frames_out))
         frames = [*tick.input.frames, *(extra.frames(tick) if extra else ()), *tick.frames_out]
-        for frame in sorted(frames, key=attrgetter("time_s")):
+        for frame in sorted(frames, key=lambda frame: min(frame.time_s, clock_s)):
             time_s = min(max(frame.time_s, earliest_s), clock_s)
             yield frame._replace(time_s=time_s), id(frame) not in sent
         earliest_s = clock_s + _AFTER_TICK_S
@@ -55,7 +53,6 @@ class _Gateway:
         self._places = {name: place for place, name in enumerate(run.units)}
         self._bus = len(run.setup.settings.buses)
         self._parser = ak.ReplyParser()
-        self._test = math.nan
 
     def frames(self, tick: StoredTick) -> list[Frame]:
         def value(name: str) -> float:
@@ -70,12 +67,9 @@ class _Gateway:
             and not value("analyzer_doubtful")
         ):
             news |= {role: value(role) for role in GAS_ROLES.values()}
-        if value("test") != self._test:
-            news["test"] = self._test = value("test")
-        # Stamped with the tick's deadline: a live tick is always a little late, a replay's never.
-        due_s = math.floor(tick.input.clock_s / PERIOD_S + 1e-6) * PERIOD_S
+        news["test"] = value("test")  # last, since it also marks the end of the tick's input
         return [
-            gateway.frame_of(name, reading, due_s, self._bus)
+            gateway.frame_of(name, reading, tick.input.clock_s, self._bus)
             for name, reading in news.items()
             if math.isfinite(reading)
         ]
