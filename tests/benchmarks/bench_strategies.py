@@ -31,7 +31,7 @@ START_STATES = {
     "400 °C": (400, 400, 400, -30, 400, -30),
 }
 CELLS_PER_START = 8
-AGED_ACTIVITY = 0.3
+ACTIVITIES = {"fresh": 1.0, "aged": 0.3}  # the cells take turns
 DURATION_S = 40.0  # by then every strategy has long been at the best point
 
 
@@ -42,9 +42,9 @@ def prepared(strategy):
 
 
 def true_results(strategy, six, seed):
-    """Cost, CO, NOx, THC and BSFC as the cell itself knows them. Odd seeds are aged."""
+    """Cost, CO, NOx, THC and BSFC as the cell itself knows them."""
     setup, procedures = prepared(strategy)
-    settings = CellSettings(activity_factor=AGED_ACTIVITY if seed % 2 else 1.0)
+    settings = CellSettings(activity_factor=list(ACTIVITIES.values())[seed % len(ACTIVITIES)])
     cell = Cell(setup.catalyst, setup.engine_map, start=six, seed=seed, settings=settings)
     with tempfile.TemporaryDirectory() as folder:
         summary = simulate(Control(setup, procedures), cell, Path(folder) / "start.run")
@@ -55,40 +55,41 @@ def true_results(strategy, six, seed):
     return fuel_cost + cost.per_mg @ masses_mg, *masses_mg, truth["bsfc_g_kwh"]
 
 
-def compared(strategies=STRATEGIES, starts=START_STATES, cells=CELLS_PER_START):
-    """By strategy, start, cell and result. Every strategy meets the same cells."""
-    sixes = [six for six in starts.values() for _ in range(cells)]
-    cases = [(s, six, seed) for s, (seed, six) in itertools.product(strategies, enumerate(sixes))]
+def compared():
+    """For each age, an array by strategy, start, cell and result. All meet the same cells."""
+    sixes = [six for six in START_STATES.values() for _ in range(CELLS_PER_START)]
+    cases = [(s, six, seed) for s, (seed, six) in itertools.product(STRATEGIES, enumerate(sixes))]
     with ProcessPoolExecutor(2, get_context("spawn")) as pool:
-        results = list(pool.map(true_results, *zip(*cases, strict=True), chunksize=cells))
-    return np.reshape(results, (len(strategies), len(starts), cells, -1))
+        found = list(pool.map(true_results, *zip(*cases, strict=True), chunksize=CELLS_PER_START))
+    results = np.reshape(found, (len(STRATEGIES), len(START_STATES), CELLS_PER_START, -1))
+    return {age: results[:, :, n :: len(ACTIVITIES)] for n, age in enumerate(ACTIVITIES)}
 
 
 def measure():
-    costs = compared()[..., 0]
-    for name, own in zip(STRATEGIES[1:], costs[1:], strict=True):
-        for start, cells, base in zip(START_STATES, own, costs[0], strict=True):
-            note = f"{cells.mean():,.0f} against {base.mean():,.0f}"
-            ratio = cells.mean() / base.mean()
-            yield Figure(f"{name} over policy, cost from {start}", ratio, "×", note=note)
+    for age, results in compared().items():
+        base, *others = results[..., 0].mean(axis=2)
+        for name, costs in zip(STRATEGIES[1:], others, strict=True):
+            each = ", ".join(f"{ratio:.2f}" for ratio in costs / base)
+            ratio = costs.sum() / base.sum()
+            yield Figure(f"cost of {name} over policy, {age}", ratio, "×", note=f"by start: {each}")
 
 
-def table(results):
+def table(results_by_age):
     lines = [
-        f"| Strategy | {' | '.join(START_STATES)} | Cells won | CO mg | NOx mg | THC mg | g/kWh |",
-        "|---" + "|--:" * (len(START_STATES) + 5) + "|",
+        f"| Catalyst | Strategy | {' | '.join(START_STATES)} | CO mg | NOx mg | THC mg | g/kWh |",
+        "|---|---" + "|--:" * (len(START_STATES) + 4) + "|",
     ]
-    base = results[0, ..., 0]
-    for name, own in zip(STRATEGIES, results, strict=True):
-        is_base, means = name == STRATEGIES[0], own[..., 0].mean(axis=1)
-        cells = [
-            f"{cost:,.0f}" + ("" if is_base or cost > 3 * to else f" ({cost / to - 1:+z.1%})")
-            for cost, to in zip(means, base.mean(axis=1), strict=True)
-        ]
-        won = "" if is_base else f"{(own[..., 0] < 0.995 * base).sum()} of {base.size}"
-        cold = "{:.0f} | {:.1f} | {:.1f} | {:.1f}".format(*own[1, :, 1:].mean(axis=0))
-        lines.append(f"| `{name}` | {' | '.join(cells)} | {won} | {cold} |")
-    return "\n".join(lines).replace("%", " %").replace("(-", "(−")
+    for age, results in results_by_age.items():
+        means = results.mean(axis=2)
+        base = means[0, :, 0]
+        for place, (name, own) in enumerate(zip(STRATEGIES, means, strict=True)):
+            changes = (f"{change:+z.1f} %" for change in 100 * (own[:, 0] / base - 1))
+            costs = " | ".join(changes if place else (f"{cost:,.0f}" for cost in base))
+            cold = "{:.0f} | {:.1f} | {:.1f} | {:.1f}".format(*own[1, 1:])
+            lines.append(
+                f"| {'' if place else age} | `{name}` | {costs.replace('-', '−')} | {cold} |"
+            )
+    return "\n".join(lines)
 
 
 if __name__ == "__main__":
