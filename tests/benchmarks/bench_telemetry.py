@@ -31,7 +31,8 @@ def _sim(out, *options):
     arguments = ["sim", "--duration", DURATION_S, "--json", "--out", out, *options]
     command = [sys.executable, "-m", "bench", *map(str, arguments)]
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
-    with subprocess.Popen(command, cwd=ROOT, **pipes) as process:
+    # As from a terminal of its own: Linux shares the cores out by session.
+    with subprocess.Popen(command, cwd=ROOT, start_new_session=True, **pipes) as process:
         try:
             yield process
         finally:
@@ -93,6 +94,7 @@ def measure():
         note=f"{with_ms:.2f} against {without_ms:.2f} ms",
     )
     yield Figure("  median lateness, beyond", np.median(burdened_ms) - np.median(alone_ms), "ms")
+    yield Figure("  worst lateness", burdened_ms.max(), "ms", note=f"alone {alone_ms.max():.2f} ms")
     yield Figure("  memory growth in the second half", growth_mb, "MB", at_most=2)
     yield Figure(
         "  states per tick, for the slowest sound viewer", fewest_states / burdened["ticks"]
