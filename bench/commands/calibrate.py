@@ -28,6 +28,9 @@ def command(
     fit_all: Annotated[
         bool, typer.Option("--fit-all", help="Without --validate, hold no start out.")
     ] = False,
+    two_step: Annotated[
+        bool, typer.Option("--two-step", help="As the paper: closer temperatures, looser masses.")
+    ] = False,
     as_json: options.Json = False,
 ) -> None:
     """Fit a catalyst's kinetics and heat transfer to runs or cold-start tables.
@@ -58,7 +61,7 @@ def command(
     if not validate and not fit_all:
         training, validation = held_out(training)
     try:
-        calibration = calibrate(training, validation, start, _show_progress)
+        calibration = calibrate(training, validation, start, _show_progress, two_step)
     except CalibrationError as error:
         raise InputError(str(error), data[0]) from None
     result = described(calibration, start, list(dict.fromkeys(notes)))

@@ -25,8 +25,9 @@ def calibrate(
     validation: Sequence[Start],
     start: Catalyst,
     progress: Progress = lambda _: None,
+    two_step: bool = False,
 ) -> Calibration:
-    """Nothing of `validation` reaches the fit."""
+    """Nothing of `validation` reaches the fit. `two_step` stops where the paper does."""
     if len(start.monoliths) == 1:
         training, validation = _first_monolith(training), _first_monolith(validation)
     if not any(each.has(name) for each in training for name in OUTPUTS):
@@ -40,7 +41,7 @@ def calibrate(
         if len(notes) == found:
             break
     validation = without_strays(validation, modelled(validation, fitter.catalyst), notes, False)
-    fit = fitter.finish()
+    fit = fitter.finish(two_step)
     return Calibration(fit, judged(training, fit.catalyst), judged(validation, fit.catalyst), notes)
 
 

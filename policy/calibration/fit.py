@@ -44,38 +44,44 @@ class Fitter:
 
     def as_in_the_paper(self) -> None:
         self._progress("kinetics")
-        six = self._misfit.temperatures(self.catalyst)
-        for gas in SPECIES:
-            self._fit_kinetics(gas, six)
+        self._fit_kinetics()
         self._progress("heat transfer and slice lengths")
         self._fit_heat(pull=0.0)
 
-    def finish(self) -> Fit:
+    def finish(self, two_step: bool) -> Fit:
         self._progress("light-off")
-        self._refine()
+        self._refine(two_step)
         self._progress("what the data determine")
         self._free, sigma = self._determined()
         if self._x[~self._free].any():
             self._x[~self._free] = 0.0
-            self._refine()
+            self._refine(two_step)
         room = np.minimum(self._x - self._unknowns.low, self._unknowns.high - self._x)
         return Fit(self.catalyst, self._unknowns, self._free, sigma, self._free & (room < 1e-3))
 
-    def _refine(self) -> None:
+    def _refine(self, two_step: bool) -> None:
         """With three slices for a whole brick, the best temperatures are not the best emissions.
 
         So what shapes the light-off is fitted to both. The rest stays with the temperatures, which
         the observer needs right in a cool-down too.
         """
+        if two_step:
+            self._fit_kinetics()  # again, since the slices' lengths have changed
         self._fit_heat(_HEAT_PULL)
-        shaping = np.array([unknown.shapes_light_off for unknown in self._unknowns.each])
-        self._improve(self._misfit.run, shaping, self._misfit.known, _FINE, _JOINT_PULL)
+        if not two_step:
+            shaping = np.array([unknown.shapes_light_off for unknown in self._unknowns.each])
+            self._improve(self._misfit.run, shaping, self._misfit.known, _FINE, _JOINT_PULL)
 
     def _fit_heat(self, pull: float) -> None:
         thermal = np.array([not unknown.kinetic for unknown in self._unknowns.each])
         self._improve(self._misfit.run, thermal, self._misfit.only(OUTPUTS[:STATES]), _ROUGH, pull)
 
-    def _fit_kinetics(self, gas: str, six: Floats) -> None:
+    def _fit_kinetics(self) -> None:
+        six = self._misfit.temperatures(self.catalyst)
+        for gas in SPECIES:
+            self._fit_gas(gas, six)
+
+    def _fit_gas(self, gas: str, six: Floats) -> None:
         """To the gas behind the first monolith, or if there is none to whatever there is."""
         misfit, columns = self._misfit, GASES[SPECIES.index(gas) :: len(SPECIES)]
         mid_only = bool(misfit.only(columns[:1]).any())
@@ -87,7 +93,7 @@ class Fitter:
         def cost(x: Floats) -> float:
             return float(np.abs(misfit.terms(outputs(self._unknowns.catalyst(x)), used)).sum())
 
-        own = np.array([unknown.part == gas for unknown in self._unknowns.each])
+        own = self._free & [unknown.part == gas for unknown in self._unknowns.each]
         rate = own & [unknown.key == RATE for unknown in self._unknowns.each]
         # Far from the true rate the model converts all or nothing, and no slope shows the way.
         self._x = min((self._x + rate * shift for shift in sorted(range(-8, 9), key=abs)), key=cost)

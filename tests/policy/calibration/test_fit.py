@@ -100,6 +100,12 @@ def test_noisy_starts_give_the_catalyst_back(tables, catalyst, true, engine_map)
     assert second.pre_exponential_per_s.co / first.pre_exponential_per_s.co == pytest.approx(0.4)
 
 
+def test_the_papers_two_steps_suffice_for_the_models_own_data(tables, catalyst, true, engine_map):
+    assert_recovered(
+        calibrate(starts_of(tables[::2]), [], catalyst, two_step=True), true, engine_map
+    )
+
+
 def test_a_start_far_from_the_truth(tables, catalyst, true, engine_map):
     assert_recovered(fitted(tables, catalyst.changed(activity=50.0)), true, engine_map)
 
