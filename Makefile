@@ -1,6 +1,8 @@
 # Each target sets up what it needs in .venv. Python 3.11 or later.
 PYTHON ?= python3
 BIN := .venv/bin
+# The matrices are small, and idle BLAS threads would only spin.
+export OPENBLAS_NUM_THREADS = 1
 
 .PHONY: demo test bench lint policy
 
