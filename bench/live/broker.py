@@ -8,24 +8,17 @@ from typing import NoReturn
 from bench.errors import InputError
 from bench.files.bench_file import Bench
 from bench.files.text import read_text
-from bench.files.toml_file import MAX_TOML_BYTES, validate
-from policy.model.parameters import Frozen
 from realtime.telemetry.mqtt_connection import Broker
 from realtime.telemetry.settings import MqttSettings
 
 _MAX_CERTIFICATE_BYTES = 2**22
 
 
-class _Table(Frozen):
-    mqtt: MqttSettings
-
-
 def broker_of(bench: Bench) -> Broker:
-    table: object = bench.file.mqtt
-    if not isinstance(table, MqttSettings):
-        text = read_text(bench.path, MAX_TOML_BYTES)
-        table = validate({"mqtt": table}, _Table, bench.path, text).mqtt
-    return Broker(table, _password(bench, table), _tls(bench, table) if table.tls else None)
+    if (settings := bench.file.mqtt) is None:
+        raise InputError("it has no [mqtt] table", bench.path)
+    tls = _tls(bench, settings) if settings.tls else None
+    return Broker(settings, _password(bench, settings), tls)
 
 
 def _password(bench: Bench, settings: MqttSettings) -> str | None:

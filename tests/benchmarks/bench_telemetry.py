@@ -1,6 +1,7 @@
 """The same real-time cold start alone, and with 20 viewers, one stalled, and a frozen broker.
 
 Needs Linux and mosquitto. LIGHTOFF_BENCH_S lengthens both runs, which steadies the percentile.
+Memory still rises during a run's first two minutes, so it takes 260 to see it flat.
 """
 
 import json
