@@ -34,11 +34,7 @@ def build_app() -> typer.Typer:
     )
     app.callback()(lambda: None)
     for name in COMMANDS:
-        try:
-            app.command(name)(importlib.import_module(f"bench.commands.{name}").command)
-        except ModuleNotFoundError as error:
-            if error.name != f"bench.commands.{name}":
-                raise
+        app.command(name)(importlib.import_module(f"bench.commands.{name}").command)
     return app
 
 

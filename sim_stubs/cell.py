@@ -43,6 +43,7 @@ class Cell:
         faults: Sequence[Fault] = (),
         settings: CellSettings = _DEFAULT_SETTINGS,
     ) -> None:
+        self.described = {"seed": seed, "start": list(start), "faults": [*map(str, faults)]}
         # A stream for each device, so that polling one never changes another's noise.
         streams = np.random.default_rng([abs(seed), seed < 0]).spawn(6)
         self._settings, self._rng = settings, streams[0]

@@ -7,6 +7,7 @@ import typer
 
 from bench import options
 from bench.errors import InputError
+from bench.live.options import Web
 
 SPEED_RANGE = (0.01, 1e6)
 
@@ -30,6 +31,7 @@ def command(
     speed: Annotated[
         float | None, typer.Option(metavar="X", help="Times real time. Default: as fast as it can.")
     ] = None,
+    web: Web = None,
     out: Annotated[Path | None, typer.Option(metavar="RUN", help="Record the replay.")] = None,
     json: options.Json = False,
 ) -> None:
@@ -44,7 +46,7 @@ def command(
         cause = f"must be between {SPEED_RANGE[0]} and {SPEED_RANGE[1]:,.0f}, not {speed:g}"
         raise InputError(cause, place="--speed")
     offsets_s = parse_offsets(offset or (), logs)
-    summary = replay(logs, Choices(bench, policy, catalyst), offsets_s, Options(out, speed))
+    summary = replay(logs, Choices(bench, policy, catalyst), offsets_s, Options(out, speed, web))
     print_summary(summary, json)
     for line in () if json else lines_about(summary):
         typer.echo(line)

@@ -26,10 +26,11 @@ def conduct(
     out: Path | None,
     kind: str,
     services: Sequence[Service] = (),
+    **meta: Any,
 ) -> dict[str, Any]:
     """Whatever can be refused is refused before the first tick, and then leaves no file."""
     real_time = not isinstance(clock, VirtualClock)
-    writer = new_writer(out, kind, control.setup, control.perception)
+    writer = new_writer(out, kind, control.setup, control.perception, **meta)
     recorder = BackgroundRecorder(writer) if real_time else Recorder(writer)
     tally, outcome = Tally(), None
     with ExitStack() as stack:

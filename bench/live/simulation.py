@@ -54,7 +54,7 @@ def simulate(
     clock = VirtualClock()
     wires = DirectWires(cell, clock, len(control.setup.settings.buses))
     witness = partial(_witness, cell.truth, faults)
-    return conduct(control, wires, clock, out, "sim", [witness, *services])
+    return conduct(control, wires, clock, out, "sim", [witness, *services], cell=cell.described)
 
 
 class DirectWires:
@@ -124,8 +124,8 @@ def _in_real_time(
             port=host.serial_port, data_bits=8, parity="N"
         )
         with LiveWires(settings.changed(buses=buses, analyzer=analyzer)) as wires:
-            witness = partial(_witness, host.truth, faults)
-            return conduct(control, wires, wires.clock, out, "sim", [witness, *services])
+            services = [partial(_witness, host.truth, faults), *services]
+            return conduct(control, wires, wires.clock, out, "sim", services, cell=cell.described)
 
 
 @contextmanager

@@ -3,8 +3,8 @@
 import signal
 import threading
 import time
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import ExitStack, contextmanager, suppress
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Self
@@ -16,7 +16,7 @@ from bench.results.tally import Tally
 from realtime.perception import Perception
 from realtime.recording.recorder import Recorder
 from realtime.setup import Setup
-from realtime.tick import Event, Level, TickRecord
+from realtime.tick import Event, Level, Notice, TickRecord
 
 RECORDED_AT_ONCE = 200
 
@@ -27,7 +27,7 @@ Listener = Callable[[TickRecord], None]
 class Options:
     out: Path | None = None
     speed: float | None = None  # times real time; None is as fast as it can
-    listeners: Sequence[Listener] = ()
+    web: str | None = None  # as the option --web
 
 
 class Playback:
@@ -36,11 +36,15 @@ class Playback:
     def __init__(self, options: Options, setup: Setup, perception: Perception, **meta: Any) -> None:
         self._options = options
         self.tally = Tally()
+        self.listeners: list[Listener] = []
+        self.summary: dict[str, Any] = {}
         self.interrupted = False
         self._may_raise = False
         self._recorder: Recorder | None = None
         with ExitStack() as stack:
             stack.enter_context(self._signals())
+            if options.web is not None:
+                stack.enter_context(self._dashboard(options.web, setup, perception))
             if options.out:
                 writer = new_writer(options.out, "replay", setup, perception, **meta)
                 self._recorder = Recorder(writer, RECORDED_AT_ONCE)
@@ -73,7 +77,19 @@ class Playback:
     def finish(self, summary: dict[str, Any]) -> dict[str, Any]:
         if self.interrupted:
             summary = {**summary, "outcome": "stopped", "interrupted": True}
-        return finish(self._recorder, summary) if self._recorder else plain(summary)
+        self.summary = finish(self._recorder, summary) if self._recorder else plain(summary)
+        return self.summary
+
+    def post(self, notice: Notice) -> None:
+        """The dashboard's stop button."""
+        self.interrupted |= notice.kind == "stop"
+
+    def _dashboard(self, web: str, setup: Setup, seen: Perception) -> AbstractContextManager[str]:
+        from bench.dashboard.address import parse_address
+        from bench.dashboard.service import dashboard
+
+        units = {name: reading.unit for name, reading in seen.readings.items()}
+        return dashboard(self, parse_address(web), setup, units=units, read_only=True)
 
     def _take(self, record: TickRecord) -> float:
         self.tally(record)
@@ -81,7 +97,7 @@ class Playback:
             self._recorder.add(record)
             if self._recorder.failure:
                 raise InputError(self._recorder.failure)
-        for listener in self._options.listeners:
+        for listener in self.listeners:
             listener(record)
         return record.input.clock_s
 

@@ -11,6 +11,7 @@ from bench.logs.playback import Options, Playback
 from bench.logs.shortfalls import TOTALS
 from bench.results.measured import measured_emissions
 from realtime.control import Control
+from realtime.procedures.recorded import procedures_for_replay
 from realtime.recording.reader import Run, StoredTick
 from realtime.setpoints import SETPOINT_CHANNELS
 from realtime.setup import Setup
@@ -52,7 +53,9 @@ class _Replay:
     def __init__(self, run: Run, setup: Setup, is_changed: bool) -> None:
         was_shadow = bool(run.meta.get("shadow"))
         self.is_shadow = is_changed or was_shadow
-        self.core = Shadow(setup) if self.is_shadow else Control(setup)
+        self.core = (
+            Shadow(setup) if self.is_shadow else Control(setup, procedures_for_replay(run, setup))
+        )
         self.differences, self.largest_difference = Differences(), 0.0
         self._adds_logged = is_changed and not was_shadow
         self._logged: Sequence[float] = [math.nan] * len(LOGGED_CHANNELS)
