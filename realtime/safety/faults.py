@@ -40,7 +40,9 @@ class FaultBook:
         for key, fault in list(self._active.items()):
             if fault.level < Level.STOP and now_s - self._last_seen_s[key] > WARNING_HOLD_S:
                 del self._active[key], self._last_seen_s[key]
-                events.append(Event(now_s, Level.INFO, "cleared", f"No longer so: {fault.text}"))
+                events.append(
+                    Event(now_s, Level.INFO, "cleared", f"Warning withdrawn: {fault.text}")
+                )
         if events:
             self._tally()
         return events

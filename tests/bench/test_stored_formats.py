@@ -2,6 +2,9 @@
 
 from pathlib import Path
 
+import pytest
+
+from bench.errors import InputError
 from bench.files.bench_file import load_bench
 
 FOLDER = Path(__file__).parent.parent / "fixtures" / "version-1-bench"
@@ -14,3 +17,22 @@ def test_format_1_is_read_whole_and_runs(lightoff):
     assert bench.catalyst().monoliths[0].slice_lengths_m == (0.0321, 0.0482, 0.0418)
     done = lightoff("sim", "--fast", "--duration", 2, "--bench", FOLDER, "--json")
     assert done.json["outcome"] == "completed"
+
+
+@pytest.mark.parametrize(
+    ("name", "encoding", "readable"),
+    [
+        ("Prüfstand Größe", "cp1252", True),
+        ("Стенд", "utf-8", True),
+        ("Стенд", "cp1251", False),
+        ("试验台", "gbk", False),
+        ("試験台", "cp932", False),
+    ],
+)
+def test_a_name_is_read_rightly_or_refused(tmp_path, name, encoding, readable):
+    (tmp_path / "bench.toml").write_text(f'# {name}\nname = "{name}"', encoding)
+    if readable:
+        assert load_bench(tmp_path).file.name == name
+    else:
+        with pytest.raises(InputError, match=r"line 2: .*save the file as UTF-8"):
+            load_bench(tmp_path)

@@ -1,7 +1,7 @@
 """The same real-time cold start alone, and with 20 viewers, one stalled, and a frozen broker.
 
-Needs Linux and mosquitto. LIGHTOFF_BENCH_S lengthens both runs, which steadies the percentile.
-Memory still rises during a run's first two minutes, so it takes 260 to see it flat.
+Needs Linux and mosquitto. LIGHTOFF_BENCH_S sets the length of each run. Memory still rises during
+the first two minutes, so it takes the default of 260 to see it flat.
 """
 
 import json
@@ -23,7 +23,7 @@ from tests.benchmarks.figure import Figure
 from tests.benchmarks.viewers import resident_mb, watching
 from tests.realtime.telemetry.mosquitto import HOST, Mosquitto
 
-DURATION_S = float(os.environ.get("LIGHTOFF_BENCH_S", 28))
+DURATION_S = float(os.environ.get("LIGHTOFF_BENCH_S", 260))
 ROOT = Path(__file__).parents[2]
 
 
