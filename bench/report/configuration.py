@@ -29,9 +29,8 @@ def configuration(run: Run) -> dict[str, dict[str, str]]:
         "Bench": settings,
         "Signals": wiring,
         "DBC files": {name: _checksum(text.encode()) for name, text in setup.dbc_texts.items()},
+        "Simulated cell": run.meta.get("cell", {}),
     }
-    if "cell" in run.meta:
-        groups["Simulated cell"] = run.meta["cell"]
     return {title: dict(flattened(group)) for title, group in groups.items()}
 
 

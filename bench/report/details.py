@@ -89,6 +89,8 @@ def differences_table(runs: Sequence[Digest]) -> Html:
     rows = []
     for title in runs[0].configuration:
         groups = [run.configuration[title] for run in runs]
+        if sum(map(bool, groups)) < 2:  # a simulated cell beside a replay, say: nothing to compare
+            continue
         for key in dict.fromkeys(key for group in groups for key in group):
             values = [group.get(key, "–") for group in groups]
             if len(set(values)) > 1:
