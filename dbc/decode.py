@@ -49,9 +49,21 @@ class MessageIndex(Generic[Entry]):
             return entry
 
 
-def decode(data: bytes, length: int, fields: Sequence[Field]) -> list[float | None] | None:
-    """Each field's value (see `Field.read`), or None if the payload is shorter than `length`."""
-    if len(data) < length:
-        return None
-    little, big = int.from_bytes(data[:length], "little"), int.from_bytes(data[:length], "big")
-    return [field.read(little, big) for field in fields]
+class Decoder:
+    """Reads some of one message's fields."""
+
+    def __init__(self, length: int, fields: Sequence[Field]) -> None:
+        self.length, self._fields = length, fields
+        # The loop reads seventy signals in each tick, and a call for each would double their cost.
+        plain = [field.plain for field in fields if field.plain and not field.big_endian]
+        self._plain = plain if len(plain) == len(fields) else None
+
+    def decode(self, data: bytes) -> list[float | None] | None:
+        """Each field's value (see `Field.read`), or None if the payload is too short."""
+        if len(data) < self.length:
+            return None
+        little = int.from_bytes(data[: self.length], "little")
+        if self._plain:
+            return [(little >> at & mask) * scale + add for at, mask, scale, add in self._plain]
+        big = int.from_bytes(data[: self.length], "big")
+        return [field.read(little, big) for field in self._fields]

@@ -47,7 +47,8 @@ class Field:
         self._first_reserved = 0xFB << self.bits - 8 if reserves else math.inf
         self._stated = (signal.minimum, signal.maximum)
         special = self.multiplexer or self._sign or self._no_value or reserves or signal.is_float
-        self._plain = not special
+        # Most signals are no more than these four numbers, which a decoder can apply in bulk.
+        self.plain = None if special else (self.shift, self._mask, self.scale, self.offset)
 
     def raw(self, little: int, big: int) -> int:
         """`little` and `big` are the whole payload as an integer, in either byte order."""
@@ -56,7 +57,7 @@ class Field:
 
     def read(self, little: int, big: int) -> float | None:
         """None where the multiplexer selects other signals; NaN for "not available"."""
-        if self._plain:  # most signals, and the loop reads seventy in each tick
+        if self.plain:
             bits = (big if self.big_endian else little) >> self.shift & self._mask
             return bits * self.scale + self.offset
         if self.multiplexer and not self._selected(little, big):

@@ -14,12 +14,12 @@ class RollingAverage:
     def __init__(self, envelope: Envelope, period_s: float, window_s: float = WINDOW_S) -> None:
         self._envelope = envelope
         self._length = max(1, round(window_s / period_s))
-        self._window: deque[Point] = deque(maxlen=self._length)
+        self._windows: list[deque[float]] = [deque(maxlen=self._length) for _ in Point._fields]
 
     def add(self, point: Point, periods: int = 1) -> Point:
         """`periods` is above 1 after skipped ticks, so that the window keeps its length in time."""
-        self._window.extend(
-            [point] * (min(periods, self._length) if self._window else self._length)
-        )
-        sums = map(sum, zip(*self._window, strict=True))
-        return self._envelope.clamp(Point(*(total / self._length for total in sums)))
+        length, means = self._length, []
+        for window, value in zip(self._windows, point, strict=True):
+            window.extend([value] * (min(periods, length) if window else length))
+            means.append(sum(window) / length)
+        return self._envelope.clamp(Point(*means))

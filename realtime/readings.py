@@ -12,6 +12,9 @@ class Quality(Enum):
     FLAGGED = "flagged by its status signal"
 
 
+_GOOD = Quality.GOOD  # looking up an enum's member costs as much as the rest of `quality`
+
+
 class Reading:
     """Ages come from the host's clock, since every CAN adapter has its own epoch."""
 
@@ -36,4 +39,4 @@ class Reading:
         status = self.status
         if status and (status.value not in self.status_ok or now_s - status.time_s > self.stale_s):
             return Quality.FLAGGED
-        return Quality.GOOD if self.value == self.value else Quality.INVALID
+        return _GOOD if self.value == self.value else Quality.INVALID

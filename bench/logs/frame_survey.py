@@ -10,7 +10,7 @@ from cantools.database.can import Message
 
 from bench.logs.statistics import ChannelStatistics, Span
 from dbc.database import DbcError
-from dbc.decode import MessageIndex, decode
+from dbc.decode import Decoder, MessageIndex
 from dbc.field import Field
 from dbc.frame import BUS_OFF_ERROR_CLASS, ERROR, EXTENDED, REMOTE, Frame
 
@@ -18,7 +18,7 @@ BATCH_FRAMES = 2048
 MAX_IDS_LISTED = 4096
 
 
-class _Decoder:
+class _MessageSurvey:
     def __init__(self, message: Message) -> None:
         self.message = message
         self.frames = self.short_frames = 0
@@ -35,7 +35,8 @@ class _Decoder:
         self.short_frames += len(frames) - len(whole)
         if whole:
             times_s = np.array([frame.time_s for frame in whole])
-            table = np.array([decode(frame.data, length, self.fields) for frame in whole], float)
+            decode = Decoder(length, self.fields).decode
+            table = np.array([decode(frame.data) for frame in whole], float)
             for statistics, values in zip(self.statistics, table.T, strict=True):
                 statistics.add(times_s, values)
 
@@ -52,8 +53,8 @@ class FrameSurvey:
     def __init__(self, frames: Iterator[Frame], messages: list[Message]) -> None:
         self.span = Span()
         self.count = 0
-        self._decoders = [_Decoder(message) for message in messages]
-        self._index = MessageIndex((decoder.message, decoder) for decoder in self._decoders)
+        self._surveys = [_MessageSurvey(message) for message in messages]
+        self._index = MessageIndex((survey.message, survey) for survey in self._surveys)
         self._ids: Counter[tuple[int, int]] = Counter()
         self._by_bus: Counter[int] = Counter()
         self._errors = self._remotes = self._bus_offs = 0
@@ -62,21 +63,21 @@ class FrameSurvey:
 
     @property
     def decoded_count(self) -> int:
-        return sum(decoder.frames - decoder.short_frames for decoder in self._decoders)
+        return sum(survey.frames - survey.short_frames for survey in self._surveys)
 
     @property
     def message_count(self) -> int:
-        return sum(decoder.frames > decoder.short_frames for decoder in self._decoders)
+        return sum(survey.frames > survey.short_frames for survey in self._surveys)
 
     def forget_messages(self) -> None:
-        self._decoders, self._index = [], MessageIndex(())
+        self._surveys, self._index = [], MessageIndex(())
 
     def channels(self) -> dict[str, ChannelStatistics]:
         """By the signal's own name, with its message's where two share one."""
         found = [
             (field.name, statistics)
-            for decoder in self._decoders
-            for field, statistics in zip(decoder.fields, decoder.statistics, strict=True)
+            for survey in self._surveys
+            for field, statistics in zip(survey.fields, survey.statistics, strict=True)
         ]
         counts = Counter(name.partition(".")[2] for name, _ in found)
         return {
@@ -90,7 +91,7 @@ class FrameSurvey:
             "error_frames": self._errors,
             "remote_frames": self._remotes,
             "buses": {bus_names[bus]: count for bus, count in sorted(self._by_bus.items())},
-            "messages": {each.message.name: each.frames for each in self._decoders if each.frames},
+            "messages": {each.message.name: each.frames for each in self._surveys if each.frames},
             "unknown_ids": {
                 f"0x{can_id:0{8 if flags else 3}X}": count
                 for (flags, can_id), count in sorted(self._ids.items())
@@ -99,11 +100,11 @@ class FrameSurvey:
         }
 
     def warnings(self) -> list[str]:
-        found = [flaw for decoder in self._decoders for flaw in decoder.flaws]
+        found = [flaw for survey in self._surveys for flaw in survey.flaws]
         found += [
             f"{each.message.name}: {each.short_frames:,} frames are shorter than the DBC's "
             f"{each.message.length} bytes"
-            for each in self._decoders
+            for each in self._surveys
             if each.short_frames
         ]
         if self._errors:
@@ -118,7 +119,7 @@ class FrameSurvey:
         self.count += len(batch)
         self.span.add(np.array([frame.time_s for frame in batch]))
         self._by_bus.update(frame.bus for frame in batch)
-        known: dict[_Decoder, list[Frame]] = {}
+        known: dict[_MessageSurvey, list[Frame]] = {}
         for frame in batch:
             if frame.flags & ERROR:
                 self._errors += 1
@@ -128,7 +129,7 @@ class FrameSurvey:
             key = frame.flags & EXTENDED, frame.can_id
             if key in self._ids or len(self._ids) < MAX_IDS_LISTED:
                 self._ids[key] += 1
-            if decoder := self._index.find(frame):
-                known.setdefault(decoder, []).append(frame)
-        for decoder, frames in known.items():
-            decoder.add(frames)
+            if survey := self._index.find(frame):
+                known.setdefault(survey, []).append(frame)
+        for survey, frames in known.items():
+            survey.add(frames)

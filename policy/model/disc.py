@@ -1,5 +1,6 @@
 """The radial temperature profile: a uniformly heated disc whose edge is held cold."""
 
+import math
 from functools import cache
 
 import numpy as np
@@ -7,9 +8,11 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from policy.model.arrays import Floats
+from policy.model.jit import compiled
 
 PROFILE_TIME_RANGE = (0.001, 2.0)  # by the upper end the profile is the steady parabola
 _TERMS = 60  # the last term is below 1e-15 at the shortest time
+_DECAYED = 40.0  # exp(−40) is below the rounding error
 
 
 def radial_profile(radius: ArrayLike, profile_time: float) -> Floats:
@@ -28,9 +31,25 @@ class RadialProfile:
         self._modes = 2 * special.j0(np.outer(with_centre, zeros)) / (zeros**3 * special.j1(zeros))
 
     def at(self, profile_time: float) -> Floats:
-        time = min(max(profile_time, PROFILE_TIME_RANGE[0]), PROFILE_TIME_RANGE[1])
-        rise = self._steady - self._modes @ np.exp(-time * self._decay_rates)
-        return 1 - rise[:-1] / rise[-1]
+        shares = np.empty(len(self._steady) - 1)
+        _fill_shares(self._steady, self._modes, self._decay_rates, float(profile_time), shares)
+        return shares
+
+
+@compiled
+def _fill_shares(
+    steady: Floats, modes: Floats, decay_rates: Floats, profile_time: float, shares: Floats
+) -> None:
+    """`steady` and `modes` have one row more than `shares`: the centre's."""
+    time, rise = min(max(profile_time, PROFILE_TIME_RANGE[0]), PROFILE_TIME_RANGE[1]), steady.copy()
+    for term in range(len(decay_rates)):
+        if time * decay_rates[term] > _DECAYED:
+            break
+        left = math.exp(-time * decay_rates[term])
+        for i in range(len(rise)):
+            rise[i] -= modes[i, term] * left
+    for i in range(len(shares)):
+        shares[i] = (rise[-1] - rise[i]) / rise[-1]
 
 
 def radial_channels(count: int | None = None) -> tuple[Floats, Floats]:

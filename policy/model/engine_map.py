@@ -11,6 +11,7 @@ from policy.model.arrays import Floats
 from policy.model.disc import PROFILE_TIME_RANGE
 from policy.model.envelope import Envelope
 from policy.model.gas import EXHAUST_PER_FUEL
+from policy.model.jit import compiled
 from policy.model.point import Point
 
 # Each column with the range of values that an engine can have.
@@ -74,8 +75,7 @@ class EngineMap:
             point: Exhaust(*row)
             for point, row in zip(self.points, self.table[:, 3:].tolist(), strict=True)
         }
-        self._low, self._high = self.table.min(axis=0), self.table.max(axis=0)
-        self._box = list(zip(self._low[:3].tolist(), self._high[:3].tolist(), strict=True))
+        self._box = np.array([self.table[:, :3].min(axis=0), self.table[:, :3].max(axis=0)])
 
     def __eq__(self, other: object) -> bool:
         """The same points with the same values, in any order."""
@@ -97,20 +97,19 @@ class EngineMap:
         """Beyond the tested speeds, loads and sparks only the flow goes on changing."""
         if point in self._tested:
             return self._tested[point]
-        inside = Point(*(min(max(x, lo), hi) for x, (lo, hi) in zip(point, self._box, strict=True)))
-        nodes, weights, floor, ceiling = self._spline
-        logarithms = _basis(_coordinates(inside), nodes) @ weights
-        flow, *rest = np.exp(np.minimum(np.maximum(logarithms, floor), ceiling)).tolist()
+        values = np.empty(len(COLUMNS) - 3)
+        _evaluate(np.array(point, dtype=float), self._box, *self._spline, values)
+        flow, *rest = values.tolist()
         return Exhaust(flow * _throughput(point), *rest)
 
     @cached_property
     def _spline(self) -> tuple[Floats, Floats, Floats, Floats]:
-        nodes = np.array([_coordinates(point) for point in self.points])
+        nodes = np.array([_coordinates(*point) for point in self.points])
         values = np.log(self.table[:, 3:])
         values[:, 0] -= np.log([_throughput(point) for point in self.points])
         count = len(nodes)
         system = np.zeros((count + 4, count + 4))
-        system[:count] = [_basis(node, nodes) for node in nodes]
+        system[:count] = [_basis(tuple(node), nodes) for node in nodes.tolist()]
         system[count:, :count] = system[:count, count:].T
         # Least squares, since a map at one speed or one load leaves the linear part open.
         padded = np.vstack([values, np.zeros((4, values.shape[1]))])
@@ -124,14 +123,43 @@ def _throughput(point: Point) -> float:
     return max(point.speed_rpm, 0.0) * max(point.bmep_bar + _FRICTION_BAR, 0.0)
 
 
-def _coordinates(point: Point) -> Floats:
-    return _SCALE * (point.speed_rpm, math.log(point.bmep_bar + _FRICTION_BAR), point.spark_deg)
+@compiled
+def _coordinates(speed_rpm: float, bmep_bar: float, spark_deg: float) -> tuple[float, ...]:
+    load = math.log(bmep_bar + _FRICTION_BAR)
+    return _SCALE[0] * speed_rpm, _SCALE[1] * load, _SCALE[2] * spark_deg
 
 
-def _basis(position: Floats, nodes: Floats) -> Floats:
-    offsets = nodes - position
-    squared = np.einsum("ij,ij->i", offsets, offsets) + 1e-300
-    return np.concatenate([squared * np.log(squared), position, (1.0,)])
+@compiled
+def _basis(position: tuple[float, ...], nodes: Floats) -> Floats:
+    basis = np.empty(len(nodes) + 4)
+    for n in range(len(nodes)):
+        squared = 0.0
+        for axis in range(3):
+            squared += (nodes[n, axis] - position[axis]) ** 2
+        basis[n] = squared * math.log(max(squared, 1e-300))
+    basis[-4], basis[-3], basis[-2] = position
+    basis[-1] = 1.0
+    return basis
+
+
+@compiled
+def _evaluate(
+    point: Floats,
+    box: Floats,
+    nodes: Floats,
+    weights: Floats,
+    floor: Floats,
+    ceiling: Floats,
+    values: Floats,
+) -> None:
+    for axis in range(3):
+        point[axis] = min(max(point[axis], box[0, axis]), box[1, axis])
+    basis = _basis(_coordinates(point[0], point[1], point[2]), nodes)
+    for column in range(len(values)):
+        logarithm = 0.0
+        for n in range(len(basis)):
+            logarithm += basis[n] * weights[n, column]
+        values[column] = math.exp(min(max(logarithm, floor[column]), ceiling[column]))
 
 
 def _checked_table(columns: Mapping[str, Sequence[float] | Floats]) -> Floats:

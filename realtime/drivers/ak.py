@@ -17,6 +17,7 @@ REFUSALS = {
 UNKNOWN_CODE = "????"
 _LARGEST = 1e9  # no unit makes a concentration of more
 
+_DELIMITER = re.compile(b"([\x02\x03])")
 _REPLY = re.compile(rb".([A-Z?]{4})[ \r\n]+([0-9])((?:[ \r\n][ -~\r\n]*)?)", re.DOTALL)
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
 _NO_NUMBER = re.compile(r"|[+-]?(nan|inf(inity)?)", re.IGNORECASE)
@@ -47,11 +48,10 @@ def request(code: str, channel: int = 0) -> bytes:
 def concentration(field: str) -> Concentration | None:
     """None for a field that is no number in any of the protocol's spellings."""
     text = field.removeprefix("#")
-    if _NO_NUMBER.fullmatch(text):
-        return Concentration(math.nan, False)
-    if not _NUMBER.fullmatch(text) or abs(float(text)) > _LARGEST:
-        return None
-    return Concentration(float(text), text != field)
+    if _NUMBER.fullmatch(text):
+        value = float(text)
+        return Concentration(value, text != field) if abs(value) <= _LARGEST else None
+    return Concentration(math.nan, False) if _NO_NUMBER.fullmatch(text) else None
 
 
 class ReplyParser:
@@ -67,7 +67,7 @@ class ReplyParser:
 
     def feed(self, data: bytes) -> list[Reply]:
         replies = []
-        for piece in filter(None, re.split(b"([\x02\x03])", data)):
+        for piece in filter(None, _DELIMITER.split(data)):
             if piece == STX:
                 self.discarded += self._body is not None
                 self._body = bytearray()

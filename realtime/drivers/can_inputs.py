@@ -3,11 +3,12 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any, NamedTuple
 
 from cantools.database.can import Message
 
-from dbc.decode import MessageIndex, decode
+from dbc.decode import Decoder, MessageIndex
 from dbc.field import Field
 from dbc.frame import BUS_OFF_ERROR_CLASS, ERROR, Frame
 from dbc.protection import Protection
@@ -34,10 +35,13 @@ class _Target(NamedTuple):
 @dataclass
 class _Receiver:
     message: Message
-    length: int
     protection: Protection | None
     fields: list[Field] = field(default_factory=list)
     targets: list[tuple[Any, ...]] = field(default_factory=list)
+
+    @cached_property
+    def decoder(self) -> Decoder:
+        return Decoder(self.message.length, self.fields)
 
 
 class CanInputs:
@@ -71,9 +75,9 @@ class CanInputs:
                     self.bus_off = frame.bus
 
     def _take(self, receiver: _Receiver, frame: Frame) -> None:
-        values = decode(frame.data, receiver.length, receiver.fields)
+        values = receiver.decoder.decode(frame.data)
         if values is None:
-            return self._reject(receiver, f"{len(frame.data)} bytes of {receiver.length}")
+            return self._reject(receiver, f"{len(frame.data)} bytes of {receiver.message.length}")
         if receiver.protection and (flaw := receiver.protection.flaw(frame.data)):
             return self._reject(receiver, flaw)
         time_s, sender = frame.time_s, frame.can_id & 0xFF
@@ -86,7 +90,8 @@ class CanInputs:
                 value = math.nan
             elif on is not None:
                 value = float(value in on)
-            reading.update(value, time_s)
+            reading.value, reading.time_s, reading.unread = value, time_s, True  # `update`, inlined
+            reading.count += 1
         return None
 
     def _reject(self, receiver: _Receiver, cause: str) -> None:
@@ -117,6 +122,6 @@ class CanInputs:
         receivers, message = self._receivers[located.bus], located.message
         if id(message) not in receivers:
             protection = self._signals.protection(located)
-            receivers[id(message)] = _Receiver(message, message.length, protection)
+            receivers[id(message)] = _Receiver(message, protection)
         receivers[id(message)].fields.append(located.field)
         receivers[id(message)].targets.append(tuple(target))  # a plain tuple unpacks faster

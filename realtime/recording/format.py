@@ -53,11 +53,12 @@ def pack_frames(frames: Sequence[Frame]) -> bytes:
 
 
 def unpack_frames(packed: bytes) -> list[Frame]:
-    frames, at = [], 0
-    while at < len(packed):
-        time_s, bus, can_id, flags, length = _FRAME_HEAD.unpack_from(packed, at)
-        at += _FRAME_HEAD.size + length
-        frames.append(Frame(time_s, bus, can_id, flags, packed[at - length : at]))
+    frames, at, end = [], 0, len(packed)
+    unpack, head, new = _FRAME_HEAD.unpack_from, _FRAME_HEAD.size, tuple.__new__
+    while at < end:
+        time_s, bus, can_id, flags, length = unpack(packed, at)
+        at += head + length
+        frames.append(new(Frame, (time_s, bus, can_id, flags, packed[at - length : at])))
     return frames
 
 

@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 from bench.files.text import read_text
 from dbc import BENCH_DBC_FILES
 from dbc.database import Database, DbcError
-from dbc.decode import MessageIndex, decode, parameter_group
+from dbc.decode import Decoder, MessageIndex, parameter_group
 from dbc.field import Field
 from dbc.frame import ERROR, EXTENDED, REMOTE, Frame
 from dbc.protection import Protection, crc8, e2e_crc
@@ -51,7 +51,7 @@ def compare_with_cantools(database):
                 theirs = message.decode(data, decode_choices=False)
             except cantools.database.DecodeError:  # a multiplexer value that nothing uses
                 continue
-            ours = decode(data, message.length, fields)
+            ours = Decoder(message.length, fields).decode(data)
             for signal, field, value in zip(message.signals, fields, ours, strict=True):
                 if message.is_multiplexed():  # cantools misses a switch that is marked "m", not "M"
                     assert (value is None) == (signal.name not in theirs)
@@ -98,13 +98,13 @@ def test_overlapping_signals_each_read_their_own_bits():
     )
     database = Database({"m.dbc": text})
     fields = [field_of(database, name)[1] for name in ("Whole", "Part")]
-    assert decode(b"\x34\x12", 2, fields) == [0x1234, 0x23]
+    assert Decoder(2, fields).decode(b"\x34\x12") == [0x1234, 0x23]
 
 
 def test_a_value_named_sna_is_no_number():
-    message, speed = field_of(load(BENCH_DBC_FILES[0]), "Speed")
-    assert math.isnan(decode(b"\0\0\xff\xff\0\0\0\0", message.length, [speed])[0])
-    assert decode(b"\0\0\x40", message.length, [speed]) is None
+    _, speed = field_of(load(BENCH_DBC_FILES[0]), "Speed")
+    assert math.isnan(Decoder(8, [speed]).decode(b"\0\0\xff\xff\0\0\0\0")[0])
+    assert Decoder(8, [speed]).decode(b"\0\0\x40") is None
 
 
 def test_j1939_matches_by_pgn_and_knows_not_available(samples):
@@ -114,7 +114,7 @@ def test_j1939_matches_by_pgn_and_knows_not_available(samples):
     for can_id in (0x0CF00400, 0x18F00417):
         assert index.find(Frame(0, 0, can_id, EXTENDED, b"")) is message
     assert index.find(Frame(0, 0, 0x0CF00500, EXTENDED, b"")) is None
-    assert math.isnan(decode(b"\xff" * 8, 8, [speed])[0])
+    assert math.isnan(Decoder(8, [speed]).decode(b"\xff" * 8)[0])
     assert parameter_group(0x18EA17F9) == 0xEA00
 
 
