@@ -50,6 +50,8 @@ class Recorder:
     def close(self) -> int:
         """Returns how many ticks could not be saved."""
         self.flush()
+        if self._waiting:  # the disk may have filled only now, which gave the reserve back
+            self.flush()
         return len(self._waiting) + self._dropped
 
     def _keep(self, record: TickRecord) -> None:

@@ -97,6 +97,16 @@ def test_a_full_disk_is_reported_and_the_reserve_takes_the_rest(writer):
         assert run.columns()[HOSTILE].tolist() == list(range(100))
 
 
+def test_a_disk_that_fills_with_the_last_ticks_loses_none(writer):
+    recorder = Recorder(writer, batch=1000)
+    for number in range(100):
+        recorder.add(record(number))
+    recorder.fill_disk()
+    assert (recorder.close(), writer.ticks_written) == (0, 100)
+    assert "disk is full" in recorder.failure
+    writer.finish({})
+
+
 def test_a_run_of_format_1_opens_whole_and_replays():
     with Run(VERSION_1) as run:
         assert (run.summary["outcome"], run.summary["ticks"]) == ("completed", run.tick_count)
