@@ -9,7 +9,8 @@ export OPENBLAS_NUM_THREADS = 1
 demo: .venv/installed
 	$(BIN)/lightoff sim
 
-# The first command fills numba's cache once, instead of once per test process.
+# The first command fills numba's cache once, instead of once per test process. Python's is kept too.
+test: export PYTHONDONTWRITEBYTECODE =
 test: .venv/installed-dev
 	$(BIN)/python -m tests.warm_up
 	$(BIN)/pytest -q -n 2 -m "not realtime"
