@@ -25,6 +25,7 @@ settle_s = 12
 """
 
 
+@pytest.mark.long
 def test_an_unknown_engine_and_catalyst_get_a_better_policy(lightoff, monkeypatch):
     example = runpy.run_path(str(EXAMPLE / "chain.py"))
     assert lightoff("init", ".").status == 0

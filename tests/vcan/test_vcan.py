@@ -8,6 +8,8 @@ import subprocess
 import sys
 from pathlib import Path
 
+import pytest
+
 ROOT = Path(__file__).parents[2]
 
 
@@ -38,6 +40,7 @@ def in_the_guest(script, tmp_path):
     return result_of(*machine, *environment, *script, tmp_path / "cell")
 
 
+@pytest.mark.long
 def test_a_cold_start_over_kernel_vcan(require, tmp_path):
     script = [sys.executable, "-m", "tests.vcan.on_vcan"]
     if host_has_vcan():
