@@ -2,9 +2,11 @@
 
 import importlib
 import sys
+from typing import Annotated
 
 import typer
 
+from bench import version
 from bench.errors import InputError
 
 # Each is a module of bench.commands with a function `command`.
@@ -25,6 +27,20 @@ COMMANDS = (
 )
 
 
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        typer.echo(f"lightoff {version()}")
+        raise typer.Exit
+
+
+def _general_options(
+    _: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Print the version and exit.")
+    ] = False,
+) -> None:
+    pass
+
+
 def build_app() -> typer.Typer:
     app = typer.Typer(
         help="Test bench controller for catalyst cold starts.",
@@ -32,7 +48,7 @@ def build_app() -> typer.Typer:
         add_completion=False,
         pretty_exceptions_enable=False,
     )
-    app.callback()(lambda: None)
+    app.callback()(_general_options)
     for name in COMMANDS:
         app.command(name)(importlib.import_module(f"bench.commands.{name}").command)
     return app

@@ -11,6 +11,8 @@ from typing import Any
 from bench.errors import InputError
 
 SQLITE_MAGIC = b"SQLite format 3\0"
+# Nothing marks such a file as one of our exports, and it may be the only copy of a day's work.
+_LOG_SUFFIXES = (".asc", ".blf", ".dat", ".log", ".lvm", ".mdf", ".mf4", ".tdms", ".trc")
 
 
 def is_recording(path: Path) -> bool:
@@ -32,6 +34,8 @@ def check_output(path: Path, inputs: Iterable[Path | None] = ()) -> None:
             raise InputError("this is a pipe or device; name a file", path)
         if is_recording(path):
             raise InputError("this is a recording, and is never overwritten", path)
+        if path.suffix.lower() in _LOG_SUFFIXES and path.exists() and path.stat().st_size:
+            raise InputError("it exists and may be a recording; delete it or name another", path)
         if path.exists() and any(p and p.exists() and path.samefile(p) for p in inputs):
             raise InputError("this is one of the inputs; choose another name", path)
         if path.exists() and not os.access(path, os.W_OK):

@@ -3,10 +3,10 @@
 import itertools
 import sys
 from datetime import UTC, datetime
-from importlib import metadata
 from pathlib import Path
 from typing import Any
 
+from bench import version
 from bench.errors import InputError
 from bench.options import plain
 from bench.results.measured import measured_emissions
@@ -26,7 +26,7 @@ def new_writer(
     """Without `out`, a new name in ./runs. `more` goes into the run's meta table."""
     path = out or _fresh_path(kind)
     started = datetime.now(UTC).isoformat(timespec="milliseconds")
-    meta = {"kind": kind, "started_utc": started, "version": _version(), **more}
+    meta = {"kind": kind, "started_utc": started, "version": version(), **more}
     units = {name: reading.unit for name, reading in perception.readings.items()}
     try:
         return RunWriter(path, setup.documents(), meta, units)
@@ -66,10 +66,3 @@ def _fresh_path(kind: str) -> Path:
     stem = f"{datetime.now():%Y%m%d-%H%M%S}-{kind}"
     names = (f"{stem}{f'-{n}' if n > 1 else ''}.run" for n in itertools.count(1))
     return next(RUNS_FOLDER / name for name in names if not (RUNS_FOLDER / name).exists())
-
-
-def _version() -> str:
-    try:
-        return metadata.version("lightoff")
-    except metadata.PackageNotFoundError:
-        return "unknown"

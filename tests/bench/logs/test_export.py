@@ -105,6 +105,14 @@ def test_the_export_of_ticks_that_are_all_slightly_late(lightoff, monkeypatch):
     assert again["final_state"] == pytest.approx(run["final_state"], abs=0.5)
 
 
+@pytest.mark.parametrize("name", ["day.asc", "day.BLF", "day.log", "day.mf4"])
+def test_another_tools_log_is_never_overwritten(lightoff, recorded, tmp_path, name):
+    (tmp_path / name).write_text("the only copy")
+    outcome = lightoff("export", recorded[0], "--out", name)
+    assert outcome.status == 2 and "may be a recording" in outcome.err
+    assert (tmp_path / name).read_text() == "the only copy"
+
+
 def test_refusals(lightoff, recorded, tmp_path):
     (tmp_path / "other.csv").write_bytes(recorded[0].read_bytes())
     (tmp_path / "cut.run").write_bytes(recorded[0].read_bytes()[:9000])
