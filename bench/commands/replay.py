@@ -37,6 +37,7 @@ def command(
 ) -> None:
     """Show what the observer and a policy make of a run, or of other tools' logs."""
     from bench.logs.clocks import parse_offsets
+    from bench.logs.differences import is_unfaithful
     from bench.logs.playback import Options
     from bench.logs.replay import Choices, replay
     from bench.logs.replay_view import lines_about
@@ -50,5 +51,4 @@ def command(
     print_summary(summary, json)
     for line in () if json else lines_about(summary):
         typer.echo(line)
-    is_unfaithful = summary.get("max_setpoint_difference") and not summary["changed"]
-    raise typer.Exit(1 if is_unfaithful or summary.get("interrupted") else 0)
+    raise typer.Exit(1 if is_unfaithful(summary) or summary.get("interrupted") else 0)

@@ -1,10 +1,12 @@
 """Where a replay's setpoints part from what the log shows."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 AXES = ("speed_rpm", "bmep_bar", "spark_deg")
 NOTICEABLE = (50.0, 0.25, 1.0)
+# Another kind of processor rounds the observer's last bits otherwise, by some 1e-9 of a setpoint.
+ROUNDING = 1e-6
 JOIN_WITHIN_S = 1.0
 MAX_STRETCHES = 1000
 
@@ -37,6 +39,11 @@ class Differences:
                 for from_s, to_s, *largest in self._stretches
             ],
         }
+
+
+def is_unfaithful(summary: Mapping[str, Any]) -> bool:
+    """Whether a run, replayed with its own set-up, gave other setpoints than it recorded."""
+    return summary.get("max_setpoint_difference", 0.0) > ROUNDING and not summary["changed"]
 
 
 def _larger(so_far: Sequence[float], new: Sequence[float]) -> list[float]:

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping
 from typing import Any
 
+from bench.logs.differences import is_unfaithful
 from bench.logs.survey_view import printable
 from policy.model.thermocouples import THERMOCOUPLES
 
@@ -42,8 +43,10 @@ def _setpoints(summary: Mapping[str, Any]) -> Iterator[str]:
     other = f"With the other {' and '.join(changed)}, the" if changed else "The"
     if difference == 0:
         yield f"{other} setpoints are exactly those recorded."
-    elif difference is not None and not changed:
+    elif is_unfaithful(summary):
         yield f"The setpoints are NOT those recorded: they differ by up to {difference:.4g}."
+    elif difference is not None and not changed:
+        yield f"The setpoints are those recorded, but for rounding errors of {difference:.1g}."
     elif stretches:
         yield f"{other} setpoints would have differed from the log's by up to:"
     elif summary["duration_s"]:

@@ -87,6 +87,24 @@ def test_a_changed_recording_fails_the_check(lightoff, recorded, tmp_path):
     assert outcome.status == 1 and "NOT those recorded" in outcome.out
 
 
+@pytest.mark.parametrize(
+    ("error_rpm", "status", "words"), [(1e-9, 0, "rounding"), (1e-3, 1, "NOT")]
+)
+def test_another_processors_rounding_is_no_failure(
+    lightoff, recorded, tmp_path, error_rpm, status, words
+):
+    with Run(recorded[0]) as run:
+        values = list(run.ticks())[100].values.copy()
+        values[list(run.units).index("set_speed_rpm")] += error_rpm
+    (tmp_path / "a.run").write_bytes(recorded[0].read_bytes())
+    with (database := sqlite3.connect(tmp_path / "a.run")):
+        change = "UPDATE ticks SET channel_values = ? WHERE number = 100"
+        database.execute(change, [values.tobytes()])
+    database.close()
+    outcome = lightoff("replay", "a.run")
+    assert outcome.status == status and words in outcome.out
+
+
 def test_another_policy_changes_setpoints_and_not_emissions(lightoff, replay, recorded, tmp_path):
     path, run = recorded
     usual = load_policy(None)
