@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from policy.container import PolicyError
-from policy.model.arrays import Floats
+from policy.model.arrays import Floats, Floats2D
 from policy.model.catalyst import CatalystModel
 from policy.model.jit import entry
 
@@ -64,7 +64,7 @@ def _interpolate(
     nodes: Floats,
     counts: NDArray[np.int64],
     controls: Controls,
-    points: Floats,
+    points: Floats2D,
     state: Floats,
     corners: NDArray[np.int64],
     weights: Floats,

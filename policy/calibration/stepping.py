@@ -5,12 +5,13 @@ Runge-Kutta method of second order (Cox and Matthews, 2002) solves that part exa
 """
 
 import math
+from typing import Annotated
 
 import numpy as np
 
 from policy.model import kernel
 from policy.model import layout as at
-from policy.model.arrays import Floats, Integers
+from policy.model.arrays import Floats, Floats2D, Floats3D, Integers, Integers2D
 from policy.model.catalyst import CatalystModel
 from policy.model.jit import in_place
 
@@ -78,18 +79,18 @@ def _step_maps(linear: Floats, first_step_s: float, count: int) -> Floats:
 
 @in_place
 def _march(
-    slices: Floats,
+    slices: Floats2D,
     bounds: Integers,
-    channels: Floats,
+    channels: Floats2D,
     parts: Floats,
     chemistry: Floats | None,
-    feeds: Floats,
-    kinds: Integers,
-    maps: Floats,
-    results: Floats,
-    outlets: Floats,
-    centres: Floats,
-    work: Floats,
+    feeds: Floats3D,
+    kinds: Integers2D,
+    maps: Annotated[Floats, 4],
+    results: Floats3D,
+    outlets: Floats3D,
+    centres: Floats3D,
+    work: Floats2D,
 ) -> None:
     rows, gaps, lanes = maps.shape[2], len(bounds), feeds.shape[2]
     guess, rates, scratch = work[:rows], work[rows : 2 * rows], work[4 * rows :]

@@ -6,7 +6,7 @@ from functools import cache
 import numpy as np
 from numpy.typing import ArrayLike
 
-from policy.model.arrays import Floats
+from policy.model.arrays import Floats, Floats2D
 from policy.model.jit import in_place
 
 PROFILE_TIME_RANGE = (0.001, 2.0)  # by the upper end the profile is the steady parabola
@@ -38,7 +38,7 @@ class RadialProfile:
 
 @in_place
 def _turn_into_shares(
-    rise: Floats, modes: Floats, decay_rates: Floats, profile_time: float
+    rise: Floats, modes: Floats2D, decay_rates: Floats, profile_time: float
 ) -> None:
     """`rise` comes as the steady one. Its last row is the centre's."""
     time = min(max(profile_time, PROFILE_TIME_RANGE[0]), PROFILE_TIME_RANGE[1])

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from policy.model.arrays import Floats
+from policy.model.arrays import Floats, Floats2D
 from policy.model.disc import PROFILE_TIME_RANGE
 from policy.model.envelope import Envelope
 from policy.model.gas import AIR_PER_FUEL, MG_PER_G_OF_PURE_GAS, O2_IN_AIR, oxygen_ppm
@@ -221,9 +221,9 @@ def _evaluate(
     speed_rpm: float,
     bmep_bar: float,
     spark_deg: float,
-    box: Floats,
-    nodes: Floats,
-    weights: Floats,
+    box: Floats2D,
+    nodes: Floats2D,
+    weights: Floats2D,
     floor: Floats,
     ceiling: Floats,
     lambdas: Floats,

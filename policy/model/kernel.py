@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from policy.model import layout as at
-from policy.model.arrays import Floats, Integers
+from policy.model.arrays import Floats, Floats2D, Floats3D, Integers
 from policy.model.gas import ZERO_CELSIUS_K
 from policy.model.jit import exp, in_place, inlined
 from policy.model.layout import *  # noqa: F403 (callers name rows as kernel.CO)
@@ -223,19 +223,19 @@ def _add(total: Floats, factor: float, part: Floats) -> None:
 
 @in_place
 def integrate(
-    slices: Floats,
+    slices: Floats2D,
     bounds: Integers,
-    channels: Floats,
+    channels: Floats2D,
     parts: Floats,
     chemistry: Floats | None,
-    state: Floats,
-    feed: Floats,
+    state: Floats2D,
+    feed: Floats2D,
     duration_s: float,
     steps: int,
-    tailpipe: Floats,
-    outlets: Floats,
-    centres: Floats,
-    work: Floats,
+    tailpipe: Floats2D,
+    outlets: Floats3D,
+    centres: Floats3D,
+    work: Floats2D,
 ) -> None:
     """`advance`, or with no steps `evaluate`: one function, so that it is compiled once.
 

@@ -5,6 +5,8 @@ to whole vectors, and its nodes are computed side by side: they share the first 
 control is stored as its place among the node's own steps.
 """
 
+from typing import Annotated
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -159,14 +161,14 @@ def _could_lower(best: Singles, bound: float) -> bool:
 @in_place
 def backup(
     starts: NDArray[np.int64],
-    first: Singles,
-    second: Singles,
+    first: Annotated[Singles, 2],
+    second: Annotated[Singles, 5],
     counts: Counts,
     fuel_cost: Singles,
     per_mg: Singles,
-    values: Singles,
-    new_values: Singles,
-    controls: Singles,
+    values: Annotated[Singles, 2],
+    new_values: Annotated[Singles, 2],
+    controls: Annotated[Singles, 2],
     try_all: bool,
     start: int,
     stop: int,

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from policy.model import kernel
-from policy.model.arrays import Floats, Integers
+from policy.model.arrays import Floats, Floats2D, Floats3D, Integers
 from policy.model.catalyst import SamplePosition
 from policy.model.jit import in_place_with_nan, inlined_with_nan
 from realtime.observer import layout as at
@@ -147,7 +147,9 @@ def _stable(jacobian: Floats) -> Floats:
 
 
 @in_place_with_nan
-def _find_z_gradients(feeds: Floats, centres: Floats, outlets: Floats, gradients: Floats) -> None:
+def _find_z_gradients(
+    feeds: Floats2D, centres: Floats3D, outlets: Floats3D, gradients: Floats3D
+) -> None:
     for position in range(MID, TAILPIPE + 1):
         for s in range(3):
             left = centres[0 if position == MID else len(centres) - 1, s]
@@ -169,7 +171,7 @@ def z_of(inlet: float, left: float) -> float:
 
 
 @in_place_with_nan
-def _correct_as_heat(slices: Floats, bounds: Integers, predicted: Floats, state: Floats) -> None:
+def _correct_as_heat(slices: Floats2D, bounds: Integers, predicted: Floats, state: Floats) -> None:
     for k in range(len(bounds) - 1):
         for n in range(bounds[k], bounds[k + 1]):
             added_k = state[n + k] - predicted[n + k]
@@ -179,13 +181,13 @@ def _correct_as_heat(slices: Floats, bounds: Integers, predicted: Floats, state:
 @in_place_with_nan
 def _apply(
     x: Floats,
-    given_slices: Floats,
+    given_slices: Floats2D,
     bounds: Integers,
     given_parts: Floats,
-    slices: Floats,
+    slices: Floats2D,
     parts: Floats,
-    given_feed: Floats,
-    feed: Floats,
+    given_feed: Floats2D,
+    feed: Floats2D,
     before: Floats,
     firing: bool,
 ) -> None:

@@ -7,14 +7,15 @@ explained: at its own estimate, a hot catalyst passes nothing and has no gradien
 """
 
 import math
+from typing import Annotated
 
 from policy.model import kernel
-from policy.model.arrays import Floats
+from policy.model.arrays import Floats, Floats2D, Floats3D
 from policy.model.gas import MG_PER_G_OF_PURE_GAS
 from policy.model.jit import in_place_with_nan, inlined_with_nan
 from realtime.observer.dynamics import MID, TAILPIPE, z_of
 from realtime.observer.layout import ACTIVITY, BRICK, ENGINE_OUT, RATE, SLIP
-from realtime.observer.records import Records
+from realtime.observer.records import TRACK, Records
 
 SLOT_S = 0.1
 TIMING_S = 0.3  # how well a delay is known
@@ -32,15 +33,15 @@ PPM, FLOW_G_S, INLET_PPM, Z, SLOPE, GRADIENT = range(6)
 
 @in_place_with_nan
 def remember(
-    tracks: Records,
-    history: Floats,
+    tracks: Annotated[Records, TRACK],
+    history: Floats3D,
     x: Floats,
     corrections: Floats,
-    feed: Floats,
-    centres: Floats,
-    tailpipe: Floats,
-    z_gradients: Floats,
-    account: Floats,
+    feed: Floats2D,
+    centres: Floats3D,
+    tailpipe: Floats2D,
+    z_gradients: Floats3D,
+    account: Floats2D,
     valve: int,
     time_s: float,
     dt_s: float,
@@ -85,7 +86,7 @@ def _z_now(entry: Floats, log_rate: float, corrections: Floats) -> float:
 
 
 @in_place_with_nan
-def revise(history: Floats, x: Floats, corrections: Floats, owed_mg: Floats) -> None:
+def revise(history: Floats3D, x: Floats, corrections: Floats, owed_mg: Floats) -> None:
     """Work the tailpipe's last seconds out again, and add what they gain to `owed_mg`."""
     for s in range(3):
         ring, factor, slip = history[len(history) - 3 + s], math.exp(x[ENGINE_OUT + s]), x[SLIP + s]
@@ -99,14 +100,14 @@ def revise(history: Floats, x: Floats, corrections: Floats, owed_mg: Floats) -> 
 
 @in_place_with_nan
 def weigh(
-    tracks: Records,
-    history: Floats,
+    tracks: Annotated[Records, TRACK],
+    history: Floats3D,
     x: Floats,
     corrections: Floats,
-    P: Floats,
-    terms: Floats,
-    H: Floats,
-    readings: Floats,
+    P: Floats2D,
+    terms: Floats2D,
+    H: Floats2D,
+    readings: Floats2D,
     read_ppm: Floats,
     rows: int,
     time_s: float,

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from policy.model.arrays import Floats, Integers
+from policy.model.arrays import Floats, Floats2D, Integers
 from policy.model.jit import in_place_with_nan, inlined_with_nan
 from realtime.observer.uncertainty import clamp
 
@@ -58,12 +58,12 @@ def propagate(P: Floats, diagonal: Floats, G: Floats, work: Floats) -> None:
 @in_place_with_nan
 def _update(
     x: Floats,
-    P: Floats,
-    H: Floats,
-    readings: Floats,
-    W: Floats,
+    P: Floats2D,
+    H: Floats2D,
+    readings: Floats2D,
+    W: Floats2D,
     seen: Integers,
-    bounds: Floats,
+    bounds: Floats2D,
     count: int,
 ) -> None:
     """The Kalman update for the first `count` rows of H, each from what the earlier ones left.

@@ -1,29 +1,30 @@
 """Once the model's state has moved on: the rest of the state, and the covariance."""
 
 import math
+from typing import Annotated
 
 from policy.model import kernel
-from policy.model.arrays import Floats
+from policy.model.arrays import Floats, Floats2D, Floats3D
 from policy.model.jit import in_place_with_nan, inlined_with_nan
 from realtime.observer import kalman
 from realtime.observer.layout import BRICK
-from realtime.observer.records import Records
+from realtime.observer.records import PROBE, Records
 from realtime.observer.uncertainty import BIAS_MEMORY_S, MEMORY_S, PARAMETERS, add_process_noise
 
 
 @in_place_with_nan
 def predict(
     x: Floats,
-    P: Floats,
-    work: Floats,
+    P: Floats2D,
+    work: Floats2D,
     diagonal: Floats,
-    G: Floats,
+    G: Floats2D,
     temperatures: Floats,
-    jacobian: Floats,
+    jacobian: Floats2D,
     before: Floats,
-    gas: Floats,
-    weights: Floats,
-    probes: Records,
+    gas: Floats3D,
+    weights: Floats2D,
+    probes: Annotated[Records, PROBE],
     delta_shares: Floats,
     dt_s: float,
 ) -> None:

@@ -1,11 +1,12 @@
 """From the filter's state to the temperatures that are reported, each with its sigma."""
 
 import math
+from typing import Annotated
 
-from policy.model.arrays import Floats, Integers
+from policy.model.arrays import Floats, Floats2D, Integers
 from policy.model.jit import in_place_with_nan, inlined_with_nan
 from realtime.observer.layout import BRICK
-from realtime.observer.records import Records
+from realtime.observer.records import SENSOR, Records
 
 _UNRESOLVED_SHARE = 0.04  # of the slices' spread: how far a real brick may lie from them
 _REAR_SHARE = 0.1  # of a slice's excess over the one before: a cooling slice is hottest at its rear
@@ -13,15 +14,15 @@ _REAR_SHARE = 0.1  # of a slice's excess over the one before: a cooling slice is
 
 @in_place_with_nan
 def summarise(
-    sensors: Records,
+    sensors: Annotated[Records, SENSOR],
     x: Floats,
-    P: Floats,
+    P: Floats2D,
     delta_of: Integers,
-    summary: Floats,
-    witnessed: Floats,
+    summary: Floats2D,
+    witnessed: Floats2D,
     open_loop: Floats,
     face_share: float,
-    report: Floats,
+    report: Floats2D,
 ) -> tuple[float, float]:
     """Fill three rows: the summary, its sigma and the open loop's. Returns the hottest spot's two.
 

@@ -1,11 +1,12 @@
 """The thermocouples' readings go into the filter, and where they protest, the model yields."""
 
 import math
+from typing import Annotated
 
-from policy.model.arrays import Floats
+from policy.model.arrays import Floats, Floats2D, Floats3D
 from policy.model.jit import in_place_with_nan, inlined_with_nan
 from realtime.observer.layout import AIR_C, HEATING, LOSS, MISREAD, OFFSET
-from realtime.observer.records import Records
+from realtime.observer.records import PROBE, SENSOR, Records
 from realtime.observer.uncertainty import MIN_NOISE_K2, scale_bias
 
 _HUBER_SIGMAS = 4.0
@@ -21,13 +22,13 @@ _BLIND_OFFSET_K2, _BLIND_MEMORY_S = 250.0**2, 40.0
 
 @in_place_with_nan
 def take(
-    sensors: Records,
-    probes: Records,
-    directions: Floats,
+    sensors: Annotated[Records, SENSOR],
+    probes: Annotated[Records, PROBE],
+    directions: Floats3D,
     x: Floats,
-    P: Floats,
-    H: Floats,
-    readings: Floats,
+    P: Floats2D,
+    H: Floats2D,
+    readings: Floats2D,
     celsius: Floats,
     firing: bool,
     dt_s: float,

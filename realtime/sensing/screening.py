@@ -1,11 +1,11 @@
 """What a thermocouple's readings say of it, alone and beside its neighbours. No model has a say."""
 
 import math
-from typing import Any
+from typing import Annotated, Any
 
 import numpy as np
 
-from policy.model.arrays import Floats, Integers
+from policy.model.arrays import Floats2D, Integers, Integers2D
 from policy.model.jit import in_place_with_nan, inlined_with_nan
 from realtime.sensing.readings import Health
 
@@ -75,7 +75,12 @@ READ_C, FOR_TRIPS_C, BELIEVED_C, RISE_K_S, LATEST_K_S, GAIN_K_S = range(6)
 
 @in_place_with_nan
 def screen(
-    sensors: Records, neighbours: Integers, rows: Floats, gas_w_k: float, gas_c: float, dt_s: float
+    sensors: Annotated[Records, SENSOR],
+    neighbours: Integers2D,
+    rows: Floats2D,
+    gas_w_k: float,
+    gas_c: float,
+    dt_s: float,
 ) -> tuple[bool, int, float, bool]:
     """Take READ_C, NaN without a new reading, and fill the other rows.
 

@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator, Sequence
 
 import numpy as np
+from numpy.typing import NDArray
 
 from dbc.frame import Frame
 from policy.model.arrays import Floats, Integers
@@ -113,7 +114,7 @@ def _follow(junction_c: Floats, from_c: Floats, to_c: Floats, lags_s: Floats, dt
 
 
 @in_place_with_nan
-def _encode(read_c: Floats, inputs: Integers, words: np.ndarray) -> None:
+def _encode(read_c: Floats, inputs: Integers, words: NDArray[np.uint16]) -> None:
     for n in range(len(read_c)):
         word = int(min(10 * read_c[n] + 1000.5, _FULL_SCALE)) if read_c[n] > _LEAST_C else 0
         words[inputs[n]] = word | _OUT_OF_RANGE * (read_c[n] > _TYPE_K_MOST_C)
