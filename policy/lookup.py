@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from policy.container import PolicyError
 from policy.model.arrays import Floats, Floats2D
 from policy.model.catalyst import CatalystModel
-from policy.model.jit import entry
+from policy.model.jit import in_place_exactly
 
 Controls = NDArray[np.uint16]
 
@@ -59,7 +59,7 @@ class Table:
         return _interpolate(self._nodes, self._counts, self._flat, points, values, *room)
 
 
-@entry(_nrt=False)  # no fastmath: a replay on another machine must give the same bits
+@in_place_exactly  # a replay on another machine must give the same bits
 def _interpolate(
     nodes: Floats,
     counts: NDArray[np.int64],

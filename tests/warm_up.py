@@ -1,6 +1,11 @@
-"""Compiles the loop's kernels into numba's cache."""
+"""Compiles every kernel into the cache, so that no two tests do so at once."""
 
-from tests.realtime.harness import Harness
+import importlib
+
+from policy.model import jit
 
 if __name__ == "__main__":
-    Harness().tick()
+    for module in ("policy.calibration.stepping", "policy.solver.backup", "tests.realtime.harness"):
+        importlib.import_module(module)
+    with_all = [kernel.recipe(whole=True) for kernel in jit.KERNELS if kernel.optional is not None]
+    jit.compile_ahead([*with_all, *(kernel.recipe() for kernel in jit.KERNELS)])

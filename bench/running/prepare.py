@@ -13,7 +13,6 @@ from bench.results.verdicts.names import check_criteria
 from bench.running import own_procedures as own
 from bench.running import procedure_inputs as inputs
 from bench.running.activity import activity_prior
-from bench.running.compiling import announced_compilation
 from bench.running.resume import Earlier
 from bench.setup.bench_file import Bench
 from bench.setup.duty import load_duty
@@ -50,7 +49,7 @@ def build_control(
     if duration_s is None and earlier:
         duration_s = earlier.plan.data.get("duration_s")
     users = own.load(procedure)
-    with bench.blamed(), announced_compilation():
+    with bench.blamed():
         if not users:
             _check_name(bench, procedure)
         if procedure == ATTENDED and not (policy or strategies):

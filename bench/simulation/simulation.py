@@ -8,7 +8,6 @@ from pathlib import Path
 from typing import Any
 
 from bench.errors import InputError
-from bench.running.compiling import announced_compilation
 from bench.running.recording import PLAIN_FILING, Filing
 from bench.running.session import Service, conduct
 from bench.setup.bench_file import Bench
@@ -63,8 +62,7 @@ def build_cell(
         sensors = _fitted_sensors(bench.file, catalyst)
     built = partial(Cell, start=start, seed=seed, faults=faults, settings=settings, sensors=sensors)
     try:
-        with announced_compilation():
-            return built(catalyst, engine_map, soak_c=soak_c)
+        return built(catalyst, engine_map, soak_c=soak_c)
     except FaultError as error:
         raise InputError(str(error), place="--fault") from None
 

@@ -103,7 +103,7 @@ def _cell(position: Vector, count: int) -> tuple[Vector, Vector]:
 def _pick(row: Singles, places: Vector) -> Vector:
     """row[place] for each place. Shuffling a few registers is faster than eight loads."""
     if len(row) > _WIDEST_PERMUTED:
-        return gather(row, 0, places)
+        return gather(row, places)
     picked = permute(load(row, 0), places)
     for b in range(WIDTH, len(row), WIDTH):
         picked = where_less(places, spread(b), picked, permute(load(row, b), places))
@@ -163,7 +163,7 @@ def backup(
     starts: NDArray[np.int64],
     first: Annotated[Singles, 2],
     second: Annotated[Singles, 5],
-    counts: Counts,
+    sizes: NDArray[np.int64],
     fuel_cost: Singles,
     per_mg: Singles,
     values: Annotated[Singles, 2],
@@ -180,6 +180,7 @@ def backup(
     Each node tries the controls that it holds for any state of the second monolith, and with
     `try_all` all others. `ahead` and `queue` are scratch space: each is as long as a row of values.
     """
+    counts = sizes[0], sizes[1], sizes[2], sizes[3], sizes[4], sizes[5], sizes[6]
     for a in range(start, stop):
         best, chosen = new_values[a], controls[a]
         if not try_all:  # waiting for memory would take longer than the arithmetic

@@ -8,10 +8,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from policy.model.arrays import Floats
+from policy.model.jit import core_count
 from policy.solver.backup import backup
 from policy.solver.errors import SolverError
 from policy.solver.transitions import CONTROL, FIRST_AXES, Singles, Transitions, padded
-from policy.solver.workers import Progress, core_count, in_parallel, silent, spans
+from policy.solver.workers import Progress, in_parallel, silent, spans
 
 MAX_ROUNDS = 300
 _SWEEPS_PER_ROUND = 20
@@ -81,7 +82,7 @@ class Iteration:
         """One backup. Returns how unevenly the values moved, as a share of the largest."""
         costs = np.float32(problem.fuel_cost - problem.fuel_cost.min()), np.float32(problem.per_mg)
         tables = (self._values, self._spare, self._places)
-        arguments = (*problem.transitions[:3], self._counts, *costs, *tables, try_all)
+        arguments = (*problem.transitions[:3], np.array(self._counts), *costs, *tables, try_all)
         width = self._values.shape[1]
 
         def work(span: tuple[int, int]) -> None:

@@ -1,11 +1,12 @@
 """Spreading compiled work over the cores, and reporting how far it has come."""
 
-import os
 import threading
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import CancelledError, ThreadPoolExecutor
 from functools import cache
 from typing import TypeVar
+
+from policy.model.jit import core_count
 
 Progress = Callable[[str, float], None]  # the stage, and the share of it done
 Item = TypeVar("Item")
@@ -16,12 +17,6 @@ _worker = threading.local()
 
 def silent(stage: str, share: float) -> None:
     """Progress that nobody watches."""
-
-
-def core_count() -> int:
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
 
 
 def spans(total: int, longest: int) -> list[tuple[int, int]]:

@@ -1,18 +1,15 @@
-"""Compiling shows its progress, and is over before a run can be armed."""
+"""Compiling is over before a run can be armed."""
 
 import os
 import subprocess
 import sys
 
-from numba import njit
-
-from bench.running.compiling import announced_compilation
 from tests.conftest import ROOT
 
-# In a new process, where no other test has loaded anything. The lock is taken to load code too.
+# In a new process, where no other test has loaded anything.
 AFTER_THE_CONTROL_IS_BUILT = """
 from pathlib import Path
-from numba.core import event
+from policy.model import jit
 from bench.setup.bench_file import load_bench
 from bench.simulation import simulation
 from bench.running.prepare import build_control
@@ -22,9 +19,9 @@ control = build_control(bench, duration_s=12, live=True)
 start = (300, 300, 300, 0, 300, 0)
 faults = ["thermocouple-floating@1", "thermocouple-stuck:TS2BA@1", "overtemperature@6"]
 cell = simulation.build_cell(bench, start, 0, simulation.parse_faults(faults))
-with event.install_recorder("numba:compiler_lock") as recorder:
-    summary = simulation.simulate(control, cell, Path("a.run"))
-print(summary["outcome"], len(recorder.buffer))
+loaded = len(jit.LOADED)
+summary = simulation.simulate(control, cell, Path("a.run"))
+print(summary["outcome"], len(jit.LOADED) - loaded)
 """
 
 
@@ -33,16 +30,3 @@ def test_nothing_compiles_or_loads_once_control_and_cell_are_built(tmp_path):
     environment = {**os.environ, "PYTHONPATH": str(ROOT)}
     done = subprocess.run(command, cwd=tmp_path, env=environment, capture_output=True, text=True)
     assert done.stdout == "stopped 0\n", done.stderr
-
-
-def test_progress_goes_to_standard_error_and_only_while_compiling(capsys):
-    def twice(x):
-        return 2 * x
-
-    twice.__module__ = "realtime.observer"
-    kernel = njit(twice)
-    for expected in ("\n  the observer .\n", ""):
-        with announced_compilation():
-            assert kernel(2.0) == 4
-        out, err = capsys.readouterr()
-        assert not out and err.endswith(expected) and bool(err) == bool(expected)

@@ -1,23 +1,22 @@
 """The tick's cost, the virtual clock's speed, and what the policy gains."""
 
-import contextlib
 import statistics
 import tempfile
 import time
 from pathlib import Path
 
 import numpy as np
-from numba.core import event as numba_events
 
 from bench.setup.bench_file import load_bench
 from bench.simulation.simulation import simulate
+from policy.model import jit
 from realtime.config.setup import Plan
 from realtime.control.controller import Control
 from tests.benchmarks.figure import Figure
 from tests.realtime.harness import new_cell
 
 
-def cold_start(folder, seed=0, around=contextlib.nullcontext, **plan):
+def cold_start(folder, seed=0, **plan):
     """The summary, each step's duration, and the wall time with the recording finished."""
     control, cell = Control(load_bench(None).setup(Plan(**plan))), new_cell(seed=seed)
     step, steps_s = control.step, []
@@ -30,20 +29,15 @@ def cold_start(folder, seed=0, around=contextlib.nullcontext, **plan):
 
     control.step = timed_step
     out = Path(tempfile.mkdtemp(dir=folder)) / "a.run"
-    with around():
-        began_s = time.perf_counter()
-        summary = simulate(control, cell, out)
-        return summary, steps_s, time.perf_counter() - began_s
+    loaded, began_s = len(jit.LOADED), time.perf_counter()
+    summary = simulate(control, cell, out) | {"loaded": len(jit.LOADED) - loaded}
+    return summary, steps_s, time.perf_counter() - began_s
 
 
 def measure():
     with tempfile.TemporaryDirectory() as folder:
-        compilations = numba_events.RecordingListener()
-        cold_start(
-            folder,
-            around=lambda: numba_events.install_listener("numba:compiler_lock", compilations),
-        )
-        yield Figure("compilations once the loop has started", len(compilations.buffer), at_most=0)
+        loaded = cold_start(folder)[0]["loaded"]
+        yield Figure("compilations once the loop has started", loaded, at_most=0)
         runs = [cold_start(folder, seed) for seed in range(10)]
         steps_ms = 1e3 * np.concatenate([steps_s for _, steps_s, _ in runs])
         note = f"median {np.median(steps_ms):.3f} ms, {len(steps_ms)} ticks"

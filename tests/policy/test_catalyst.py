@@ -207,8 +207,8 @@ def test_stoichiometric_exhaust_has_about_one_hydrogen_to_four_co():
     assert hydrogen_per_co(0.01) == pytest.approx(0.119 / (3.8 * 0.13), rel=0.02)
 
 
-@jit.entry(**jit.FAST)
-def _exp(x):
+@jit.in_place
+def _exp(x: float) -> float:
     return jit.exp(x)
 
 

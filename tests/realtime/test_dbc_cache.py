@@ -16,7 +16,7 @@ TEXT = 'BO_ 1 M: 1 X\n SG_ Whole : 0|16@1+ (0.5,0) [0|0] "" X'  # too short for 
 @pytest.fixture
 def parsed(tmp_path, monkeypatch):
     texts = []
-    monkeypatch.setattr(dbc_cache, "folder_for", lambda _: tmp_path)
+    monkeypatch.setenv("LIGHTOFF_CACHE", str(tmp_path))
     monkeypatch.setattr(dbc_cache, "contents_of", lambda t: texts.append(t) or contents_of(t))
     return texts
 
@@ -50,4 +50,4 @@ with contextlib.suppress(SystemExit), tempfile.TemporaryDirectory() as folder:
 print(*sys.modules)"""
     words = subprocess.check_output([sys.executable, "-c", program], encoding="utf-8").split()
     assert "Recorded" in words
-    assert not {"can", "cantools", "pandas", "scipy.optimize"}.intersection(words)
+    assert not {"numba", "scipy", "can", "cantools", "pandas"}.intersection(words)

@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from dbc.frame import EXTENDED, REMOTE, Frame
-from policy.model import kernel
+from policy.model import jit
 from policy.model.point import Point
 from tests.sim_stubs.desk import NM_PER_BAR, NOMINAL, commands, database
 
@@ -103,14 +103,11 @@ def test_a_seed_gives_the_same_frames_however_often_the_analyzer_is_asked(desk):
 
 
 def test_nothing_compiles_after_the_constructor(desk):
-    def compiled():
-        return [len(f.signatures) for f in vars(kernel).values() if hasattr(f, "signatures")]
-
     operator = desk()
-    before = compiled()
+    before = len(jit.LOADED)
     for position in range(4):
         operator.fire(0.2, position=position)
-    assert compiled() == before
+    assert len(jit.LOADED) == before
 
 
 @given(

@@ -28,14 +28,13 @@ def command(
     from bench.running.check.examination import Examination
     from bench.running.check.listening import listen
     from bench.running.check.sensors import seen_states
-    from bench.running.compiling import announced_compilation
     from bench.running.prepare import build_control
     from bench.setup.bench_file import load_bench
     from bench.setup.proposing.text import MARK, count_guesses
     from realtime.config.setup import ATTENDED, Plan
 
     described = load_bench(options.one_bench(bench, bench_option))
-    with described.blamed(), announced_compilation():
+    with described.blamed():
         has_policy = described.policy_fits()
         set_up = described.setup if has_policy else described.setup_without_policy
         examination = Examination(set_up(Plan()), wake)

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from numba.core import event
 
+from policy.model import jit
 from policy.model.catalyst import STARTS, CatalystModel, SamplePosition
 from policy.model.engine_map import Exhaust
 from policy.model.thermocouples import Place
@@ -182,12 +182,12 @@ def test_any_readings_leave_the_estimate_finite(ticks):
 
 def test_it_is_deterministic_and_compiles_only_when_built():
     trace, observer = simulate(trial.wandering(20, 5), 5), trial.paper_observer(FRONT)
-    with event.install_recorder("numba:compile") as recorder:
-        first, second = observe(trace), observe(trace)
-        for position in SamplePosition:
-            for dt_s in (1, 100):
-                observer.step(dt_s, Exhaust.air(0, 25), np.array([25.0]), (1, 2, 3), position)
-    assert not recorder.buffer
+    loaded = len(jit.LOADED)
+    first, second = observe(trace), observe(trace)
+    for position in SamplePosition:
+        for dt_s in (1, 100):
+            observer.step(dt_s, Exhaust.air(0, 25), np.array([25.0]), (1, 2, 3), position)
+    assert len(jit.LOADED) == loaded
     np.testing.assert_array_equal(first.estimates.summary, second.estimates.summary)
     assert not first.findings
 
