@@ -1,8 +1,7 @@
 """The checksums that devices put in their frames."""
 
 import re
-from collections.abc import Callable, Container
-from difflib import get_close_matches
+from collections.abc import Callable, Container, Iterable
 from functools import cache, reduce
 from operator import xor
 from typing import Any, NamedTuple
@@ -80,18 +79,19 @@ _NICKNAMES = {
 }
 
 
-def checksum_named(name: str) -> Checksum:
-    """One of `_SIMPLE`, or a CRC by its name in the RevEng catalogue, however punctuated."""
+def checksum_named(name: str, suggest: Callable[[str, Iterable[str]], str]) -> Checksum:
+    """One of `_SIMPLE`, or a CRC by its name in the RevEng catalogue, however punctuated.
+
+    `suggest` gives the sentence that names the nearest to one that is unknown.
+    """
     if name.lower() in _SIMPLE:
         return _SIMPLE[name.lower()]
     plain, catalogue = re.sub(r"[^a-z0-9]", "", name.lower()), _catalogue()
     crc = catalogue.get(_NICKNAMES.get(plain, plain))
     if crc is None:
-        near = get_close_matches(plain, catalogue, n=3)
-        hint = f" The nearest are {', '.join(near)}." if near else ""
         raise DbcError(
             f"there is no checksum {name!r}: give {', '.join(_SIMPLE)}, "
-            f"or a CRC such as CRC-8/SAE-J1850 or CRC-16/CCITT-FALSE.{hint}"
+            f"or a CRC such as CRC-8/SAE-J1850 or CRC-16/CCITT-FALSE.{suggest(plain, catalogue)}"
         )
     return Checksum(_tabulated(crc.calc), (crc.width(),))
 

@@ -2,7 +2,6 @@
 
 import logging
 import re
-from collections.abc import Mapping
 from dataclasses import fields
 from logging.handlers import BufferingHandler
 from xml.etree.ElementTree import ParseError
@@ -13,9 +12,9 @@ from cantools.database.can import Message
 from dbc import database
 from dbc.arxml import Conversions
 from dbc.database import DbcError, format_of
-from dbc.mending import Mended, Statement
+from dbc.mending import Statement, mended, own_name
 
-MAX_RETRIED_CHARACTERS = 4_000_000  # parsed in search of flawed statements
+MAX_LEFT_OUT = 5000
 MAX_WARNINGS = 50
 
 _IS_J1939 = re.compile(
@@ -29,8 +28,7 @@ _SYM_RESPELLINGS = (
     (r"(?m)(^ID=|^Color=|^Mux=.* \d+,\d+ +)([A-F][\dA-F]*h)", r"\g<1>0\2"),
     (r"(?m)^(ID=\w+-)([A-F])", r"\g<1>0\2"),
 )
-# Without those at 0, values would be wrong. Comments are the most often flawed, and matter least.
-_NEED = {"BO_": 0, "SIG_VALTYPE_": 0, "SG_MUL_VAL_": 0, "CM_": 2}
+_NEEDED = ("SIG_VALTYPE_", "SG_MUL_VAL_")
 
 
 def parse(text: str) -> tuple[list[Message], list[str]]:
@@ -116,38 +114,63 @@ def _from_sym(text: str, notes: list[str]) -> list[Message]:
 
 
 def _from_dbc(text: str, notes: list[str]) -> list[Message]:
-    """Where cantools refuses the whole, halving finds the statements that it refuses."""
-    mended = Mended(text)
-    if not mended.is_dbc:
+    if not (statements := [*mended(text, notes)]) and not format_of(text):
         raise DbcError("it has none of a DBC's statements")
-    notes += mended.warnings
-    details = sorted(mended.details, key=lambda each: _NEED.get(each.keyword, 1))
-    kept: list[Statement] = []
-    messages: list[Message] = []
-    waiting, budget = [mended.messages + details], MAX_RETRIED_CHARACTERS
-    while waiting and (batch := waiting.pop()):
-        whole = "\n".join(['VERSION ""', *(each.text for each in kept + batch), ""])
-        budget -= len(whole)
-        try:
-            messages = _load(whole, "DBC", notes)
-            kept += batch
-        except DbcError as error:
-            is_needed = _NEED.get(batch[0].keyword) == 0
-            if len(batch) > 1 and budget > -MAX_RETRIED_CHARACTERS * is_needed:
-                waiting += [batch[len(batch) // 2 :], batch[: len(batch) // 2]]
-            elif is_needed and (len(batch) > 1 or batch[0].keyword != "BO_"):
-                raise DbcError(f"{batch[0].shown}, or one after it: {error}") from error
-            else:
-                more = f" with {len(batch) - 1:,} more statements" * (len(batch) > 1)
-                notes.append(f"{batch[0].shown} cannot be read, and is left out{more}.")
+    try:
+        messages = _load_statements(statements, notes)
+    except DbcError:
+        messages = _load_statements(_readable(statements, notes), notes)
     if notes and not messages:
         raise DbcError(notes[0])
-    _restore_names(messages, mended.names)
+    for message in messages:
+        message.name = own_name(message.name)
+        for signal in message.signals:
+            signal.name, switch = own_name(signal.name), signal.multiplexer_signal
+            signal.multiplexer_signal = switch and own_name(switch)
     if _IS_J1939.search(text):  # cantools asks only each message's own VFrameFormat
         for message in (each for each in messages if each.is_extended_frame):
             if not (message.dbc and "VFrameFormat" in message.dbc.attributes):
                 message.protocol = "j1939"
     return messages
+
+
+def _load_statements(statements: list[Statement], notes: list[str]) -> list[Message]:
+    """With one more, since cantools passes over a last statement that is cut short."""
+    return _load("\n".join([*(each.text for each in statements), 'VERSION ""']), "DBC", notes)
+
+
+def _readable(statements: list[Statement], notes: list[str]) -> list[Statement]:
+    """Each message is tried alone, with all that describes it and the attributes that it uses."""
+    by_id: dict[str | None, list[Statement]] = {None: []}
+    owner = None
+    for each in sorted(statements, key=lambda each: each.keyword not in ("BO_", "SG_")):
+        owner = owner if each.keyword == "SG_" else each.can_id
+        by_id.setdefault(owner, []).append(each)
+    kept = _taken([], sorted(by_id.pop(None), key=lambda each: "_DEF" not in each.keyword), notes)
+    defined = [(each.text.split('"')[1], each) for each in kept if "_DEF" in each.keyword]
+    for own in by_id.values():
+        text = "".join(each.text for each in own)
+        kept += _taken([each for name, each in defined if f'"{name}"' in text], own, notes)
+    return kept
+
+
+def _taken(before: list[Statement], batch: list[Statement], notes: list[str]) -> list[Statement]:
+    """Halving finds the statements that cantools refuses. A message's come after its own."""
+    try:
+        _load_statements(before + batch, [])
+        return batch
+    except DbcError as error:
+        is_idle = "unused" in str(error)
+    if len(batch) > 1:
+        first = _taken(before, batch[: len(batch) // 2], notes)
+        return first + _taken(before + first, batch[len(batch) // 2 :], notes)
+    if batch[0].keyword in _NEEDED and not is_idle:
+        raise DbcError(f"{batch[0].shown} cannot be read, and values would be wrong without it")
+    cause = "is for a signal that does not exist" if is_idle else "cannot be read"
+    notes.append(f"{batch[0].shown} {cause}, and is left out.")
+    if sum(note.endswith("is left out.") for note in notes) > MAX_LEFT_OUT:
+        raise DbcError(f"{notes[-1]} So are over {MAX_LEFT_OUT:,} statements before it")
+    return []
 
 
 _READERS = {
@@ -156,16 +179,6 @@ _READERS = {
     "ARXML": _from_arxml,
     "KCD": lambda text, notes: _load(text, "KCD", notes),
 }
-
-
-def _restore_names(messages: list[Message], stand_ins: Mapping[str, str]) -> None:
-    names = {stand_in: name.replace(".", "_") for stand_in, name in stand_ins.items()}
-    for message in messages if names else ():
-        message.name = names.get(message.name, message.name)
-        for signal in message.signals:
-            signal.name = names.get(signal.name, signal.name)
-            if switch := signal.multiplexer_signal:
-                signal.multiplexer_signal = names.get(switch, switch)
 
 
 def _flaws(messages: list[Message]) -> list[str]:

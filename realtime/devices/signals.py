@@ -110,7 +110,7 @@ class SignalFinder:
 
     def _protection(self, message: Message, options: MessageOptions) -> Protection:
         counter_name, crc_name = options.counter, options.crc
-        checksum = checksum_named(options.checksum) if options.checksum else None
+        checksum = checksum_named(options.checksum, did_you_mean) if options.checksum else None
         if options.data_id is not None:
             checksum = e2e_profile_1(options.data_id)
             counter_name, crc_name = counter_name or "Counter", crc_name or "Crc"

@@ -17,6 +17,7 @@ from pydantic import ValidationError
 from bench.simulation.simulation import simulate
 from dbc.checksums import checksum_named
 from dbc.frame import BITRATE_SWITCH, EXTENDED, FD, Frame
+from policy.spelling import did_you_mean
 from realtime.config.settings import SetupError
 from realtime.control.controller import Control
 from realtime.recording.reader import Run
@@ -135,7 +136,7 @@ def test_e2e_frames_pass_autosars_check_and_a_flipped_bit_does_not(data_id, bit)
     ],
 )
 def test_the_published_check_values(name, check):
-    assert checksum_named(name).of(b"123456789", 0) == check
+    assert checksum_named(name, did_you_mean).of(b"123456789", 0) == check
 
 
 def test_a_checksum_covers_the_other_bytes_and_is_checked_on_receipt():
@@ -157,7 +158,7 @@ def test_a_negative_scale_still_rounds_spark_towards_retard():
     [
         ({"crc": "Chk"}, "give both"),
         ({"checksum": "xor"}, "give both"),
-        ({"crc": "Chk", "checksum": "crc8-autosra"}, "nearest are crc8autosar"),
+        ({"crc": "Chk", "checksum": "crc8-autosra"}, "mean crc8autosar"),
         ({"crc": "Wide", "checksum": "xor"}, "16 bits"),
         ({"counter": "Aliv"}, "Did you mean Alive"),
         ({"counter": "Alive", "counter_max": 16}, "too few bits"),
