@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from bench.arguments import duration_under
+from bench.data.overruling import overruling
 from bench.errors import InputError
 from bench.plain import plain
 
@@ -44,6 +45,7 @@ def policy_strategy(policy: File | None = None, activity: float = 1.0) -> Strate
     return strategy
 
 
+@overruling()
 def predict(
     strategy: Strategy,
     *,
@@ -94,6 +96,7 @@ def predict(
     }
 
 
+@overruling()
 def solve(
     out: File,
     *,
@@ -138,6 +141,7 @@ def solve(
         raise InputError(str(refusal)) from None
 
 
+@overruling()
 def simulate(
     out: File | None = None,
     *,
@@ -178,6 +182,7 @@ def simulate(
     return simulation.simulate(control, cell, _path(out), faults=injected, filing=filing)
 
 
+@overruling()
 def calibrate(
     data: Sequence[File],
     out: File,
@@ -220,23 +225,22 @@ def read_run(run: File, channels: Sequence[str] | None = None) -> dict[str, Any]
         }
 
 
+@overruling()
 def read_log(
     log: File, *, dbc: File | Sequence[File] = (), bench: File | None = None
 ) -> dict[str, Any]:
     """Any log or table that `lightoff inspect` reads. Each of its `channels` has a `unit`, and
     arrays `time_s` and `values`. The `[tables]` of a bench file overrule the reader's guesses."""
-    from bench.data.inspection.statistics import ChannelSamples
-    from bench.data.inspection.survey import describe_log
+    from bench.data.reading import read_whole
     from bench.files.output import is_recording
 
     if is_recording(Path(log)):
         raise InputError("this is a run, which read_run reads", Path(log))
-    hints = None
     if bench:
         from bench.setup.bench_file import load_bench
 
-        hints = load_bench(Path(bench)).hints(Path(log))
-    return describe_log(Path(log), _paths(dbc), hints, ChannelSamples)
+        load_bench(Path(bench))
+    return read_whole(Path(log), _paths(dbc))
 
 
 def _path(file: File | None) -> Path | None:

@@ -86,12 +86,9 @@ _SLIPS: dict[str, list[_Slip]] = {
         (r'^([^"]*"[^"\n]*?)\s*\n\s*(?=[^"]*")', r"\1", "has a line break in its unit"),
         (r'"[\s;]*$', '" Vector__XXX', "has no receiver, and is read without"),
         (rf'(?s)^([^"]*"[^"\\]*")(?!\s*{_WORD}(\s*,\s*{_WORD})*$).+', r"\1 Vector__XXX", _REST),
-        (
-            r"\|\s*0+\s*@|@(?!\s*[01]\D)",
-            "?",
-            "",
-        ),  # no bits or byte order, which cantools would take
-        (rf"^(SG_\s+)(.+?)(?={_PAGE}\s*:)", _stand_in, _ODD_NAME),
+        # cantools would take a start below 0, no bits, and any byte order, so these are spoilt.
+        (r':\s*-(?=[^"]*@)|\|\s*0+\s*@|@(?!\s*[01]\s*[-+])(?=[^"]*\()', "?", ""),
+        (rf"(?s)^(SG_\s+)(.+?)(?={_PAGE}\s*:)", _stand_in, _ODD_NAME),
     ],
 }
 

@@ -4,18 +4,17 @@ Files that hold all that enters the catalyst give one measured start. Any other 
 run, recorded or replayed, whose tests are its starts and whose map stands in for what it lacks.
 """
 
-from collections.abc import Container, Iterable, Sequence
+from collections.abc import Container, Iterable, Sequence, Set
 from contextlib import ExitStack
+from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 
 from bench.calibrate.measured import (
     FURTHER_UNITS,
-    in_order,
-    logged_table,
     map_columns,
     sources_of,
-    tabled,
+    start_table,
 )
 from bench.calibrate.pairing import name_of, paired
 from bench.data.log import Log
@@ -23,14 +22,13 @@ from bench.data.logs.formats import open_log
 from bench.data.logs.runs import open_run
 from bench.data.mapping import RoleMap
 from bench.data.merged import Merged
-from bench.errors import InputError
+from bench.errors import InputError, did_you_mean
 from bench.files.output import is_recording
 from bench.files.policy_file import load_policy
 from bench.results.measured_states import placed_sensors
 from bench.results.recorded_starts import RecordedStart, carried, recorded_starts, starts_in
 from bench.running.replay.of_logs import LogReplay
 from bench.setup.bench_file import Bench
-from bench.setup.bench_folder import TEMPLATE
 from policy.calibration.engine import with_map
 from policy.calibration.screening import screened
 from policy.calibration.start import ENGINE_OUT, GASES, INPUTS, CalibrationError, Start
@@ -38,6 +36,7 @@ from policy.model.arrays import Floats
 from policy.model.catalyst import SUMMARY_NAMES, CatalystModel
 from policy.model.parameters import Catalyst
 from policy.model.thermocouples import Place
+from realtime.config.mapping import Input
 from realtime.config.settings import Settings, SetupError
 from realtime.config.setup import Plan, Setup
 from realtime.config.thermocouples import place_of
@@ -55,7 +54,6 @@ class Loader:
         self._notes = notes
         self.files: dict[str, list[Path]] = {}
         self._starts: list[Start] = []
-        self._not_a_table: dict[Path, InputError] = {}
 
     def load(self, paths: Sequence[Path]) -> list[Start]:
         """Screened, and in the order of their files."""
@@ -67,14 +65,13 @@ class Loader:
                 if is_recording(path):
                     with open_run(path) as run:
                         self._add_tests(labels[path], [path], recorded_starts(run), run.setup)
-                    continue
-                log = stack.enter_context(open_log(path, self._bench.hints(path), INPUTS))
-                if not self._add_if_table(labels[path], log):
-                    logs[path] = log
-            for group in paired({path: self._roles_in(log) for path, log in logs.items()}):
+                else:
+                    logs[path] = stack.enter_context(open_log(path, INPUTS))
+            roles = {p: RoleMap(self._setup, [logs[p]], FURTHER_UNITS).logged for p in logs}
+            for group in paired(roles):
                 name = name_of([labels[path] for path in group])
                 name = " + ".join(map(str, group)) if name in self.files else name
-                self._add_logs(name, [logs[path] for path in group])
+                self._add_logs(name, [logs[path] for path in group], roles[group[0]])
         return sorted(self._starts, key=lambda each: min(map(paths.index, self.files[each.name])))
 
     @cached_property
@@ -85,38 +82,22 @@ class Loader:
             bench.settings, bench.dbc_texts(), policy.engine_map, self._catalyst, policy, Plan()
         )
 
-    def _roles_in(self, log: Log) -> set[str]:
-        return RoleMap(self._setup, [log], FURTHER_UNITS).logged
-
-    def _add_if_table(self, label: str, log: Log) -> bool:
-        """A cold-start table needs no bench file: its columns are aligned and wet already."""
-        settings, notes = self._bench.settings, list[str]()
-        try:
-            table = tabled(log, placed_sensors(settings), notes)
-        except InputError as error:
-            self._not_a_table[log.path] = error
-            return False
+    def _is_table(self, roles: Set[str]) -> bool:
+        """A cold-start table has all that enters, and nothing that the bench file speaks of."""
+        settings = self._bench.settings
         named = {role for role, source in settings.sources.items() if source.column}
-        if not table.keys() & {*GASES}:  # then co_ppm may be the tailpipe's, as it is in a replay
-            named |= {"speed_rpm", *settings.thermocouple_names}
-            named -= {"speed_rpm"} if table.keys() & {*SUMMARY_NAMES} else set()
-        if named and named & self._roles_in(log):
-            return False
-        self._notes += notes
-        start = self._add_measured(label, [log.path], in_order(table, log))
-        states = () if start.places else CatalystModel(self._catalyst).summary_names
-        gases = () if all(any(map(start.has, GASES[n::3])) for n in range(3)) else GASES[:3]
-        if absent := [name for name in (*states, *gases) if name not in table]:
-            self._notes.append(f"{start.name} has no {', '.join(absent)}.")
-        return True
+        if not roles & {*GASES}:  # then co_ppm may be the tailpipe's, as it is in a replay
+            named |= {*settings.thermocouple_names}
+            named |= set() if roles & {*SUMMARY_NAMES} else {"speed_rpm"}
+        return roles >= {*INPUTS} and not named & roles
 
-    def _add_logs(self, name: str, logs: Sequence[Log]) -> None:
+    def _add_logs(self, name: str, logs: Sequence[Log], first_roles: Set[str]) -> None:
         paths = [log.path for log in logs]
-        if not logs[0].has_times and logs[0].channels:
-            raise self._not_a_table[paths[0]]
-        merged = Merged(logs, self._setup, self._offsets_s, FURTHER_UNITS)
+        is_table = len(logs) == 1 and not logs[0].has_frames and self._is_table(first_roles)
+        setup = _for_tables(self._setup, first_roles) if is_table else self._setup
+        merged = Merged(logs, setup, self._offsets_s, FURTHER_UNITS)
         roles = merged.roles.logged | merged.roles.supplements.constants.keys()
-        missing = [n for n in INPUTS if n not in sources_of(roles, self._setup.settings)]
+        missing = [n for n in INPUTS if n not in sources_of(roles, setup.settings, is_table)]
         if roles >= {"speed_rpm", "bmep_bar"} and (missing or "sample_position" in roles):
             replay = LogReplay(
                 Merged(logs, self._bench.setup_without_policy(Plan()), self._offsets_s)
@@ -127,13 +108,23 @@ class Loader:
                 name, paths, starts_in(trace, replay.shadow.perception.units), trace.setup
             )
         elif missing:
-            raise self._lack(merged, missing)
+            raise _lack(merged, missing)
         else:
-            start = self._add_measured(name, paths, logged_table(merged, self._notes))
+            start = self._add_measured(name, paths, start_table(merged, is_table, self._notes))
             unfed = [role for role in GASES if not start.is_fed(role)]  # and so not missed
             unmapped = [w for w in merged.roles.warnings if not any(role in w for role in unfed)]
             self._notes += [*merged.flaws(), *(f"{name}: {warning}" for warning in unmapped)]
             self._notes += merged.clocks.warnings if any(log.start for log in logs) else []
+            self._notes += self._lacks(start, merged) if is_table else []
+
+    def _lacks(self, start: Start, merged: Merged) -> list[str]:
+        states = () if start.places else CatalystModel(self._catalyst).summary_names
+        gases = () if all(any(map(start.has, GASES[n::3])) for n in range(3)) else GASES[:3]
+        said = {
+            f"{start.name} has no {{}}.": [n for n in (*states, *gases) if not start.has(n)],
+            f"{start.name}: not used: {{}}": merged.roles.unused(merged.logs),
+        }
+        return [text.replace("{}", ", ".join(names)[:400]) for text, names in said.items() if names]
 
     def _add_tests(
         self, label: str, files: list[Path], tests: Iterable[RecordedStart], setup: Setup
@@ -155,7 +146,7 @@ class Loader:
     def _add_measured(self, name: str, files: list[Path], table: dict[str, Floats]) -> Start:
         """Against the bench's own map, it also shows the wall and the cold engine."""
         start = Start(name, table, places=self._places(self._bench.settings, table))
-        has_point = start.has("speed_rpm") and start.has("bmep_bar")
+        has_point = all(map(start.has, ("speed_rpm", "bmep_bar", "co_ppm")))
         if has_point and self._bench.engine_map() != self._setup.engine_map:
             mapped = map_columns(start, self._bench.engine_map(), self._catalyst.ambient_c)
             start = with_map(start.replaced(**mapped))
@@ -178,19 +169,26 @@ class Loader:
             if among is None or name in among
         }
 
-    def _lack(self, merged: Merged, missing: list[str]) -> InputError:
-        paths = [log.path for log in merged.logs]
-        if self._bench.path == TEMPLATE and len(paths) == 1 and paths[0] in self._not_a_table:
-            error = self._not_a_table[paths[0]]
-            return InputError(f"{str(error).rstrip('.')}. --bench can map columns of other names")
-        roles = [n.replace("_", "_engine_out_") if n in ENGINE_OUT else n for n in missing]
-        sentences = [
-            f"nothing gives {', '.join(roles)}",
-            *(warning.rstrip(".") for warning in merged.roles.warnings[:3]),
-            "Add the file that has it, or give --bench a file with its `column` under [inputs] "
-            "or its value among the `constants` under [tables]",
-        ]
-        return InputError(". ".join(sentences), ", ".join(map(str, paths)))
+
+def _lack(merged: Merged, missing: list[str]) -> InputError:
+    roles = [n.replace("_", "_engine_out_") if n in ENGINE_OUT else n for n in missing]
+    roles = missing if merged.roles.logged & {*ENGINE_OUT} else roles
+    hint = did_you_mean(roles[0], merged.roles.unused(merged.logs))
+    sentences = [
+        f"nothing gives {', '.join(roles)}.{hint}",
+        *(f"{warning.rstrip('.')}." for warning in merged.roles.warnings[:3]),
+        f"Add the file that has it, name its column with --column {roles[0]}=NAME, or give --bench "
+        "a file with its `column` under [inputs] or its value among the `constants` under [tables]",
+    ]
+    return InputError(" ".join(sentences), ", ".join(str(log.path) for log in merged.logs))
+
+
+def _for_tables(setup: Setup, roles: Set[str]) -> Setup:
+    """Without the bench's signals, and without all that it says of its gases."""
+    own, names = setup.settings, roles & {*placed_sensors(setup.settings)}
+    placed = {n: t.read_from(Input(column=n)) for n, t in own.thermocouples.items() if n in names}
+    bare = Settings(thermocouples=placed, engine=own.engine, emissions=own.emissions)
+    return replace(setup, settings=bare)
 
 
 def _labels_for(paths: Sequence[Path]) -> dict[Path, str]:

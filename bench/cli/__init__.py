@@ -11,6 +11,7 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 from bench import version
+from bench.data.overruling import overruling
 from bench.errors import InputError
 
 if TYPE_CHECKING:
@@ -75,7 +76,8 @@ def main(arguments: list[str] | None = None) -> None:
             if isinstance(stream, io.TextIOWrapper):
                 stream.reconfigure(errors="backslashreplace")
         named = [name for name in arguments[:1] if name in COMMANDS]
-        build_app(named or COMMANDS)(arguments, prog_name="lightoff")
+        with overruling():
+            build_app(named or COMMANDS)(arguments, prog_name="lightoff")
     except InputError as error:
         print(f"error: {error}", file=sys.stderr)
         sys.exit(2)

@@ -9,7 +9,7 @@ from typing import Annotated, Any
 
 import typer
 
-from bench.data.overruling import Given, given_hints
+from bench.data.overruling import Given, overruling
 from bench.errors import InputError
 
 _PANEL = "Reading tables (FILE=VALUE is for one file; repeatable)"
@@ -33,11 +33,10 @@ def with_table_flags(command: Callable[..., None]) -> Callable[..., None]:
         values = [v for a in arguments.values() for v in (a if isinstance(a, list) else [a])]
         files = [str(value) for value in values if isinstance(value, Path | str)]
         given = [_parse(name, text, files) for name, text in texts]
-        token = given_hints.set(sorted(given, key=lambda each: each.files is not files))
         try:
-            command(**arguments)
+            with overruling(sorted(given, key=lambda each: each.files is not files)):
+                command(**arguments)
         finally:
-            given_hints.reset(token)
             for flag in (each.flag for each in given if not each.is_used):
                 print(f"warning: {flag} was applied to no table", file=sys.stderr)
 

@@ -1,4 +1,4 @@
-"""Any file read whole, as quantities by name: maps, demands, setpoints and calibration data."""
+"""Any file read whole, as quantities by name: maps, demands and setpoints."""
 
 from collections.abc import Callable, Collection, Mapping, Sequence, Set
 from pathlib import Path
@@ -24,9 +24,7 @@ _OPERATING_POINT = ("speed", "load", "spark")
 class Quantities:
     """What `wanted` names, in its units. A flaw in a quantity that is not taken is no error."""
 
-    def __init__(
-        self, path: Path, channels: Sequence[Channel], wanted: Mapping[str, str], loosely: bool
-    ) -> None:
+    def __init__(self, path: Path, channels: Sequence[Channel], wanted: Mapping[str, str]) -> None:
         self.path, self.channels, self._wanted = path, channels, wanted
         self.values: dict[int, Floats] = {}  # by channel, as the file has them
         self.times_s: Floats | None = None
@@ -38,7 +36,7 @@ class Quantities:
         self._found: dict[str, list[vocabulary.Match]] = {}
         self._doubtful: dict[str, vocabulary.Match] = {}  # for want of a known unit
         for name, unit in wanted.items():
-            for match in vocabulary.matches(name, unit, channels, loosely):
+            for match in vocabulary.matches(name, unit, channels, loosely=True):
                 if units.is_known(match.unit) or not units.is_known(unit) or match.rank <= 1:
                     self._found.setdefault(name, []).append(match)
                 else:
@@ -77,9 +75,6 @@ class Quantities:
         return bool(self._filled(name))
 
     def __getitem__(self, name: str) -> Floats:
-        return self.take(name)
-
-    def take(self, name: str, allow_empty: bool = False) -> Floats:
         match, *others = self._filled(name) or self._found[name]
         label, unit = self.channels[match.channel].name, self._wanted[name]
         if rivals := [
@@ -89,7 +84,7 @@ class Quantities:
             raise InputError(f"{cause}; --column {name}=NAME picks one", self.path)
         self._used.add(match.channel)
         values = self.values[match.channel][self.rows]
-        if not allow_empty and (empty := np.isnan(values)).any():
+        if (empty := np.isnan(values)).any():
             place = f"{self.place(int(empty.argmax()))}, column {label}"
             raise InputError(f"no value.{self._notes()}".rstrip("."), self.path, place)
         try:
@@ -174,48 +169,31 @@ def read_columns(
     required: Mapping[str, str],
     optional: Mapping[str, str] | None = None,
     *,
-    allow_empty: bool = False,
     max_rows: int = MAX_ROWS,
     warnings: list[str] | None = None,
 ) -> Columns:
     """The named columns (name -> unit), converted to those units. All others are named.
 
-    An optional column that is absent or wholly empty is left out. An empty cell is an error, or
-    NaN with `allow_empty`. Ask for a temperature difference in dbc.units.TEMPERATURE_DIFFERENCE.
+    An optional column that is absent or wholly empty is left out. An empty cell is an error.
     "time_s" is the file's clock. Warnings are printed unless a list takes them.
     """
     wanted = {**required, **(optional or {})}
-    with open_log(Path(path), None, vocabulary.expected(wanted), max_rows, TIME in wanted) as log:
-        return columns_of(log, required, optional or {}, warnings, allow_empty)
-
-
-def columns_of(
-    log: Log,
-    required: Mapping[str, str],
-    optional: Mapping[str, str],
-    warnings: list[str] | None,
-    allow_empty: bool = False,
-    loosely: bool = True,
-) -> Columns:
-    wanted = {name: unit for name, unit in {**required, **optional}.items() if name != TIME}
-    table = Quantities(log.path, log.channels, wanted, loosely)
-    table.warnings, present = log.warnings, {*table.names, *[TIME] * log.has_times}
-    if loosely:
+    names = {name: unit for name, unit in wanted.items() if name != TIME}
+    with open_log(path, vocabulary.expected(wanted), max_rows, TIME in wanted) as log:
+        table = Quantities(path, log.channels, names)
+        table.warnings, present = log.warnings, {*table.names, *[TIME] * log.has_times}
         table.check_units()
-    if loosely and "speed_rpm" in optional.keys() - present:
-        table.take_lone_speed()
-    if missing := [name for name in required if name not in present]:
-        raise table.lacks(missing)
-    if not table.names:
-        raise table.lacks([*wanted], f"no column {' or '.join(wanted)}")
-    log.is_strict = True
-    try:
+        if "speed_rpm" in wanted.keys() - {*present, *required}:
+            table.take_lone_speed()
+        if missing := [name for name in required if name not in present]:
+            raise table.lacks(missing)
+        if not table.names:
+            raise table.lacks([*names], f"no column {' or '.join(names)}")
+        log.is_strict = True
         table.read(log)
-    finally:
-        log.is_strict = False
     columns = Columns({TIME: table.times_s} if table.times_s is not None else {})
-    columns |= {n: table.take(n, allow_empty) for n in wanted if n in required or n in table}
+    columns |= {name: table[name] for name in names if name in required or name in table}
     columns.place, columns.unused = table.place, table.unused()
     notes = [*table.warnings, *table.assumed, *filter(None, [columns.unused])]
-    tell([f"{log.path}: {note}" for note in notes], warnings)
+    tell([f"{path}: {note}" for note in notes], warnings)
     return columns

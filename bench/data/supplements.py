@@ -1,6 +1,7 @@
 """What a log leaves to be worked out: values that were not logged, and gas in moles per volume."""
 
 import math
+from typing import Any
 
 from policy.model.gas import GAS_CONSTANT_J_MOL_K, ZERO_CELSIUS_K
 from realtime.config.settings import Settings
@@ -24,6 +25,9 @@ class Supplements:
         self._ppm_per_k = 1e9 * GAS_CONSTANT_J_MOL_K / pressure_pa
         self._exhaust_c = math.nan
 
+    def ppm_per_mol_l(self, celsius: Any) -> Any:
+        return self._ppm_per_k * (celsius + ZERO_CELSIUS_K)
+
     def completed(self, tick: TickInput, exhaust_c: float | None = None) -> TickInput:
         """`exhaust_c` is for a temperature that is not among the samples."""
         if not (tick.samples or tick.frames) or not (self.constants or self.molar):
@@ -33,7 +37,7 @@ class Supplements:
         for celsius in (exhaust_c, *(s.value for s in samples if s.channel == self.inlet)):
             if celsius is not None and math.isfinite(celsius):
                 self._exhaust_c = celsius
-        ppm = self._ppm_per_k * (self._exhaust_c + ZERO_CELSIUS_K)
+        ppm = self.ppm_per_mol_l(self._exhaust_c)
         return tick._replace(
             samples=[
                 s._replace(value=s.value * ppm) if s.channel in self.molar else s for s in samples

@@ -6,7 +6,7 @@ from itertools import chain, groupby, pairwise
 from operator import attrgetter
 
 from bench.data.buckets import Bucket
-from bench.data.inspection.statistics import duration_text
+from bench.data.spans import duration_text
 from dbc.frame import Frame
 from realtime.config.settings import PERIOD_S
 from realtime.control.shadow import RESTART
@@ -57,8 +57,7 @@ class Stream:
 class Timeline:
     """The replay's clock starts with the first data, at `first_tick` of the common axis."""
 
-    def __init__(self, streams: Iterable[Stream], longest_gap: int = LONGEST_GAP_TICKS) -> None:
-        self._longest_gap = longest_gap
+    def __init__(self, streams: Iterable[Stream]) -> None:
         merged = heapq.merge(*streams, key=attrgetter("tick"))
         first = next(merged, None)
         self.first_tick = first.tick if first else 0
@@ -70,7 +69,7 @@ class Timeline:
         for tick, buckets in groupby(self._buckets, attrgetter("tick")):
             step, previous, notices = tick - previous, tick, []
             silence = f"The logs have a gap of {duration_text(step * PERIOD_S)}"
-            if step > self._longest_gap:
+            if step > LONGEST_GAP_TICKS:
                 step, notices = 1, [Notice(RESTART, f"{silence}. The observer starts again.")]
             elif step > max(GAP_TICKS, GAP_IN_USUAL_STEPS * (usual_step or step)):
                 notices = [Notice(LOG_GAP, f"{silence} before this.")]

@@ -79,12 +79,9 @@ def _places(bench: Bench, catalyst: Catalyst) -> dict[str, Place]:
 
 
 def _engine_map(path: Path, bench: Bench | None) -> EngineMap:
-    given = hints = None
-    if bench:
-        given = Displacement(bench.file.engine.displacement_l, "engine.displacement_l")
-        hints = bench.hints(path)
+    given = bench and Displacement(bench.file.engine.displacement_l, "engine.displacement_l")
     try:
-        return load_engine_map(path, given, hints=hints)
+        return load_engine_map(path, given)
     except InputError as error:
         raise InputError(
             f"{str(error).rstrip('.')}. It was read as an engine map, since it is not a run, a "

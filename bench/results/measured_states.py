@@ -4,6 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from policy.emissions import Response, aligned_means
 from policy.model.arrays import Floats
 from policy.model.catalyst import STATE_NAMES
 from policy.model.thermocouples import PLANE_SENSORS, six_states
@@ -21,6 +22,15 @@ def trusted(celsius: Floats, health: Floats | None) -> Floats:
     if health is None:
         return celsius
     return np.where((health >= Health.OPEN) | np.isin(health, _SLOW_FAULTS).any(), np.nan, celsius)
+
+
+def unlagged(time_s: Floats, read: Floats, lag_s: float) -> Floats:
+    return at_ticks(aligned_means(time_s, read, Response(0.0, lag_s), time_s))
+
+
+def at_ticks(means: Floats) -> Floats:
+    """From the intervals' means to values at their ends, with the same integral."""
+    return np.concatenate([means[:1], (means[:-1] + means[1:]) / 2, means[-1:]])
 
 
 def placed_sensors(settings: Settings) -> list[str]:

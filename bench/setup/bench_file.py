@@ -11,7 +11,7 @@ import numpy as np
 from pydantic import field_validator
 
 from bench.data.overruling import use_bench_tables
-from bench.data.tables.hints import Hints, hints_for
+from bench.data.tables.hints import Hints
 from bench.errors import InputError
 from bench.files.policy_file import load_policy
 from bench.files.text import read_text
@@ -114,16 +114,12 @@ class Bench:
             return PACKAGED[name]
         return self.path.parent / Path(name.replace("\\", "/")).expanduser()
 
-    def hints(self, path: Path) -> Hints:
-        return hints_for(path, self.file.tables)
-
     def engine_map(self, name: str | None = None) -> EngineMap:
         """Read once, so that what was assumed is said once."""
         path = self._optional(name or self.file.files.map)
         if path not in self._maps:
             given = Displacement(self.file.engine.displacement_l, "engine.displacement_l")
-            hints = self.hints(path) if path else None
-            self._maps[path] = load_engine_map(path, given, hints=hints)
+            self._maps[path] = load_engine_map(path, given)
         return self._maps[path]
 
     def catalyst(self, name: str | None = None) -> Catalyst:

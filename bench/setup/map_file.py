@@ -5,7 +5,7 @@ from pathlib import Path
 
 from bench.data import names
 from bench.data.logs.formats import open_log
-from bench.data.overruling import overruled
+from bench.data.overruling import hints_for
 from bench.data.quantities import Quantities
 from bench.data.tables.hints import Hints
 from bench.data.tables.sheets import Sheet
@@ -28,7 +28,6 @@ def load_engine_map(
     path: Path | None,
     given: Displacement | None = None,
     *,
-    hints: Hints | None = None,
     warnings: list[str] | None = None,
 ) -> EngineMap:
     """None means the reference cell's. A folder holds a file for each matrix.
@@ -36,7 +35,7 @@ def load_engine_map(
     What was assumed or looks wrong is added to `warnings`, or printed if there is no such list.
     """
     path, notes = path or reference.ENGINE_MAP_FILE, list[str]()
-    hints = overruled(path, hints)
+    hints = hints_for(path)
     sheets = _sheets(path, hints)
     found = _read(path, sheets, hints, notes)
     lines = (line for sheet in sheets for _, batch in sheet.batches() for line in batch)
@@ -80,8 +79,8 @@ def _read(path: Path, sheets: list[Sheet], hints: Hints, notes: list[str]) -> Qu
     )
     if not path.is_dir():
         try:
-            with open_log(path, hints, names.expected(names.UNITS), MAX_POINTS, False) as log:
-                by_rows = Quantities(path, log.channels, names.UNITS, loosely=True)
+            with open_log(path, names.expected(names.UNITS), MAX_POINTS, False) as log:
+                by_rows = Quantities(path, log.channels, names.UNITS)
                 by_rows.read(log)
             if "speed_rpm" in by_rows and len(by_rows.names) >= _FEWEST_COLUMNS:
                 return by_rows

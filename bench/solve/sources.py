@@ -52,8 +52,7 @@ class Sources:
     def engine_map(self, warnings: list[str]) -> EngineMap:
         source = "given by --displacement" if self._litres else "engine.displacement_l"
         given = Displacement(self.displacement_l, source) if self.displacement_l else None
-        hints = self._bench.hints(self.map_file) if self._bench and self.map_file else None
-        return load_engine_map(self.map_file, given, hints=hints, warnings=warnings)
+        return load_engine_map(self.map_file, given, warnings=warnings)
 
     def catalyst(self) -> Catalyst:
         return load_catalyst(self.catalyst_file)

@@ -111,7 +111,7 @@ def test_ordinary_runs_with_a_failed_thermocouple(lightoff):
 @pytest.mark.parametrize(
     ("change", "words"),
     [
-        (lambda t: {k: v for k, v in t.items() if k != "nox_ppm"}, "no column nox_ppm"),
+        (lambda t: {k: v for k, v in t.items() if k != "nox_ppm"}, "nothing gives nox_ppm"),
         (lambda t: {**t, "exhaust_g_s": t["t1_c"] * np.nan}, "exhaust_g_s has no usable value"),
         (lambda t: {**t, "time_s": t["time_s"] % 20}, "line 202: the time goes backwards"),
         (lambda t: {k: v[:20] for k, v in t.items()}, "a start needs 5 s"),

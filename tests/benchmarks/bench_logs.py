@@ -15,7 +15,7 @@ import cantools
 import pytest
 
 from bench.cli import main
-from bench.data.inspection.survey import describe_file
+from bench.data.inspection import describe_file
 from bench.errors import InputError
 from dbc import BENCH_DBC_FILES
 from tests.benchmarks.figure import Figure

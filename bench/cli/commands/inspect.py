@@ -24,18 +24,9 @@ def command(
 ) -> None:
     """Tell what is in a file: channels, units, samples, time span, gaps and flaws."""
     from bench.cli.views.inspect import lines_about
-    from bench.files.output import is_recording
+    from bench.data.inspection import describe_file
 
-    if is_recording(file):
-        from bench.data.inspection.of_run import describe_run
-
-        found = describe_run(file)
-    elif file.suffix.lower() == ".a2l":
-        found = _describe_a2l(file)
-    else:
-        from bench.data.inspection.survey import describe_file
-
-        found = describe_file(file, dbc or ())
+    found = _describe_a2l(file) if file.suffix.lower() == ".a2l" else describe_file(file, dbc or ())
     if json:
         options.print_json(found)
     else:
@@ -44,16 +35,15 @@ def command(
 
 
 def _describe_a2l(path: Path) -> dict[str, Any]:
-    from bench.data.inspection.statistics import ChannelStatistics
+    from bench.data.inspection import Statistics
     from bench.setup.a2l import A2l
 
     listed = (a2l := A2l(path)).listed()
+    problems = [f"{name}: {each['problem']}" for name, each in listed.items() if each["problem"]]
     return {
         "kind": "A2L",
         "format": f"{len(listed)} variables",
         **a2l.software(),
-        "channels": {n: ChannelStatistics("").describe(False) | each for n, each in listed.items()},
-        "warnings": [f"{n}: {each['problem']}" for n, each in listed.items() if each["problem"]][
-            :50
-        ],
+        "channels": {n: Statistics().describe("") | each for n, each in listed.items()},
+        "warnings": problems[:50],
     }

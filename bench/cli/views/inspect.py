@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from bench.data.inspection.statistics import duration_text
+from bench.data.spans import duration_text
 from bench.text import printable
 
 MAX_ITEMS_SHOWN = 16

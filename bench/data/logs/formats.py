@@ -7,7 +7,7 @@ from pathlib import Path
 from bench.data.log import Log
 from bench.data.logs import asc, blf, can_csv, candump, lvm, matlab, mdf, tdms, trc
 from bench.data.names import with_roles
-from bench.data.overruling import overruled
+from bench.data.overruling import hints_for
 from bench.data.tables.hints import Hints
 from bench.data.tables.table_log import TableLog, sniff
 from bench.files.text import first_bytes, head_text, unpacked
@@ -27,13 +27,12 @@ _TEXT = (
 @contextmanager
 def open_log(
     path: Path,
-    hints: Hints | None = None,
     expected: Collection[str] = (),
     max_rows: int | None = None,
     is_timed: bool = True,
 ) -> Iterator[Log]:
     """The last three are for the guesses about a table: see `sniff`."""
-    head, hints = first_bytes(path, 128), overruled(path, hints)
+    head, hints = first_bytes(path, 128), hints_for(path)
     with ExitStack() as stack:
         log: Log | None
         if reader := next((reader for magic, reader in _BINARY if head.startswith(magic)), None):

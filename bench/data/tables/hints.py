@@ -1,9 +1,6 @@
 """What a person says about a table, in place of the reader's guesses."""
 
 import re
-from collections.abc import Mapping
-from fnmatch import fnmatch
-from pathlib import Path
 from typing import Annotated, Literal
 
 from pydantic import Field, field_validator
@@ -105,9 +102,9 @@ class Hints(Frozen):
             raise ValueError("must be s, ms, us, ns, min, h, hh:mm, mm:ss or hhmmss")
         return text
 
-    def under(self, other: "Hints | None") -> "Hints":
+    def under(self, other: "Hints") -> "Hints":
         """These, except where the other says something."""
-        said = other.model_dump(exclude_none=True) if other else {}
+        said = other.model_dump(exclude_none=True)
         for name in ("columns", "constants"):
             if own := getattr(self, name):
                 said[name] = own | said.get(name, {})
@@ -117,17 +114,3 @@ class Hints(Frozen):
 def line_range(text: str) -> range:
     found = re.fullmatch(r"([1-9]\d{0,8})(?:[-:](\d{1,9}))?", text.strip())
     return range(int(found[1]), int(found[2] or found[1]) + 1) if found else range(0)
-
-
-def matches(path: Path, pattern: str) -> bool:
-    """Whether a file's name, its path or the end of its path is meant."""
-    pattern, whole = Path(pattern.replace("\\", "/")).as_posix(), path.absolute().as_posix()
-    ends = (pattern, f"*/{pattern}")
-    return path == Path(pattern) or path.name == pattern or any(fnmatch(whole, e) for e in ends)
-
-
-def hints_for(path: Path, by_pattern: Mapping[str, Hints]) -> Hints:
-    found = Hints()
-    for pattern, hints in by_pattern.items():
-        found = found.under(hints if matches(path, pattern) else None)
-    return found

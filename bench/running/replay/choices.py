@@ -60,11 +60,8 @@ def replay(
             check_criteria(setup.settings.criteria, None)
             if run and len(paths) == 1:
                 return replay_run(run, setup, options)
-            bench = load_bench(choices.bench)
             logs = [
-                RunLog(runs[path])
-                if path in runs
-                else stack.enter_context(open_log(path, bench.hints(path)))
+                RunLog(runs[path]) if path in runs else stack.enter_context(open_log(path))
                 for path in paths
             ]
             return LogReplay(Merged(logs, setup, offsets_s)).play(options)

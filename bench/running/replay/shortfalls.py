@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from bench.data.inspection.statistics import OPEN_INPUT_ABOVE_C, duration_text
+from bench.data.reading import OPEN_INPUT_ABOVE_C
+from bench.data.spans import duration_text
 from bench.data.timeline import LOG_GAP, MAX_TICKS, Stream, Timeline
 from bench.running.replay.differences import AXES
 from policy.model.thermocouples import FRONT_SENSOR, THERMOCOUPLES, states_as_read

@@ -156,7 +156,7 @@ class Conversion:
     def _air_per_fuel(self) -> Floats | float:
         if "lambda" in self._given:
             return self._given["lambda"] * AIR_PER_FUEL
-        return self._given.take("afr") if self._knows_mixture() else AIR_PER_FUEL
+        return self._given["afr"] if self._knows_mixture() else AIR_PER_FUEL
 
     def _mixture(self) -> str:
         return "at the map's mixture" if self._knows_mixture() else "at lambda 1"

@@ -190,7 +190,7 @@ def as_points(path: Path, matrices: Sequence[Matrix], notes: list[str]) -> Quant
         notes.append(f"points that some matrix lacks are left out: {len(partial)} (first: {first})")
     axes = [speed, load, Channel("spark_deg")][: 2 + any(point[2] is not None for point in points)]
     others = [matrix.channel for matrix in matrices if not matrix.is_known]
-    found = Quantities(path, [*axes, *tables, *others], names.UNITS, loosely=True)
+    found = Quantities(path, [*axes, *tables, *others], names.UNITS)
     columns = np.array([[*p[: len(axes)], *rows[p]] for p in whole]).reshape(
         -1, len(axes) + len(tables)
     )

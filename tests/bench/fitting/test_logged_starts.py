@@ -7,6 +7,7 @@ import pytest
 
 from bench.calibrate.inputs import Loader
 from bench.calibrate.pairing import name_of, paired
+from bench.data.overruling import overruling
 from bench.errors import InputError
 from bench.setup.bench_file import load_bench
 from policy.model.thermocouples import Place
@@ -34,6 +35,7 @@ co_engine_out_ppm = 7000
 """
 
 
+@overruling()
 def loaded(paths, bench=None, offsets_s=None):
     bench, notes = load_bench(bench), []
     loader = Loader(bench, bench.catalyst(), offsets_s or {}, notes)
@@ -157,6 +159,18 @@ def test_a_cold_core_passes_the_feed_of_the_measured_ramps(require):
         for gas in filter(lambda gas: start.is_fed(f"{gas}_tailpipe_ppm"), ("co", "thc")):
             passed = start.column(f"{gas}_tailpipe_ppm")[:20] / start.column(f"{gas}_ppm")[:20]
             assert np.nanmedian(passed) == pytest.approx(1, abs=0.06)
+
+
+def test_a_table_keeps_its_rows_and_takes_what_the_bench_file_says_of_it(tmp_path):
+    (bench := tmp_path / "bench.toml").write_text('[tables."a.*"]\ncarbon_atoms = 3\n')
+    times_s = [*(n / 50 for n in range(300)), 6, 7, 20, 21]
+    header = "time_s,exhaust_g_s,exhaust_temp_c,t1_c,CO dry [ppm],nox_ppm,thc_ppm,oil_c\n"
+    rows = (f"{t},12,500,{20 + 9 * t},9000,900,700,5\n" for t in times_s)
+    (table := tmp_path / "a.csv").write_text(header + "".join(rows))
+    (start,), notes = loaded([table], bench)
+    assert start.column("t1_c") == pytest.approx(20 + 9 * np.array(times_s))
+    assert (start.column("co_ppm")[0], start.column("thc_ppm")[0]) == (0.88 * 9000, 2100)
+    assert "a.csv: not used: oil_c" in notes
 
 
 def test_a_table_is_held_against_the_benchs_own_map(tmp_path):

@@ -9,7 +9,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from bench.data.inspection.survey import describe_file
+from bench.data.inspection import describe_file
 from bench.data.logs.formats import open_log
 from bench.errors import InputError
 from dbc.frame import BUS_OFF_ERROR_CLASS, ERROR, EXTENDED, FD, REMOTE

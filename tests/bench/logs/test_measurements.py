@@ -6,7 +6,7 @@ import nptdms
 import numpy as np
 import pytest
 
-from bench.data.inspection.survey import describe_file
+from bench.data.inspection import describe_file
 from bench.errors import InputError
 
 TIMES_S = np.arange(3000) / 10

@@ -7,7 +7,7 @@ import openpyxl
 import pytest
 from scipy.io import savemat
 
-from bench.data.inspection.survey import describe_file
+from bench.data.inspection import describe_file
 from bench.data.logs.formats import open_log
 from bench.data.quantities import read_columns
 from bench.errors import InputError

@@ -7,7 +7,8 @@ import numpy as np
 import pytest
 from scipy.io import savemat
 
-from bench.data.inspection.survey import describe_file
+from bench.data.inspection import describe_file
+from bench.data.overruling import Given, overruling
 from bench.data.quantities import read_columns
 from bench.data.tables.hints import Hints
 from bench.errors import InputError
@@ -132,7 +133,8 @@ def test_matrices_in_a_matlab_file_are_called_so():
 def test_a_key_names_any_column_or_matrix(altered, name):
     path = altered(name, "EGT [°C]", "T pre-cat [°C]", "NOx [ppm]", "Ch 7")
     hints = Hints(columns={"exhaust_temp_c": "T pre-cat", "nox_ppm": "Ch 7 [ppm]"})
-    assert_same_map(path, "matrix-clean.csv", hints=hints)
+    with overruling([Given("", [str(path)], hints)]):
+        assert_same_map(path, "matrix-clean.csv")
 
 
 def test_the_flag_names_a_column_of_a_table_without_names(lightoff, tmp_path):

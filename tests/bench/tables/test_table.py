@@ -131,12 +131,11 @@ def test_names_the_cause(saved, content, message):
     assert "table.csv" in str(refusal.value)
 
 
-def test_optional_and_empty_cells(saved):
-    path = saved("time_s,a_ppm,b_ppm,dt1 [K]\n0,1,,10\n1,,,20\n")
+def test_an_optional_column_may_be_absent_or_empty(saved):
+    path = saved("time_s,a_ppm,b_ppm,dt1 [K]\n0,1,,10\n1,2,,20\n")
     optional = {"a_ppm": "ppm", "b_ppm": "ppm", "c_ppm": "ppm", "dt1_c": TEMPERATURE_DIFFERENCE}
-    columns = read_columns(path, {"time_s": "s"}, optional, allow_empty=True)
+    columns = read_columns(path, {"time_s": "s"}, optional)
     assert list(columns) == ["time_s", "a_ppm", "dt1_c"]
-    np.testing.assert_equal(columns["a_ppm"], [1, np.nan])
     np.testing.assert_equal(columns["dt1_c"], [10, 20])
 
 
