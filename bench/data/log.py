@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, Self
 
 from bench.data.channels import Channel
 from bench.data.moments import Start
-from bench.data.tables.hints import Hints
+from bench.data.overruling import hints_for
 from bench.errors import InputError
 from dbc.frame import Frame
 from policy.model.arrays import Floats
@@ -53,7 +53,7 @@ class Log:
 
     def __init__(self, path: Path) -> None:
         self.path = path
-        self.hints = Hints()  # what a person has said about it
+        self.hints = hints_for(path)  # what a person has said about it
         self.start: Start | None = None
         self.has_times = True
         self.logged_s = 0.0  # its rows times their usual step, where that is known beforehand

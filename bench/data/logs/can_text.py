@@ -8,7 +8,6 @@ from pathlib import Path
 
 from bench.data.log import Log
 from bench.data.moments import start_at
-from bench.data.tables.hints import Hints
 from bench.files.text import Lines
 from dbc.frame import EXTENDED, FD, Frame
 
@@ -20,12 +19,13 @@ MAX_TIME_S = 1e11
 class TextCanLog(Log):
     has_frames = True
 
-    def __init__(self, path: Path, hints: Hints) -> None:
+    def __init__(self, path: Path) -> None:
         super().__init__(path)
-        self.hints = hints
         self._origin_s: float | None = None
         self.begin()
-        for number, line in enumerate(Lines(path, [])):  # up to the first frame, to learn `start`
+        for number, line in enumerate(
+            Lines(path, [], self.hints.encoding)
+        ):  # up to the first frame, to learn `start`
             try:
                 if number > 1000 or self.parse(line):
                     break
@@ -45,7 +45,7 @@ class TextCanLog(Log):
 
     def frames(self) -> Iterator[Frame]:
         self.begin()
-        lines, parse = Lines(self.path, self.notes), self.parse
+        lines, parse = Lines(self.path, self.notes, self.hints.encoding), self.parse
         lengths: dict[int, int] = {}
         for number, line in enumerate(lines, 1):
             try:

@@ -40,11 +40,11 @@ def open_log(
             log = reader(path, unpacked(path, stack, notes))
             log.notes += notes
         elif matlab.is_matlab(path, head):
-            log = matlab.MatlabLog(path, hints, is_timed)
+            log = matlab.MatlabLog(path, is_timed)
         else:
             log = _text_log(path, hints)
         log = stack.enter_context(log or TableLog(sniff(path, hints, expected, max_rows, is_timed)))
-        log.hints, columns = hints, hints.columns if log.channels else None
+        columns = hints.columns if log.channels else None
         log.channels = with_roles(log.channels, columns or {}, log.notes)
         yield log
 
@@ -52,4 +52,4 @@ def open_log(
 def _text_log(path: Path, hints: Hints) -> Log | None:
     head = head_text(path, hints.encoding)[0][:HEAD_CHARACTERS]
     lines = "\n".join(line[:200] for line in head.splitlines() if line.strip())
-    return next((reader(path, hints) for mark, reader in _TEXT if mark.search(lines)), None)
+    return next((reader(path) for mark, reader in _TEXT if mark.search(lines)), None)

@@ -12,7 +12,6 @@ from bench.data.channels import Channel, labelled, uniquely_named
 from bench.data.log import BLOCK_ROWS, Block, Log
 from bench.data.moments import LABVIEW_EPOCH_S, Start, is_labview_time, start_at, start_from
 from bench.data.tables import cells
-from bench.data.tables.hints import Hints
 from bench.errors import InputError
 from bench.files.text import Lines
 
@@ -26,10 +25,9 @@ class LvmLog(Log):
 
     format = "LabVIEW LVM"
 
-    def __init__(self, path: Path, hints: Hints) -> None:
+    def __init__(self, path: Path) -> None:
         super().__init__(path)
-        self.hints = hints
-        head = list(islice(Lines(path, [], hints.encoding), 12))
+        head = list(islice(Lines(path, [], self.hints.encoding), 12))
         separators = [line[9:10] for line in head if line.startswith("Separator")]
         self._separator = next(filter(None, separators), "\t")
         first = next(self._rows(), None)

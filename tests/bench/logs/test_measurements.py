@@ -138,6 +138,27 @@ def test_tdms_with_a_time_channel(describe, tmp_path):
     assert (brief(found, "TS1AA"), found["end_s"]) == (("K", 4, 0, 3), 1.5)
 
 
+def test_each_tdms_channel_finds_its_own_times(describe, tmp_path):
+    steps, in_ms = np.arange(4.0), {"wf_increment": 50.0, "wf_xunit_string": "ms"}
+    channels = [
+        ("Cell", "Time", steps, {"unit_string": "s"}),
+        ("Cell", "Fast", steps, {}),
+        ("Cell", "Time Slow", 10 * steps, {"unit_string": "s"}),
+        ("Cell", "Slow", steps, {}),
+        ("Cell", "Other rate", np.arange(40.0), {}),
+        ("Waves", "Wave", steps, in_ms),
+        ("LabVIEW", "Timestamp", 3_792_132_000 + 2 * steps, {}),
+        ("LabVIEW", "Stamped", steps, {}),
+    ]
+    with nptdms.TdmsWriter(tmp_path / "a.tdms") as writer:
+        writer.write_segment([nptdms.ChannelObject(*each) for each in channels])
+    found = describe((tmp_path / "a.tdms").read_bytes())
+    ends_s = {name: each["end_s"] for name, each in found["channels"].items()}
+    assert ends_s == pytest.approx({"Fast": 3, "Slow": 30, "Wave": 0.15, "Stamped": 6})
+    assert found["started"].startswith("2024-03-01")
+    assert "left out: Other rate" in " ".join(found["warnings"])
+
+
 @pytest.mark.parametrize(("package", "head"), [("asammdf", b"MDF     4.10"), ("nptdms", b"TDSm")])
 def test_without_the_extra(describe, monkeypatch, package, head):
     monkeypatch.setitem(sys.modules, package, None)
