@@ -68,6 +68,7 @@ def predict(
     from policy import rollout
     from policy.cost import Cost, Objective
     from policy.duty import Duty
+    from policy.model.assumed import mixture_warnings
     from policy.model.catalyst import CatalystModel
     from policy.model.point import Point
 
@@ -85,6 +86,7 @@ def predict(
     duty = load_duty(mapped, None, _path(demand), warnings, sources.displacement_l, sources.vehicle)
     if not demand and (own := getattr(strategy, "demand", None)):
         duty = Duty(mapped, None, own)
+    warnings += mixture_warnings(model.catalyst, mapped)
     duration_s = duration_under(duty.demand, duration_s)
     run = rollout.rollout(model, mapped, rollout.as_run(checked, duty), state, duration_s)
     columns = {key: np.array(each) for key, each in results.columns(run, model, mapped).items()}

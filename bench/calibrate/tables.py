@@ -99,7 +99,7 @@ def _extensions(result: dict[str, Any]) -> TextTable:
         [each["name"], number(100 * each["gain"]), "added" if each["kept"] else "no"]
         for each in result["extensions"]
     ]
-    return TextTable("Physics that was tried", ["", "misfit removed,\xa0%", ""], rows, 2)
+    return TextTable("Physics that was tried", ["", "misfit removed, %", ""], rows, 2)
 
 
 def _files(result: dict[str, Any]) -> TextTable:

@@ -108,12 +108,14 @@ class Merged:
     def _heard(self, log: Log) -> Iterator[tuple[str, float, float]]:
         setup = self.roles.setup()
         can = CanInputs(setup.settings, setup.signals)
+        counts = dict.fromkeys(can.readings, 0)
         for bucket in frame_buckets(log, Router(self.bench, log), 0.0):
             can.receive(bucket.frames)
             yield from ((role, *sample) for role, sample in bucket.samples.items())
             for role, reading in can.readings.items():
-                if reading.unread:
-                    is_good, reading.unread = reading.quality(reading.time_s) == Quality.GOOD, False
+                if reading.count > counts[role]:
+                    counts[role] = reading.count
+                    is_good = reading.quality(reading.time_s) == Quality.GOOD
                     yield role, reading.time_s, reading.value if is_good else math.nan
 
 

@@ -85,7 +85,8 @@ class Reading:
 
 def read_whole(path: Path, dbc_files: Sequence[Path]) -> dict[str, Any]:
     with open_log(path) as log:
-        reading, parts = Reading(log, dbc_files), defaultdict(lambda: [(np.empty(0), np.empty(0))])
+        reading, nothing = Reading(log, dbc_files), (np.empty(0), np.empty(0))
+        parts = defaultdict[int, list[tuple[Floats, Floats]]](lambda: [nothing])
         for n, times_s, values in reading:
             parts[n].append((times_s, values))
         channels = {}

@@ -9,7 +9,7 @@ from markupsafe import Markup
 
 from bench.data.logs.runs import open_run
 from bench.errors import InputError
-from bench.report.digest import Digest, digest
+from bench.report.digest import Digest
 from bench.report.frame import document
 from bench.report.runs_page import runs_article
 from bench.report.sources import Kind, file_articles, kind_of_input
@@ -74,7 +74,7 @@ def _digests(runs: Sequence[Path], named: set[Path]) -> tuple[list[Digest], list
     for place, (path, name) in enumerate(zip(runs, _names(runs), strict=True), 1):
         try:
             with open_run(path) as run:
-                digests.append(digest(run, name))
+                digests.append(Digest(run, name))
         except InputError as error:
             if path in named or (place == len(runs) and not digests):
                 raise

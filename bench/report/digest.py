@@ -2,9 +2,8 @@
 
 import re
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
-from pathlib import Path
-from typing import Any, NamedTuple
+from itertools import chain
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,10 +14,9 @@ from bench.report.frame import MOST_ROWS, engine_in_words
 from bench.report.panels import Drawn, Panel, channel_panels, plots
 from bench.report.signals import Signals, between, of_start, read_signals
 from bench.results.comparison import compare
-from bench.results.records import Record, tests_of
-from bench.results.samples import Sample, samples
-from policy.model.parameters import Catalyst
-from policy.model.thermocouples import THERMOCOUPLES, Place
+from bench.results.records import tests_of
+from bench.results.samples import samples
+from policy.model.thermocouples import THERMOCOUPLES
 from realtime.procedures.cold_start import RESULT
 from realtime.recording.reader import Run
 from realtime.tick import Event, Level
@@ -35,75 +33,42 @@ class Trip(NamedTuple):
     plots: list[Figure]
 
 
-@dataclass(frozen=True)
 class Digest:
     """Events are on the run's time axis, which counts from the first fuel on."""
 
-    name: str
-    path: Path
-    meta: dict[str, Any]
-    summary: dict[str, Any]
-    outcome: str
-    verdict: str | None
-    engine: str  # what the model took it for
-    ticks: int
-    tests: list[Record]
-    comparison: dict[str, Any] | None
-    samples: list[Sample]
-    catalyst: Catalyst
-    places: dict[str, Place]
-    starts: dict[int, Signals]  # by the test's number
-    events: list[Event]
-    event_count: int
-    results: list[Event]  # of the procedure, but for those of starts
-    trips: list[Trip]
-    own_panels: list[Panel]  # the user's channels that belong to a start
-    overview: list[Figure]
-    configuration: dict[str, dict[str, str]]
+    def __init__(self, run: Run, name: str) -> None:
+        self.name, self.path, self.meta, self.ticks = name, run.path, run.meta, run.tick_count
+        self.summary = {key: each for key, each in (run.summary or {}).items() if key != "events"}
+        self.outcome = self.summary.get("outcome", "unfinished")
+        self.verdict = self.summary.get("verdict")
+        self.tests = tests = tests_of(run)
+        self.comparison, self.samples = compare(run, tests), samples(run, tests)
+        self.catalyst, self.places = run.setup.catalyst, run.setup.places
+        self.configuration = configuration(run)
+        self.engine = _engine(run) if any(test["co_mg"] is not None for test in tests) else ""
+        events = [event._replace(clock_s=event.clock_s - run.fuel_on_s) for event in run.events]
+        events = sorted([*_injected(run), *events], key=lambda event: event.clock_s)
+        others = [event for event in events if not _is_result(event)]
+        self.events, self.event_count = _most_telling(others), len(others)
+        self.results = [*filter(_is_result, events)]  # of the procedure, but for those of starts
+        self._draw(run, _first_trips(events)[:MOST_TRIPS])
 
+    def _draw(self, run: Run, trips: list[Event]) -> None:
+        def of(names: Iterable[str], source: str = "measured") -> list[Panel]:
+            return channel_panels(list(names)[:MOST_OWN_CHANNELS], run.units, source)
 
-def digest(run: Run, name: str) -> Digest:
-    setup, summary, tests = run.setup, run.summary or {}, tests_of(run)
-    events = [event._replace(clock_s=event.clock_s - run.fuel_on_s) for event in run.events]
-    events = sorted([*_injected(run), *events], key=lambda event: event.clock_s)
-    others = [event for event in events if not _is_result(event)]
-    tripping = [(each, _named_channels(each, run)) for each in _first_trips(events)[:MOST_TRIPS]]
-
-    def of(names: Iterable[str], source: str = "measured") -> list[Panel]:
-        return channel_panels(list(names)[:MOST_OWN_CHANNELS], run.units, source)
-
-    own = of(name for name in setup.places if name not in THERMOCOUPLES)
-    own += of(setup.settings.calculated, "calculated")
-    whole = [*panels.RUN_PANELS, *own, *of(setup.settings.channels)]
-    further = [*whole, *(panel for _, named in tripping for panel in named)]
-    with np.errstate(all="ignore"):
-        signals = read_signals(run, [name for each in further for name in each.signals.values()])
-    knows_the_engine = any(test["co_mg"] is not None for test in tests)
-    if tests and not knows_the_engine:  # the model ran on a guess, and its curves would mislead
-        signals = {name: each for name, each in signals.items() if name not in panels.MODELLED}
-    return Digest(
-        name=name,
-        path=run.path,
-        meta=run.meta,
-        summary={key: value for key, value in summary.items() if key != "events"},
-        outcome=summary.get("outcome", "unfinished"),
-        verdict=summary.get("verdict"),
-        engine=_engine(run) if knows_the_engine else "",
-        ticks=run.tick_count,
-        tests=tests,
-        comparison=compare(run, tests),
-        samples=samples(run, tests),
-        catalyst=setup.catalyst,
-        places=setup.places,
-        starts={test["test"]: of_start(signals, test) for test in tests[:MOST_STARTS]},
-        events=_most_telling(others),
-        event_count=len(others),
-        results=[event for event in events if _is_result(event)],
-        trips=[_trip(event, named, signals) for event, named in tripping],
-        own_panels=own,
-        overview=plots(whole, [Drawn(signals)], [event.clock_s for event, _ in tripping]),
-        configuration=configuration(run),
-    )
+        self.own_panels = of(name for name in self.places if name not in THERMOCOUPLES)
+        self.own_panels += of(run.setup.settings.calculated, "calculated")
+        whole = [*panels.RUN_PANELS, *self.own_panels, *of(run.setup.settings.channels)]
+        named = [_named_channels(trip, run) for trip in trips]
+        wanted = [name for each in chain(whole, *named) for name in each.signals.values()]
+        with np.errstate(all="ignore"):
+            signals = read_signals(run, wanted)
+        if self.tests and not self.engine:  # the model ran on a guess, and its curves would mislead
+            signals = {name: each for name, each in signals.items() if name not in panels.MODELLED}
+        self.starts = {test["test"]: of_start(signals, test) for test in self.tests[:MOST_STARTS]}
+        self.trips = [_trip(*each, signals) for each in zip(trips, named, strict=True)]
+        self.overview = plots(whole, [Drawn(signals)], [trip.clock_s for trip in trips])
 
 
 def _engine(run: Run) -> str:

@@ -10,7 +10,7 @@ from policy.model.arrays import Floats
 from policy.model.catalyst import STATE_NAMES, SUMMARY_NAMES
 from policy.model.gas import SPECIES
 from policy.model.point import Point
-from policy.model.thermocouples import THERMOCOUPLES, six_states
+from policy.model.thermocouples import states_as_read
 from realtime.recording.reader import Run
 
 Signals = dict[str, Floats]  # `time_s`, and any others of the same length
@@ -34,9 +34,9 @@ def read_signals(run: Run, also: list[str]) -> Signals:
     parts: dict[str, list[Floats]] = {"clock_s": [np.empty(0)]}
     for block in run.blocks({*wanted, *stand_ins.values()}):
         parts["clock_s"].append(block["clock_s"])
-        kept = {name: block[name] for name in wanted if name in block} | _measured_states(
-            block, stand_ins
-        )
+        kept = {name: block[name] for name in wanted if name in block}
+        for name, values in zip(STATE_NAMES, states_as_read(stand_ins, block), strict=True):
+            kept[f"measured_{name}"] = np.broadcast_to(values, block["clock_s"].shape)
         for name, values in kept.items():
             parts.setdefault(name, []).append(values.astype(np.float32))
     signals = {name: np.concatenate(parts.pop(name)) for name in list(parts)}
@@ -86,13 +86,6 @@ def _masses(own: Signals, gas: str) -> Signals:
         step_mg = mg_s * np.diff(own["time_s"], prepend=0)
         masses[f"measured_{gas}_mg"] = np.where(np.isnan(step_mg), np.nan, np.nancumsum(step_mg))
     return masses
-
-
-def _measured_states(block: Signals, stand_ins: dict[str, str]) -> Signals:
-    missing = np.full(len(block["clock_s"]), np.nan)
-    celsius: dict = {name: block.get(stand_ins.get(name, ""), missing) for name in THERMOCOUPLES}
-    states = zip(STATE_NAMES, six_states(celsius), strict=True)
-    return {f"measured_{name}": np.asarray(values) for name, values in states}
 
 
 def _measured_flows(trace: Trace) -> Signals:

@@ -18,7 +18,6 @@ from bench.setup.bench_file import Bench, BenchFile, load_bench
 from bench.setup.bench_folder import BENCH_NAME
 from bench.setup.catalyst_file import load_catalyst
 from bench.setup.map_file import load_engine_map
-from bench.setup.maps.displacement import Displacement
 from policy.model.engine_map import EngineMap
 from policy.model.parameters import Catalyst
 from policy.model.thermocouples import Place
@@ -79,9 +78,8 @@ def _places(bench: Bench, catalyst: Catalyst) -> dict[str, Place]:
 
 
 def _engine_map(path: Path, bench: Bench | None) -> EngineMap:
-    given = bench and Displacement(bench.file.engine.displacement_l, "engine.displacement_l")
     try:
-        return load_engine_map(path, given)
+        return bench.engine_map(str(path.absolute())) if bench else load_engine_map(path)
     except InputError as error:
         raise InputError(
             f"{str(error).rstrip('.')}. It was read as an engine map, since it is not a run, a "

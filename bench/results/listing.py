@@ -11,11 +11,11 @@ from typing import Any
 
 from bench.errors import InputError
 from bench.files.output import is_recording
+from bench.results.quantities import MASSES
 from realtime.recording import container
 from realtime.recording.soundness import open_sound
 
 MAX_FILES = 100_000
-MASSES = ("co_mg", "nox_mg", "thc_mg")
 _RESULTS = (
     *("start_temperature_c", "duration_s", *MASSES, "fuel_g", "bsfc_g_kwh"),
     *("activity", "activity_sigma", "work_kwh", "fuel_per_work_g_kwh"),

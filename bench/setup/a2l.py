@@ -9,15 +9,16 @@ from itertools import pairwise
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import numpy as np
 from pydantic import ValidationError
 
 from bench.errors import InputError, did_you_mean
 from bench.setup.a2l_blocks import Block, read_blocks
-from bench.setup.a2l_formula import straight_line
 from realtime.config.settings import Settings
 from realtime.config.xcp import Variable, Xcp
 from realtime.devices.numbers import size_of
 from realtime.devices.roles import entries_at
+from realtime.sensing.expressions import Expression, ExpressionError
 
 _TYPES = {
     "UBYTE": "uint8",
@@ -275,11 +276,25 @@ def _inverse(a: float, b: float, c: float, d: float, e: float, f: float) -> dict
     )
 
 
+def straight_line(formula: str) -> tuple[float, float] | None:
+    """Its slope and offset, if it is plain arithmetic whose values lie on a line."""
+    try:
+        value = Expression(re.sub(r"(?i)\bx1?\b", "x", formula))
+    except ExpressionError:
+        return None
+    probes = (0.0, 1.0, -7.3, 1024.0, 3.1e7)
+    offset, _, _, far, _ = found = [value({"x": x}) for x in probes]
+    slope = (far - offset) / 1024
+    line = [offset + slope * x for x in probes]
+    is_plain = re.fullmatch(r"[-+*/().\d\sxXeE]{1,200}", formula)
+    return (slope, offset) if is_plain and np.allclose(found, line, 1e-9, 1e-12) else None
+
+
 def _element_count(words: list[str]) -> int:
     count = 1
     for key in {"MATRIX_DIM", "ARRAY_SIZE", "NUMBER"}.intersection(words[8:]):
         sizes = re.match(r"[0-9 ]*", " ".join(words[words.index(key, 8) + 1 :][:3]))
-        count = math.prod(map(int, sizes[0].split())) if sizes else 1
+        count = math.prod(int(size) or 1 for size in sizes[0].split()) if sizes else 1
     return count
 
 

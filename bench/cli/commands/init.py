@@ -6,8 +6,9 @@ from typing import Annotated, Any
 import typer
 
 from bench.cli import options
+from bench.cli.views.terminal import aligned, say
 from bench.errors import InputError
-from bench.text import printable, tell
+from bench.text import tell
 
 
 def command(
@@ -59,11 +60,9 @@ def _folder_and_files(paths: list[Path], dbc: list[Path] | None) -> tuple[Path, 
 
 def _print_proposal(result: dict[str, Any]) -> None:
     tell(result["warnings"])
-    width = max(map(len, result["guesses"]), default=0)
-    for key, reference in result["guesses"].items():
-        print(printable(f"{key:<{width}}  {reference}"))
+    say(*aligned(result["guesses"].items(), left=(0, 1)))
     print(f"Wrote {result['bench']} with {len(result['guesses'])} guesses, each marked '# guess'.")
     if result["not_found"]:
-        print(printable(f"Not found, so yours to fill in: {', '.join(result['not_found'])}."))
+        say(f"Not found, so yours to fill in: {', '.join(result['not_found'])}.")
     print("Put in your adapter, displacement and engine map, and confirm every guess. Then:")
     print(f"  {options.typed('lightoff', 'check', str(result['bench']))}")

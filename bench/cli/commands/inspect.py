@@ -6,6 +6,7 @@ from typing import Annotated, Any
 import typer
 
 from bench.cli import options
+from bench.cli.views.terminal import say
 
 
 def command(
@@ -30,8 +31,7 @@ def command(
     if json:
         options.print_json(found)
     else:
-        for line in lines_about(str(file), found):
-            typer.echo(line)
+        say(*lines_about(str(file), found))
 
 
 def _describe_a2l(path: Path) -> dict[str, Any]:

@@ -7,8 +7,11 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from bench.cli import options
+from bench.cli.views.terminal import aligned, say
 from bench.errors import InputError
+from bench.results.quantities import MASSES
 from bench.solve import options as problem
+from bench.text import number, tell
 
 if TYPE_CHECKING:
     from policy.solver.solver import Solver
@@ -42,7 +45,6 @@ def command(
     from bench.solve import front_tables
     from bench.solve.session import Problem, solving
     from bench.solve.sources import Sources
-    from bench.text import tell
     from policy.solver.front import DEFAULT_WEIGHTINGS, solve_front
 
     weightings = (
@@ -68,7 +70,7 @@ def command(
         result = {"out": out, "front": front, "paper": paper, "warnings": warnings}
         options.print_json({**result, "seconds": time.monotonic() - began_s})
     else:
-        print(_text(front))
+        _print(front)
         print(f"\nWrote {out / PAGE}, {out / TABLE} and a policy for each weighting")
 
 
@@ -115,14 +117,13 @@ def _write(
     write(folder / PAGE, page(policies[0], front, paper))
 
 
-def _text(front: list[dict[str, Any]]) -> str:
-    lines = [
-        f"{'':10}{'Weights':^21}{'Policy, mg on the model basis':>31}{'Two-phase':>18}",
-        f"{'Start':10}{'CO':>7}{'NOx':>7}{'THC':>7}{'CO':>9}{'NOx':>9}{'THC':>9}{'g/kWh':>9}{'NOx':>13}",
+def _print(front: list[dict[str, Any]]) -> None:
+    weights, results = ("weight_co", "weight_nox", "weight_thc"), (*MASSES, "bsfc_g_kwh")
+    table = [
+        ["", "Weight", "", "", "Policy", "", "", "", "Two-phase"],
+        ["Start", "CO", "NOx", "THC", "CO mg", "NOx mg", "THC mg", "g/kWh", "NOx mg"],
     ]
     for row in front:
-        weights = "".join(f"{row[f'weight_{name}']:7.3g}" for name in ("co", "nox", "thc"))
-        results = "".join(f"{row[key]:9.1f}" for key in ("co_mg", "nox_mg", "thc_mg", "bsfc_g_kwh"))
-        baseline = "–" if row["two_phase_nox_mg"] is None else f"{row['two_phase_nox_mg']:.1f}"
-        lines.append(f"{row['start']:10}{weights}{results}{baseline:>13}")
-    return "\n".join(lines)
+        figures = (number(row[key]) for key in (*results, "two_phase_nox_mg"))
+        table.append([row["start"], *(f"{row[key]:.3g}" for key in weights), *figures])
+    say(*aligned(table))

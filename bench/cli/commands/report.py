@@ -6,7 +6,7 @@ from typing import Annotated, Any
 import typer
 
 from bench.cli import options
-from bench.text import printable
+from bench.cli.views.terminal import say
 
 _FILES = "Runs or folders of runs, the base first; an engine map, a catalyst, policy or bench file."
 
@@ -50,6 +50,4 @@ def _tell(repeats: dict[str, Any]) -> None:
         f"since {each['reason']}."
         for each in repeats["left_out"]
     )
-    said = (repeats["answer"], *repeats["sentences"].values(), *repeats["cautions"])
-    for line in (*said, *left_out):
-        typer.echo(printable(line))
+    say(repeats["answer"], *repeats["sentences"].values(), *repeats["cautions"], *left_out)

@@ -2,53 +2,35 @@
 
 from typing import Any
 
-from rich.console import Console
-from rich.table import Table
-from rich.text import Text
-
+from bench.cli.views.terminal import aligned, say
 from bench.running.check.sensors import lines_about
-from bench.text import number, printable
+from bench.text import number
+
+_HEADINGS = ("Role", "Source", "Value", "Unit", "Rate Hz", "Age s", "Quality")
 
 
 def print_result(result: dict[str, Any], bench_name: str) -> None:
-    console = Console(highlight=False, markup=False, emoji=False, soft_wrap=True)
-    if not console.is_terminal:
-        console.width = 200
-    console.print(_roles(result["roles"]), soft_wrap=False)
+    headings, *lines = aligned([_HEADINGS, *map(_cells, result["roles"].items())], (0, 1, 3, 6))
+    say(headings, style="bold")
+    for line, role in zip(lines, result["roles"].values(), strict=True):
+        say(line, style="" if role["quality"] == "good" else "red")
     if result["other_frames"]:
-        console.print(f"Also heard: {', '.join(result['other_frames'])}")
-    for warning in result["warnings"]:
-        console.print(f"warning: {warning}", style="yellow")
-    for problem in result["problems"]:
-        console.print(problem, style="red")
-    for mistake in result["mistakes"]:
-        console.print(f"{bench_name}: {mistake}", style="red")
+        say(f"Also heard: {', '.join(result['other_frames'])}")
+    say(*(f"warning: {warning}" for warning in result["warnings"]), style="yellow")
+    say(*result["problems"], *(f"{bench_name}: {each}" for each in result["mistakes"]), style="red")
     bad = sum(role["quality"] != "good" for role in result["roles"].values())
     if result["ok"]:
-        console.print(f"All {len(result['roles'])} roles are there and sane.", style="bold green")
+        say(f"All {len(result['roles'])} roles are there and sane.", style="bold green")
     else:
-        console.print(f"Failed. {bad} of {len(result['roles'])} roles are bad.", style="bold red")
-    console.print("", *lines_about(result["states"]), sep="\n")
-    for key in ("can", "cannot"):
-        if result[key]:
-            console.print(f"\nWith this bench file, the cell {key}", style="bold")
-            console.print("\n".join(f"  {printable(each)}" for each in result[key]))
+        say(f"Failed. {bad} of {len(result['roles'])} roles are bad.", style="bold red")
+    say("", *lines_about(result["states"]))
+    for key in filter(result.get, ("can", "cannot")):
+        say("", f"With this bench file, the cell {key}", style="bold")
+        say(*(f"  {each}" for each in result[key]))
 
 
-def _roles(roles: dict[str, dict[str, Any]]) -> Table:
-    table = Table(box=None, header_style="bold", pad_edge=False)
-    for heading in ("Role", "Source", "Value", "Unit", "Rate Hz", "Age s", "Quality"):
-        numeric = heading in ("Value", "Rate Hz", "Age s")
-        table.add_column(heading, justify="right" if numeric else "left", overflow="fold")
-    for name, role in roles.items():
-        quality = ": ".join(filter(None, (role["quality"], role["hint"])))
-        table.add_row(
-            Text(name),
-            Text(role["source"]),
-            number(role["value"], ".5g"),
-            Text(role["unit"]),
-            number(role["rate_hz"], ".1f"),
-            number(role["age_s"], ".2f"),
-            Text(quality, "green" if quality == "good" else "red"),
-        )
-    return table
+def _cells(named: tuple[str, dict[str, Any]]) -> tuple[str, ...]:
+    name, role = named
+    quality = ": ".join(filter(None, (role["quality"], role["hint"])))
+    timing = number(role["rate_hz"], ".1f"), number(role["age_s"], ".2f")
+    return name, role["source"], number(role["value"], ".5g"), role["unit"], *timing, quality

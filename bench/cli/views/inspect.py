@@ -3,8 +3,8 @@
 from collections.abc import Iterator, Mapping
 from typing import Any
 
+from bench.cli.views.terminal import aligned
 from bench.data.spans import duration_text
-from bench.text import printable
 
 MAX_ITEMS_SHOWN = 16
 MAX_EVENTS_SHOWN = 40
@@ -14,10 +14,6 @@ _COLUMNS = ("unit", "samples", "first", "last", "min", "max")
 
 
 def lines_about(name: str, found: Mapping[str, Any]) -> Iterator[str]:
-    return map(printable, _lines(name, found))
-
-
-def _lines(name: str, found: Mapping[str, Any]) -> Iterator[str]:
     yield f"{name}: {found['kind']} ({found['format']})"
     for key, value in found.items():
         if key == "duration_s":
@@ -31,7 +27,10 @@ def _lines(name: str, found: Mapping[str, Any]) -> Iterator[str]:
         yield "  Give --dbc to see the signals."
     if found["channels"]:
         yield ""
-        yield from _channel_table(found["channels"])
+        rows = (
+            [n, *(_text(each[key]) for key in _COLUMNS)] for n, each in found["channels"].items()
+        )
+        yield from aligned([["channel", *_COLUMNS], *rows], left=(0, 1))
     if events := found.get("events"):
         yield ""
         for event in events[:MAX_EVENTS_SHOWN]:
@@ -41,17 +40,6 @@ def _lines(name: str, found: Mapping[str, Any]) -> Iterator[str]:
     if found["warnings"]:
         yield ""
         yield from (f"warning: {warning}" for warning in found["warnings"])
-
-
-def _channel_table(channels: Mapping[str, Mapping[str, Any]]) -> Iterator[str]:
-    rows = [["channel", *_COLUMNS]]
-    rows += [[name, *(_text(each[key]) for key in _COLUMNS)] for name, each in channels.items()]
-    widths = [min(max(map(len, column)), 60) for column in zip(*rows, strict=True)]
-    for row in rows:
-        cells = enumerate(zip(row, widths, strict=True))
-        yield "  ".join(
-            cell.ljust(width) if n < 2 else cell.rjust(width) for n, (cell, width) in cells
-        )
 
 
 def _text(value: Any) -> str:

@@ -5,14 +5,15 @@ import threading
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 
-from rich.console import Console, Group, RenderableType
+from rich.console import Group, RenderableType
 from rich.live import Live
 from rich.panel import Panel
 from rich.progress_bar import ProgressBar
 from rich.table import Table
 from rich.text import Text
 
-from bench.cli.views.summary import LEVEL_STYLES, activity_in_words
+from bench.cli.views import terminal
+from bench.cli.views.summary import activity_in_words
 from bench.results.quantities import GAS_NAMES
 from bench.text import number
 from policy.model.thermocouples import states_as_read
@@ -59,7 +60,7 @@ class _Latest:
 
 
 def _show(latest: _Latest, done: threading.Event) -> None:
-    console = Console(highlight=False, markup=False, emoji=False)
+    console = terminal.console()
     console.on_broken_pipe = done.set  # type: ignore[method-assign]
     with suppress(OSError):  # the terminal has gone; the run has its own way to notice
         if console.is_terminal and not console.is_dumb_terminal:
@@ -104,7 +105,7 @@ def screen(latest: _Latest) -> RenderableType:
     lower.add_row(_setpoints(values), _conversions(values))
     gravest = sorted(record.output.faults, key=lambda fault: (not fault.first, -fault.level))
     alarms = [
-        Text(f"{'first: ' * f.first}{f.text}", style=LEVEL_STYLES[f.level.name.lower()])
+        Text(f"{'first: ' * f.first}{f.text}", style=terminal.LEVEL_STYLES[f.level.name.lower()])
         for f in gravest[:_MOST_FAULTS]
     ]
     progress = values["progress"] if values["progress"] > 0 else 0.0

@@ -1,30 +1,23 @@
-"""Listed runs in the terminal, a line each. rich's tables take a millisecond a cell."""
+"""Listed runs in the terminal, a line each."""
 
 import os
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
-from bench.results.listing import MASSES
+from bench.cli.views.terminal import aligned
+from bench.results.quantities import MASSES
 from bench.results.selection import Row
-from bench.text import printable
 
 _HEADINGS = (
     *("Run", "Started, UTC", "Start °C", "Policy", "Outcome"),
     *("CO mg", "NOx mg", "THC mg", "Activity", "Verdict", "Tags"),
 )
-_RIGHT_ALIGNED = (2, 5, 6, 7, 8)
 
 
 def lines_about(rows: Sequence[Row], folder: Path) -> Iterator[str]:
-    table = [_HEADINGS, *([printable(cell) for cell in _cells(row, folder)] for row in rows)]
-    widths = [max(map(len, column)) for column in zip(*table, strict=True)]
-    for cells in table if rows else ():
-        aligned = (
-            cell.rjust(width) if place in _RIGHT_ALIGNED else cell.ljust(width)
-            for place, (cell, width) in enumerate(zip(cells, widths, strict=True))
-        )
-        yield "  ".join(aligned).rstrip()
+    table = [_HEADINGS, *(_cells(row, folder) for row in rows)]
+    yield from aligned(table, left=(0, 1, 3, 4, 9, 10)) if rows else ()
     note = " Masses are the analyzer's; ~ marks an estimate where it gave no valid result."
     yield f"{len(rows):,} run{'s' * (len(rows) != 1)}.{note if rows else ''}"
 

@@ -3,12 +3,12 @@
 from collections.abc import Collection, Sequence
 
 from bench.errors import did_you_mean
+from bench.results.quantities import MASSES
 from realtime.config.criteria import Criterion
 from realtime.config.settings import SetupError
 
-_MASSES = ("co_mg", "nox_mg", "thc_mg")
-_PER_KM = tuple(f"{name}_km" for name in _MASSES)
-_TOTALS = (*_MASSES, *_PER_KM, "fuel_g", "bsfc_g_kwh", "work_kwh", "fuel_per_work_g_kwh")
+_PER_KM = tuple(f"{name}_km" for name in MASSES)
+_TOTALS = (*MASSES, *_PER_KM, "fuel_g", "bsfc_g_kwh", "work_kwh", "fuel_per_work_g_kwh")
 RESULTS = (
     *_TOTALS,
     *(f"measured.{name}" for name in (*_TOTALS, "carbon_balance")),
@@ -20,8 +20,8 @@ RESULTS = (
     ),
     *("distance_km", "duration_s", "ticks", "late_ticks", "start_temperature_c"),
     *("activity", "activity_sigma", "outside_map_s", "max_setpoint_difference"),
-    *(f"measured.regulatory.{name}" for name in _MASSES),
-    *(f"measured.{line}.{name}" for line in ("engine_out", "mid", "out") for name in _MASSES),
+    *(f"measured.regulatory.{name}" for name in MASSES),
+    *(f"measured.{line}.{name}" for line in ("engine_out", "mid", "out") for name in MASSES),
     *(f"measured.conversion.{gas}" for gas in ("co", "nox", "thc")),
     *(f"truth.{name}" for name in _TOTALS),
 )

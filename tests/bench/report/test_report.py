@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
-from bench.report.digest import digest
+from bench.report.digest import Digest
 from bench.report.figures import COLOURS, GREY
 from bench.report.panels import MOST_POINTS, thinned
 from bench.setup.catalyst_file import load_catalyst, save_catalyst
@@ -35,7 +35,7 @@ above = 0.1
 
 def digested(path):
     with Run(path) as run:
-        return digest(run, path.name)
+        return Digest(run, path.name)
 
 
 def event(level, code, text, data=None, clock_s=5.0):

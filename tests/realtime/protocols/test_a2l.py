@@ -6,8 +6,7 @@ from pathlib import Path
 import pytest
 
 from bench.errors import InputError
-from bench.setup.a2l import A2l
-from bench.setup.a2l_formula import straight_line
+from bench.setup.a2l import A2l, straight_line
 from realtime.devices.xcp.variables import number_in, value_of
 
 OWN = Path(__file__).with_name("ecu.a2l")
@@ -134,7 +133,9 @@ def test_every_variable_is_listed():
 
 def test_a_formula_is_never_run():
     assert straight_line("-(2 * X - 3) / 4") == (-0.5, 0.75)
-    assert not any(map(straight_line, ["exit()", "9**9**9", "1/0", "1/X1", "X1 +", "X1 + X2"]))
+    assert not any(
+        map(straight_line, ["exit()", "9**9**9", "1/0", "1/X1", "X1 +", "X1 + X2", "X*X", "abs(X)"])
+    )
 
 
 def test_asams_demonstration_file_which_comes_with_pyxcp(tmp_path):
