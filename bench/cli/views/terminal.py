@@ -21,7 +21,7 @@ def console() -> "Console":
 
 def say(*lines: str, style: str = "") -> None:
     """`style` is one of rich's, which is loaded only for a terminal."""
-    for line in map(printable, lines):
+    for line in (printable(line) for text in lines for line in text.split("\n")):
         if style and sys.stdout.isatty():
             console().print(line, style=style, soft_wrap=True)
         else:
