@@ -35,7 +35,7 @@ class Board:
         self.phase: Phase = "live"
         self.summary: dict[str, Any] | None = None
         self._label = {"format": snapshot.FORMAT, "cell": setup.settings.name, "run_id": run_id}
-        self._stand_ins, self._spark_only = setup.stand_ins, setup.settings.takes == "spark"
+        self._paper_sensors, self._spark_only = setup.paper_sensors, setup.settings.takes == "spark"
         self._events: deque[tuple[int, str]] = deque(maxlen=EVENTS_KEPT)
         self._awaited: list[tuple[Notice, asyncio.Future[Event]]] = []
         self._changed = asyncio.Event()
@@ -139,19 +139,21 @@ class Board:
             **snapshot.heading(moment),
             "worst_lateness_ms": self._worst_lateness_ms,
             "alarms": snapshot.alarms(moment),
-            "measured": _measured(self._stand_ins, moment.record.output.values),
+            "measured": _measured(self._paper_sensors, moment.record.output.values),
             "values": snapshot.channels(moment) | self._derived(moment.record.output.values),
             "test": self._test,
             **self._doing,
         }
 
 
-def _measured(stand_ins: Mapping[str, str], values: Mapping[str, float]) -> dict[str, float | None]:
+def _measured(
+    paper_sensors: Mapping[str, str], values: Mapping[str, float]
+) -> dict[str, float | None]:
     """The six states straight from the thermocouples, where all that one needs are sound."""
     sound = {
         name: values[name]
-        for name in stand_ins.values()
+        for name in paper_sensors.values()
         if values.get(f"{name}_health") == Health.OK
     }
-    six = zip(STATE_NAMES, states_as_read(stand_ins, sound), strict=True)
+    six = zip(STATE_NAMES, states_as_read(paper_sensors, sound), strict=True)
     return {name: value if math.isfinite(value) else None for name, value in six}

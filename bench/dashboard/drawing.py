@@ -19,7 +19,7 @@ _ARMS = {letter: arm for arm, letters in enumerate(("ABCD", "GFE", "JIH")) for l
 
 def describe(setup: Setup) -> dict[str, Any]:
     monoliths = [_monolith(setup, number) for number in range(len(setup.catalyst.monoliths))]
-    formed = states_as_read(setup.stand_ins, dict.fromkeys(setup.places, 0.0))
+    formed = states_as_read(setup.paper_sensors, dict.fromkeys(setup.places, 0.0))
     return {
         "monoliths": monoliths,
         "radial_profile": radial_profile(_PROFILE_RADII, DEFAULT_PROFILE_TIME).tolist(),

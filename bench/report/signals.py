@@ -30,12 +30,12 @@ _CHANNELS = (
 
 def read_signals(run: Run, also: list[str]) -> Signals:
     """Single precision, so that a day's run fits in memory. Channels never heard are left out."""
-    wanted, stand_ins = dict.fromkeys([*_CHANNELS, *also]), run.setup.stand_ins
+    wanted, paper_sensors = dict.fromkeys([*_CHANNELS, *also]), run.setup.paper_sensors
     parts: dict[str, list[Floats]] = {"clock_s": [np.empty(0)]}
-    for block in run.blocks({*wanted, *stand_ins.values()}):
+    for block in run.blocks({*wanted, *paper_sensors.values()}):
         parts["clock_s"].append(block["clock_s"])
         kept = {name: block[name] for name in wanted if name in block}
-        for name, values in zip(STATE_NAMES, states_as_read(stand_ins, block), strict=True):
+        for name, values in zip(STATE_NAMES, states_as_read(paper_sensors, block), strict=True):
             kept[f"measured_{name}"] = np.broadcast_to(values, block["clock_s"].shape)
         for name, values in kept.items():
             parts.setdefault(name, []).append(values.astype(np.float32))

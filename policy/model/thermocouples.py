@@ -87,7 +87,7 @@ def plane_depths(catalyst: Catalyst, monolith: int) -> tuple[float, ...]:
     return tuple((end - length / 2) / sum(lengths) for end, length in ends)
 
 
-def stand_ins(catalyst: Catalyst, places: Mapping[str, Place]) -> dict[str, str]:
+def paper_sensors(catalyst: Catalyst, places: Mapping[str, Place]) -> dict[str, str]:
     """For each of the paper's names, the bench's own sensor at or near that place, if any."""
     found, defaults = {}, paper_places(catalyst)
     for name, wanted in defaults.items():
@@ -107,7 +107,7 @@ def stand_ins(catalyst: Catalyst, places: Mapping[str, Place]) -> dict[str, str]
 
 
 def states_as_read(names: Mapping[str, str], celsius: Mapping[str, Any]) -> tuple[Any, ...]:
-    """The six states from readings, given `stand_ins`. NaN where a sensor is lacking."""
+    """The six states from readings, given `paper_sensors`. NaN where a sensor is lacking."""
     return six_states({n: celsius.get(names.get(n, ""), math.nan) for n in THERMOCOUPLES})
 
 

@@ -14,7 +14,7 @@ from policy.model.engine_map import EngineMap
 from policy.model.envelope import Envelope
 from policy.model.parameters import Catalyst, Frozen
 from policy.model.point import Point
-from policy.model.thermocouples import Place, Tip, stand_ins
+from policy.model.thermocouples import Place, Tip, paper_sensors
 from policy.table import Policy
 from realtime.config.settings import Settings, SetupError
 from realtime.config.thermocouples import Sensor, place_of
@@ -78,9 +78,9 @@ class Setup:
         }
 
     @cached_property
-    def stand_ins(self) -> dict[str, str]:
+    def paper_sensors(self) -> dict[str, str]:
         """For each of the paper's places, the bench's sensor there; see `states_as_read`."""
-        return stand_ins(self.catalyst, self.places)
+        return paper_sensors(self.catalyst, self.places)
 
     @cached_property
     def signals(self) -> SignalFinder:

@@ -12,7 +12,7 @@ import numpy as np
 from policy.model.arrays import Floats
 from policy.model.catalyst import CatalystModel
 from policy.model.parameters import MAX_MONOLITHS, Catalyst
-from policy.model.thermocouples import THERMOCOUPLES, Place, Tip, stand_ins
+from policy.model.thermocouples import THERMOCOUPLES, Place, Tip, paper_sensors
 from policy.model.tips import Tips
 from realtime.observer.estimate import ObserverError
 from realtime.observer.records import PROBE, SENSOR
@@ -96,7 +96,7 @@ class Layout:
     def _witnessed(self, places: Mapping[str, Place]) -> Floats:
         """Each sensor's share in each temperature of the summary that it stands in for."""
         shares = np.zeros((len(self.model.summary_names), len(places) + 1))
-        for name, own in stand_ins(self.model.catalyst, places).items():
+        for name, own in paper_sensors(self.model.catalyst, places).items():
             monolith, plane, radius = THERMOCOUPLES[name]
             if not radius:
                 row, share = (4, 1 / 3) if monolith else (plane, 1.0)

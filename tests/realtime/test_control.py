@@ -36,7 +36,7 @@ def test_a_cold_start_motors_fires_for_its_duration_and_shuts_down():
 
 def test_setpoints_are_the_rolling_average_of_the_table_held_in_the_envelope(monkeypatch):
     monkeypatch.setattr(steering, "cautious_activity", lambda activity, sigma: activity)
-    monkeypatch.setattr("realtime.observer.layout.stand_ins", lambda *_: {})  # channels = state
+    monkeypatch.setattr("realtime.observer.layout.paper_sensors", lambda *_: {})  # channels = state
     run, setup = Harness(), reference_setup()
     run.fired_for(15)
     fired = [made.values for made in run.outputs if made.values["test"]]

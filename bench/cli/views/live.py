@@ -33,7 +33,7 @@ _SETPOINTS = {
 
 @contextmanager
 def terminal_display(loop: Loop) -> Iterator[None]:
-    latest = _Latest(loop.control.setup.stand_ins)
+    latest = _Latest(loop.control.setup.paper_sensors)
     loop.listeners.append(latest)
     done = threading.Event()
     thread = threading.Thread(target=_show, args=(latest, done), name="display", daemon=True)
@@ -46,8 +46,8 @@ def terminal_display(loop: Loop) -> Iterator[None]:
 
 
 class _Latest:
-    def __init__(self, stand_ins: Mapping[str, str]) -> None:
-        self.stand_ins = stand_ins
+    def __init__(self, paper_sensors: Mapping[str, str]) -> None:
+        self.paper_sensors = paper_sensors
         self.record: TickRecord | None = None
         self.fuel_on_s = math.nan
         self.late_ticks = 0
@@ -113,7 +113,7 @@ def screen(latest: _Latest) -> RenderableType:
         Text(_heading(latest, record), style="bold"),
         ProgressBar(total=1.0, completed=progress, complete_style="cyan"),
         "",
-        _temperatures(values, latest.stand_ins),
+        _temperatures(values, latest.paper_sensors),
         f"Activity {activity_in_words(values['activity'], values['activity_sigma'])}",
         "",
         lower,
@@ -123,9 +123,9 @@ def screen(latest: _Latest) -> RenderableType:
     return Panel(body, title=title, subtitle="Ctrl-C stops the engine", width=80)
 
 
-def _temperatures(values: Mapping[str, float], stand_ins: Mapping[str, str]) -> Table:
+def _temperatures(values: Mapping[str, float], paper_sensors: Mapping[str, str]) -> Table:
     table = _table("Catalyst °C", *_STATES.values())
-    raw = states_as_read(stand_ins, values)
+    raw = states_as_read(paper_sensors, values)
     table.add_row("Thermocouples", *(number(each, ".0f") for each in raw))
     for label, pattern, spec, style in (
         ("Observer", "{}_c", ".0f", "bold cyan"),

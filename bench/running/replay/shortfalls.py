@@ -89,4 +89,4 @@ def _states_as_read(shadow: Shadow) -> np.ndarray:
     readings = shadow.perception.readings
     celsius = {name: readings[name].value for name in shadow.perception.thermocouples}
     believed = {name: c for name, c in celsius.items() if c < OPEN_INPUT_ABOVE_C}
-    return np.array(states_as_read(shadow.setup.stand_ins, believed))
+    return np.array(states_as_read(shadow.setup.paper_sensors, believed))
