@@ -8,8 +8,8 @@ from contextlib import contextmanager
 
 @contextmanager
 def uncollected() -> Iterator[None]:
-    """Searching the modules for garbage, now and at exit, takes a tenth of a short command."""
-    is_first = "policy.model.jit" not in sys.modules
+    """Searching numba's modules for garbage, now and at exit, takes a fifth of a short command."""
+    is_first = "numba" not in sys.modules
     gc.disable()
     try:
         yield

@@ -11,12 +11,13 @@ from collections.abc import Iterator
 from contextlib import suppress
 from functools import cache
 from hashlib import sha256
-from importlib.metadata import version
 from pathlib import Path
 from types import ModuleType
 
+import numba
 import numpy as np
 import platformdirs
+import scipy
 from llvmlite import binding
 
 FOLDER_VARIABLE = "LIGHTOFF_CACHE"
@@ -34,11 +35,13 @@ def kept(recipe: str) -> bytes | None:
     return None
 
 
-def keep(recipe: str, data: bytes) -> None:
-    """Where nothing can be written, each process does the work again."""
+def keep(recipe: str, data: bytes) -> bool:
+    """False where nothing can be written. Each process then does the work again."""
     with suppress(OSError):
         _file(recipe).parent.mkdir(parents=True, exist_ok=True)
         _file(recipe).write_bytes(sha256(recipe.encode() + data).digest() + data)
+        return True
+    return False
 
 
 def _file(recipe: str) -> Path:
@@ -48,25 +51,17 @@ def _file(recipe: str) -> Path:
 
 
 @cache
-def processor() -> tuple[str, str]:
-    """The name and the features to compile for. As with numba, a variable may name another."""
-    if name := os.environ.get("NUMBA_CPU_NAME"):
-        return name, ""
-    return binding.get_host_cpu_name(), binding.get_host_cpu_features().flatten()
-
-
-@cache
 def arithmetic() -> str:
     """What decides the last bits of a result. Where this is the same, so are they."""
-    name, features = processor()
-    libraries = ", ".join(f"{each} {version(each)}" for each in ("numba", "numpy", "scipy"))
-    return f"{sys.platform}, {name} {sha256(features.encode()).hexdigest()[:8]}, {libraries}"
+    features = sha256(binding.get_host_cpu_features().flatten().encode()).hexdigest()[:8]
+    processor = numba.config.CPU_NAME or f"{binding.get_host_cpu_name()} {features}"
+    libraries = ", ".join(f"{each.__name__} {each.__version__}" for each in (numba, np, scipy))
+    return f"{sys.platform}, {processor}, {libraries}"
 
 
 def digest(module: ModuleType) -> str:
     """Of all that the machine code of this module's kernels depends on."""
-    compiler = _source_digest(str(Path(__file__).with_name("compiler.py")))
-    tools = arithmetic(), sys.implementation.cache_tag, compiler
+    tools = arithmetic(), sys.implementation.cache_tag
     return sha256("\0".join([*tools, *sorted(_ingredients(module, set()))]).encode()).hexdigest()
 
 
@@ -77,7 +72,7 @@ def _ingredients(module: ModuleType, seen: set[str]) -> Iterator[str]:
     for name, value in vars(module).items():
         is_module = isinstance(value, ModuleType)
         home = value.__name__ if is_module else getattr(value, "__module__", None) or ""
-        is_code = is_module or home in COMPILED_MODULES
+        is_code = is_module or home in COMPILED_MODULES or "numba" in type(value).__module__
         if isinstance(value, np.ndarray):
             yield f"{name}={value.shape}{value.tobytes().hex()}"
         elif isinstance(value, enum.EnumMeta):

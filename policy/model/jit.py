@@ -1,193 +1,156 @@
-"""Functions that run as machine code, and an exponential that lets their loops vectorise.
+"""Functions that numba compiles, and an exponential that lets their loops vectorise.
 
-numba compiles them in other processes (compiler.py), side by side, for the types that their
-signatures state. This process only loads the result. So it never waits for numba's own start,
-which takes longer than most commands, and a first run executes the very code that later ones do.
+A kernel is compiled for the types that its signature states, and so can be before it is called. The
+first run has other processes compile all kernels side by side. Like every later run, it then loads
+them from the cache.
 """
 
-import ctypes
 import math
 import os
-import subprocess
+import pickle
 import sys
 import threading
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
-from functools import cache, partial, update_wrapper
+from functools import partial
+from pathlib import Path
+from subprocess import DEVNULL, PIPE, Popen
+from tempfile import TemporaryDirectory
 from types import NoneType
-from typing import Annotated, Any, NamedTuple, get_args, get_origin
+from typing import Annotated, Any, get_args, get_origin
 
 import numpy as np
-from llvmlite import binding
+from numba import config, from_dtype, njit, typeof, types
+from numba.extending import register_jitable
 
 from policy.model import code_cache
 
 Function = Callable[..., Any]
 
-PARTS: list[tuple[Function, Any]] = []  # each with its liberties
-INSTRUCTIONS: list[Function] = []
 KERNELS: list["Kernel"] = []
 LOADED: list[str] = []
 
-_MOST_COMPILERS = 4  # each takes 0.2 GB, and the longest kernel leaves no work for more
-_CODE = ctypes.PYFUNCTYPE(ctypes.py_object, ctypes.py_object, ctypes.py_object)
+# Without numba's runtime a function cannot allocate, and its array views cost no reference counts,
+# which would otherwise take most of the time of a single lane.
+_OPTIONS = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+_MOST_COMPILERS = 4  # each takes 0.3 GB, and the longest kernel leaves no work for more
 _loading = threading.Lock()
-_compiled: dict[str, bytes] = {}  # by recipe, since the cache may not take them
-
-
-class Array(NamedTuple):
-    dtype: np.dtype[Any]
-    rank: int
-
-
-def kind_of(annotation: Any) -> Any:
-    """An Array for the annotations of arrays.py, LLVM's type where one is named, or the class."""
-    if NoneType in get_args(annotation):
-        annotation = get_args(annotation)[0]
-    rank = 1
-    if get_origin(annotation) is Annotated:
-        annotation, rank = get_args(annotation)
-    if not isinstance(rank, int):
-        return Array(rank, 1) if isinstance(rank, np.dtype) else rank
-    element = annotation
-    while get_args(element) and get_origin(element) is not tuple:
-        element = get_args(element)[-1]
-    return annotation if element is annotation else Array(np.dtype(element), rank)
-
-
-class LayoutError(TypeError):
-    """An array is not in one piece, or not of the stated type."""
+_asked_for: set[str] = set()
 
 
 class Kernel:
-    """A function that Python calls. It takes arrays and numbers, and can neither allocate nor
-    raise. One argument may be None, which has code of its own, without the branches that need it.
+    """A function that Python calls, with arrays and numbers as arrays.py describes them.
+
+    One argument may be None. That has code of its own, without the branches that need the argument.
     """
 
-    def __init__(self, function: Function, liberties: Any) -> None:
-        update_wrapper(self, function)
-        self.function, self.liberties = function, liberties
-        *annotations, self.result = function.__annotations__.values()
-        self.kinds = [*map(kind_of, annotations)]
-        optional = (n for n, each in enumerate(annotations) if NoneType in get_args(each))
+    def __init__(self, function: Function, fastmath: Any) -> None:
+        self.function, self._fastmath = function, fastmath
+        self._annotations = [*function.__annotations__.values()][:-1]
+        optional = (n for n, each in enumerate(self._annotations) if NoneType in get_args(each))
         self.optional = next(optional, None)
-        dtypes = (kind.dtype if isinstance(kind, Array) else None for kind in self.kinds)
-        self._expected = (*dtypes, np.ndarray, LayoutError, ArithmeticError)
-        self._code: dict[bool, Function] = {}
+        self._loaded: dict[bool, Any] = {}
         code_cache.COMPILED_MODULES.update((__name__, function.__module__))
         self._digest = code_cache.digest(sys.modules[function.__module__])
         KERNELS.append(self)
 
     def __call__(self, *arguments: Any) -> Any:
-        whole = self.optional is not None and arguments[self.optional] is not None
-        code = self._code.get(whole) or self._load(whole)
+        """Copies an array that is strided or read-only, and writes the copy back if it may."""
+        code = self._code_for(arguments)
         try:
-            return code(arguments, self._expected)
-        except LayoutError:
-            pass
-        copies = [*map(self._as_stated, arguments, self.kinds)]
-        result = code(tuple(copies), self._expected)
+            return code(*arguments)
+        except TypeError:
+            copies = [each.copy() if isinstance(each, np.ndarray) else each for each in arguments]
+        result = code(*copies)
         for given, copy in zip(arguments, copies, strict=True):
             if copy is not given and given.flags.writeable:
                 given[...] = copy
         return result
 
     def bound(self, *leading: Any) -> Function:
-        return partial(self.__call__, *leading)
+        """Loaded now, and quicker to call. It copies nothing, so arrays must be in one piece.
+
+        Where only numbers remain to be given, the arrays' types are checked once and for all.
+        """
+        code = self._code_for(leading)
+        (signature,), count = code.signatures, len(leading)
+        if any(isinstance(kind, types.Array) for kind in signature[count:]):
+            return partial(code, *leading)
+        for given, kind in zip(leading, signature, strict=False):
+            if isinstance(kind, types.Array) and typeof(given) != kind:
+                raise TypeError(f"{self.function.__name__} takes {kind}, not {typeof(given)}")
+        return partial(code.get_overload(signature), *leading)
 
     def recipe(self, whole: bool = False) -> str:
         """All that goes into its code. `whole` is with the argument that may be None."""
         return f"{self.function.__module__}:{self.function.__name__}:{whole:d}:{self._digest}"
 
-    def _as_stated(self, given: Any, kind: Any) -> Any:
-        if not isinstance(given, np.ndarray) or not isinstance(kind, Array):
-            return given
-        if given.ndim != kind.rank or not np.can_cast(given.dtype, kind.dtype):
-            found = Array(given.dtype, given.ndim)
-            raise LayoutError(f"{self.function.__name__} takes {kind}, not {found}")
-        if given.dtype is kind.dtype and given.flags.c_contiguous and given.flags.aligned:
-            return given
-        return given.astype(kind.dtype, order="C").view(kind.dtype)
+    def through_cache(self, whole: bool) -> Any:
+        """numba trusts whatever it finds, so it gets a folder with only the checked files."""
+        signature = [*map(_numba_type, self._annotations)]
+        if self.optional is not None and not whole:
+            signature[self.optional] = types.none
+        with TemporaryDirectory() as scratch:
+            usual, config.CACHE_DIR = config.CACHE_DIR, scratch  # which numba reads as it decorates
+            code = njit(cache=True, nogil=True, fastmath=self._fastmath, **_OPTIONS)(self.function)
+            config.CACHE_DIR, folder = usual, Path(code.stats.cache_path)
+            kept = code_cache.kept(self.recipe(whole))
+            for name, data in pickle.loads(kept) if kept else ():
+                (folder / name).write_bytes(data)
+            code.compile(tuple(signature))
+            if code.stats.cache_misses:
+                files = [(file.name, file.read_bytes()) for file in folder.iterdir()]
+                code_cache.keep(self.recipe(whole), pickle.dumps(files))
+        code.disable_compile()  # no argument may start a compilation in a run
+        return code
 
-    def _load(self, whole: bool) -> Function:
-        recipe = self.recipe(whole)
-        with _loading:
-            if recipe not in LOADED:
-                if not (code := _stored(recipe)):
-                    # The other kernels of the modules in use will be wanted in a moment.
-                    compile_ahead([recipe, *(kernel.recipe() for kernel in KERNELS)])
-                    code = _compiled[recipe]
-                _engine().add_object_file(binding.ObjectFileRef.from_data(code))
-                _engine().finalize_object()
-                LOADED.append(recipe)
-            return self._code.setdefault(whole, _CODE(_engine().get_function_address(recipe)))
-
-
-def target_machine() -> Any:
-    binding.initialize_native_target()
-    binding.initialize_native_asmprinter()
-    target = binding.Target.from_triple(binding.get_process_triple())
-    addresses = "static" if target.name.startswith("x86") else "default"
-    return target.create_target_machine(*code_cache.processor(), opt=3, reloc=addresses, jit=True)
-
-
-@cache
-def _engine() -> Any:
-    return binding.create_mcjit_compiler(binding.parse_assembly(""), target_machine())
+    def _code_for(self, arguments: tuple[Any, ...]) -> Any:
+        whole = self.optional is not None and arguments[self.optional] is not None
+        if whole not in self._loaded:
+            with _loading:
+                if (recipe := self.recipe(whole)) not in LOADED:
+                    if not code_cache.kept(recipe):  # then the others will be wanted in a moment
+                        compile_ahead([recipe, *(kernel.recipe() for kernel in KERNELS)])
+                    self._loaded[whole] = self.through_cache(whole)
+                    LOADED.append(recipe)
+        return self._loaded[whole]
 
 
-def _stored(recipe: str) -> bytes | None:
-    return _compiled.get(recipe) or code_cache.kept(recipe)
+def _numba_type(annotation: Any) -> Any:
+    if NoneType in get_args(annotation):
+        annotation = get_args(annotation)[0]
+    element, rank = get_args(annotation) if get_origin(annotation) is Annotated else (annotation, 1)
+    if isinstance(rank, np.dtype):
+        element, rank = rank, 1
+    while get_args(element):
+        element = get_args(element)[-1]
+    number = from_dtype(np.dtype(element))
+    return number if element is annotation else types.Array(number, rank, "C")
 
 
 def compile_ahead(recipes: list[str]) -> None:
-    """Those that are not stored yet, in this order, with a process on each core."""
-    missing = [recipe for recipe in dict.fromkeys(recipes) if not _stored(recipe)]
-    waiting, count = iter(missing), min(len(missing), core_count(), _MOST_COMPILERS)
+    """Fills the cache, in this order, with a process on each core.
 
-    def keep_busy(compiler: "subprocess.Popen[str]") -> None:
-        for recipe in waiting:
-            _compiled[recipe] = _answer(compiler, recipe)
-            code_cache.keep(recipe, _compiled[recipe])
-            _say(".")
-
-    if missing:
-        _say("Compiling for this computer, which happens once ")
-        with ThreadPoolExecutor(count) as threads, ExitStack() as running:
-            running.callback(_say, "\n")
-            list(threads.map(keep_busy, [_start_compiler(running) for _ in range(count)]))
-
-
-def _start_compiler(running: ExitStack) -> "subprocess.Popen[str]":
-    # numba would optimise a part again for each function above it. The compiler does so once.
-    variables = {"NUMBA_OPT": "0", "NUMBA_DISABLE_JIT": "0", "NUMBA_BOUNDSCHECK": "0"}
-    variables |= {"PYTHONPATH": os.pathsep.join(sys.path), "OPENBLAS_NUM_THREADS": "1"}
-    compiler = subprocess.Popen(
-        [sys.executable, "-P", "-m", "policy.model.compiler"],
-        stdin=subprocess.PIPE,
-        stdout=subprocess.PIPE,
-        stderr=subprocess.STDOUT,
-        env=os.environ | variables,
-        errors="replace",
-    )
-    running.enter_context(compiler)
-    running.callback(compiler.kill)
-    return compiler
-
-
-def _answer(compiler: Any, recipe: str) -> bytes:
-    print(recipe, file=compiler.stdin, flush=True)
-    said = ""
-    for line in compiler.stdout:
-        if line.startswith(recipe):
-            return bytes.fromhex(line.removeprefix(recipe))
-        said += line
-    raise RuntimeError(f"{recipe} could not be compiled:\n{said}")
-
-
-def _say(text: str) -> None:
-    print(text, end="", file=sys.stderr, flush=True)
+    What they fail to leave there is compiled where it is called, which then also shows any error.
+    """
+    missing = [r for r in dict.fromkeys(recipes) if r not in _asked_for and not code_cache.kept(r)]
+    _asked_for.update(missing)
+    if not missing or not code_cache.keep("whether anything can be kept", b""):
+        return
+    say = partial(print, end="", file=sys.stderr, flush=True)
+    say("Compiling for this computer, which happens once ")
+    variables = os.environ | {"PYTHONPATH": os.pathsep.join(sys.path), "OPENBLAS_NUM_THREADS": "1"}
+    with TemporaryDirectory() as claims, ExitStack() as running:
+        running.callback(say, "\n")
+        command = [sys.executable, "-P", "-m", "policy.model.compiler", claims, *missing]
+        compilers = []
+        for _ in range(min(len(missing), core_count(), _MOST_COMPILERS)):
+            compilers.append(Popen(command, env=variables, stdout=PIPE, stderr=DEVNULL))
+            running.enter_context(compilers[-1])
+            running.callback(compilers[-1].kill)
+        for compiler in compilers:
+            for _ in compiler.stdout or ():  # a line for each kernel
+                say(".")
 
 
 def core_count() -> int:
@@ -196,28 +159,23 @@ def core_count() -> int:
     return os.cpu_count() or 1
 
 
-def part(function: Function, liberties: Any) -> Any:
-    """Is compiled into the kernels that call it. Called from Python, it stays Python."""
+def _part(function: Function, fastmath: Any) -> Any:
+    """Compiles a function into the kernels that call it. Called from Python, it stays Python.
+
+    It is always inlined. Otherwise the first copy to be loaded would serve every kernel, and since
+    the copies round differently, results would depend on the order of loading.
+    """
     code_cache.COMPILED_MODULES.add(function.__module__)
-    PARTS.append((function, liberties))
-    return function
+    options = {"forceinline": True, "no_cpython_wrapper": True, "fastmath": fastmath}
+    return register_jitable(**options, **_OPTIONS)(function)
 
 
-def instruction(emit: Function) -> Any:
-    """A part that is written in LLVM. `emit` gets a builder first, and arrays as their data."""
-    code_cache.COMPILED_MODULES.add(emit.__module__)
-    INSTRUCTIONS.append(emit)
-    return emit
-
-
-# The liberties are LLVM's fast-math flags.
-in_place: Callable[[Function], Any] = partial(Kernel, liberties=True)
-inlined = partial(part, liberties=True)
+in_place, inlined = partial(Kernel, fastmath=True), partial(_part, fastmath=True)
 # For code in which NaN means "no reading", and so must survive.
 _KEEPING_NAN = {"contract", "reassoc", "nsz", "arcp"}
-in_place_with_nan: Callable[[Function], Any] = partial(Kernel, liberties=_KEEPING_NAN)
-inlined_with_nan = partial(part, liberties=_KEEPING_NAN)
-in_place_exactly: Callable[[Function], Any] = partial(Kernel, liberties=False)
+in_place_with_nan = partial(Kernel, fastmath=_KEEPING_NAN)
+inlined_with_nan = partial(_part, fastmath=_KEEPING_NAN)
+in_place_exactly = partial(Kernel, fastmath=False)
 
 _LOG2_E = 1 / math.log(2)
 # 2^f for |f| ≤ 1/2, lowest power first. It is exactly 1 at 0, so that a cold cell converts nothing.

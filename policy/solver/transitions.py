@@ -20,9 +20,10 @@ from policy.model.gas import heat_polynomials_j_mol
 from policy.model.parameters import Catalyst
 from policy.smoothing import WINDOW_S
 from policy.solver.lanes import GAUSS_NODES, MG_PER_KG, time_constant_s
-from policy.solver.vector import WIDTH, Singles
+from policy.solver.vector import WIDTH
 from policy.solver.workers import Progress, in_parallel, silent, spans
 
+Singles = NDArray[np.float32]
 Mask = NDArray[np.bool_]
 Indices = NDArray[np.intp]
 

@@ -4,25 +4,52 @@ The backup's loops are too short and indirect for the compiler to vectorise, so 
 these. LLVM turns them into whatever the processor has. Arrays are indexed flat and unchecked.
 """
 
-from typing import Annotated, Any
+import operator
+from collections.abc import Callable
+from typing import Any
 
-import numpy as np
-from llvmlite import ir
-from numpy.typing import NDArray
-
-from policy.model.code_cache import processor
-from policy.model.jit import instruction
+from llvmlite import binding, ir
+from numba import config, types
+from numba.extending import intrinsic, models, overload, register_model
 
 WIDTH = 8
 
-Singles = NDArray[np.float32]
+Vector = Any  # exists only inside compiled functions
 
 _FLOATS, _INTEGERS = ir.VectorType(ir.FloatType(), WIDTH), ir.VectorType(ir.IntType(32), WIDTH)
 _LANES = [ir.Constant(ir.IntType(32), lane) for lane in range(WIDTH)]
 _UNDEFINED = ir.Constant(_FLOATS, ir.Undefined)
 _FUSE = ("contract",)
+_HAS_PERMUTE = not config.CPU_NAME and bool(binding.get_host_cpu_features().get("avx2"))
 
-Vector = Annotated[Any, _FLOATS]  # exists only inside compiled functions
+
+class _VectorType(types.Type):
+    def __init__(self) -> None:
+        super().__init__(name=f"float32x{WIDTH}")
+
+
+@register_model(_VectorType)
+class _VectorModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, numba_type: Any) -> None:
+        super().__init__(manager, numba_type, _FLOATS)
+
+
+_VECTOR = _VectorType()
+
+
+def _operation(result: Any, emit: Callable[..., Any], *arguments: Any) -> Any:
+    """numba's pair of signature and code generator. `emit` gets each array as its data pointer."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        operands = [
+            context.make_array(kind)(context, builder, value).data
+            if isinstance(kind, types.Array)
+            else value
+            for kind, value in zip(signature.args, values, strict=True)
+        ]
+        return emit(builder, *operands)
+
+    return result(*arguments), generate
 
 
 def _call(builder: Any, name: str, result: Any, *arguments: Any) -> Any:
@@ -41,85 +68,119 @@ def _assemble(builder: Any, scalars: list[Any]) -> Any:
     return vector
 
 
-@instruction
-def load(builder: Any, array: Singles, index: int) -> Vector:
-    return builder.load(_address(builder, array, index), align=4, typ=_FLOATS)
+@intrinsic
+def load(_: Any, array: Any, index: Any) -> Any:
+    def emit(builder: Any, data: Any, at: Any) -> Any:
+        return builder.load(_address(builder, data, at), align=4, typ=_FLOATS)
+
+    return _operation(_VECTOR, emit, array, types.intp)
 
 
-@instruction
-def store(builder: Any, array: Singles, index: int, vector: Vector) -> Vector:
-    builder.store(vector, _address(builder, array, index), align=4)
-    return vector
+@intrinsic
+def store(_: Any, array: Any, index: Any, vector: Any) -> Any:
+    def emit(builder: Any, data: Any, at: Any, value: Any) -> Any:
+        builder.store(value, _address(builder, data, at), align=4)
+        return value
+
+    return _operation(_VECTOR, emit, array, types.intp, _VECTOR)
 
 
-@instruction
-def gather(builder: Any, array: Singles, offsets: Vector) -> Vector:
+@intrinsic
+def gather(_: Any, array: Any, offsets: Any) -> Any:
     """array[offset] for each of the offsets, which are whole numbers."""
-    whole = builder.fptosi(offsets, _INTEGERS)
-    places = [builder.gep(array, [builder.extract_element(whole, lane)]) for lane in _LANES]
-    return _assemble(builder, [builder.load(place, typ=ir.FloatType()) for place in places])
+
+    def emit(builder: Any, data: Any, floats: Any) -> Any:
+        whole = builder.fptosi(floats, _INTEGERS)
+        places = [builder.gep(data, [builder.extract_element(whole, lane)]) for lane in _LANES]
+        return _assemble(builder, [builder.load(place, typ=ir.FloatType()) for place in places])
+
+    return _operation(_VECTOR, emit, array, _VECTOR)
 
 
-@instruction
-def permute(builder: Any, vector: Vector, lanes: Vector) -> Vector:
+@intrinsic
+def permute(_: Any, vector: Any, lanes: Any) -> Any:
     """vector[lane] for each of the lanes, which are whole numbers and wrap around."""
-    last, whole = ir.Constant(_INTEGERS, [WIDTH - 1] * WIDTH), builder.fptosi(lanes, _INTEGERS)
-    if "+avx2" in processor()[1]:
-        return _call(builder, "llvm.x86.avx2.permps", _FLOATS, vector, whole)
-    places = [builder.extract_element(builder.and_(whole, last), lane) for lane in _LANES]
-    return _assemble(builder, [builder.extract_element(vector, place) for place in places])
+
+    def emit(builder: Any, value: Any, floats: Any) -> Any:
+        last = ir.Constant(_INTEGERS, [WIDTH - 1] * WIDTH)
+        whole = builder.fptosi(floats, _INTEGERS)
+        if _HAS_PERMUTE:
+            return _call(builder, "llvm.x86.avx2.permps", _FLOATS, value, whole)
+        places = [builder.extract_element(builder.and_(whole, last), lane) for lane in _LANES]
+        return _assemble(builder, [builder.extract_element(value, place) for place in places])
+
+    return _operation(_VECTOR, emit, _VECTOR, _VECTOR)
 
 
-@instruction
-def prefetch(builder: Any, array: Singles, index: int) -> int:
+@intrinsic
+def prefetch(_: Any, array: Any, index: Any) -> Any:
     """Ask for the cache line of array[index], without waiting for it."""
-    address = builder.bitcast(builder.gep(array, [index]), ir.IntType(8).as_pointer())
-    read, keep_close, is_data = _LANES[0], _LANES[3], _LANES[1]
-    _call(builder, "llvm.prefetch.p0", ir.VoidType(), address, read, keep_close, is_data)
-    return index
+
+    def emit(builder: Any, data: Any, at: Any) -> Any:
+        address = builder.bitcast(builder.gep(data, [at]), ir.IntType(8).as_pointer())
+        read, keep_close, is_data = _LANES[0], _LANES[3], _LANES[1]
+        _call(builder, "llvm.prefetch.p0", ir.VoidType(), address, read, keep_close, is_data)
+        return at
+
+    return _operation(types.intp, emit, array, types.intp)
 
 
-@instruction
-def spread(builder: Any, number: np.float32) -> Vector:
+@intrinsic
+def spread(_: Any, number: Any) -> Any:
     """The same number in every lane."""
-    return _assemble(builder, [number] * WIDTH)
+    return _operation(_VECTOR, lambda builder, x: _assemble(builder, [x] * WIDTH), types.float32)
 
 
-@instruction
-def truncate(builder: Any, vector: Vector) -> Vector:
-    return builder.sitofp(builder.fptosi(vector, _INTEGERS), _FLOATS)
+@intrinsic
+def truncate(_: Any, vector: Any) -> Any:
+    def emit(builder: Any, value: Any) -> Any:
+        return builder.sitofp(builder.fptosi(value, _INTEGERS), _FLOATS)
+
+    return _operation(_VECTOR, emit, _VECTOR)
 
 
-@instruction
-def where_less(builder: Any, left: Vector, right: Vector, yes: Vector, no: Vector) -> Vector:
-    return builder.select(builder.fcmp_ordered("<", left, right), yes, no)
+@intrinsic
+def where_less(_: Any, left: Any, right: Any, then: Any, otherwise: Any) -> Any:
+    def emit(builder: Any, a: Any, b: Any, yes: Any, no: Any) -> Any:
+        return builder.select(builder.fcmp_ordered("<", a, b), yes, no)
+
+    return _operation(_VECTOR, emit, *[_VECTOR] * 4)
 
 
-@instruction
-def smallest(builder: Any, vector: Vector) -> np.float32:
-    for reach in (4, 2, 1):
-        order = ir.Constant(_INTEGERS, [lane ^ reach for lane in range(WIDTH)])
-        other = builder.shuffle_vector(vector, _UNDEFINED, order)
-        vector = builder.select(builder.fcmp_ordered("<", vector, other), vector, other)
-    return builder.extract_element(vector, _LANES[0])
+@intrinsic
+def smallest(_: Any, vector: Any) -> Any:
+    def emit(builder: Any, value: Any) -> Any:
+        for reach in (4, 2, 1):
+            order = ir.Constant(_INTEGERS, [lane ^ reach for lane in range(WIDTH)])
+            other = builder.shuffle_vector(value, _UNDEFINED, order)
+            value = builder.select(builder.fcmp_ordered("<", value, other), value, other)
+        return builder.extract_element(value, _LANES[0])
+
+    return _operation(types.float32, emit, _VECTOR)
 
 
-@instruction
-def any_less(builder: Any, left: Vector, right: Vector) -> bool:
-    lanes = builder.bitcast(builder.fcmp_ordered("<", left, right), ir.IntType(WIDTH))
-    return builder.icmp_unsigned("!=", lanes, lanes.type(0))
+@intrinsic
+def any_less(_: Any, left: Any, right: Any) -> Any:
+    def emit(builder: Any, a: Any, b: Any) -> Any:
+        lanes = builder.bitcast(builder.fcmp_ordered("<", a, b), ir.IntType(WIDTH))
+        return builder.icmp_unsigned("!=", lanes, lanes.type(0))
+
+    return _operation(types.boolean, emit, _VECTOR, _VECTOR)
 
 
-@instruction
-def add(builder: Any, left: Vector, right: Vector) -> Vector:
-    return builder.fadd(left, right, flags=_FUSE)
+def _define(symbol: Callable[..., Any], instruction: str) -> None:
+    def emit(builder: Any, a: Any, b: Any) -> Any:
+        return getattr(builder, instruction)(a, b, flags=_FUSE)
+
+    @intrinsic
+    def apply(_: Any, left: Any, right: Any) -> Any:
+        return _operation(_VECTOR, emit, _VECTOR, _VECTOR)
+
+    @overload(symbol, jit_options={"forceinline": True})
+    def select(left, right):  # type: ignore[no-untyped-def]  # numba compares the two signatures
+        return (lambda left, right: apply(left, right)) if left == right == _VECTOR else None
 
 
-@instruction
-def sub(builder: Any, left: Vector, right: Vector) -> Vector:
-    return builder.fsub(left, right, flags=_FUSE)
-
-
-@instruction
-def mul(builder: Any, left: Vector, right: Vector) -> Vector:
-    return builder.fmul(left, right, flags=_FUSE)
+_define(operator.add, "fadd")
+_define(operator.sub, "fsub")
+_define(operator.mul, "fmul")

@@ -3,11 +3,11 @@
 import os
 import subprocess
 import sys
+from subprocess import PIPE
 
 import numpy as np
 import pytest
 
-from policy.lookup import Table
 from policy.model import code_cache, kernel, parameters, reactions
 from policy.model.disc import _turn_into_shares
 from policy.solver import backup, vector
@@ -26,8 +26,8 @@ def total(values):
     return result
 
 @in_place
-def other(values: Floats, n: int, twice: bool) -> tuple[float, bool, int]:
-    return total(values[::2]), not twice, (5, 6)[n] * (1 + twice)
+def other(values: Floats) -> float:
+    return total(values[::2])
 
 @in_place
 def outer(values: Floats) -> float:
@@ -38,66 +38,59 @@ import sys
 import numpy as np
 from kernels import other, outer
 
-print(outer(np.random.default_rng(0).normal(size=999)).hex())
-assert str(other(np.full(3, 3.0), np.int64(1), np.True_)) == "(6.0, False, 12)"
-try:
-    other(np.ones(3), 2, False)
-except ArithmeticError:
-    print("raised")
-assert "numba" not in sys.modules
+values = np.random.default_rng(0).normal(size=999)
+if sys.argv[1:]:
+    other(values)
+print(outer(values).hex(), len(outer.bound().func.stats.cache_hits))
 """
 
 
-def start(folder, cache="cache"):
+def start(folder, *arguments, cache="cache"):
     if not (source := folder / "kernels.py").exists():
         source.write_text(KERNELS)
     variables = os.environ | {"PYTHONPATH": str(ROOT), code_cache.FOLDER_VARIABLE: cache}
-    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
-    return subprocess.Popen([sys.executable, "-c", PROGRAM], cwd=folder, env=variables, **pipes)
+    command = [sys.executable, "-c", PROGRAM, *arguments]
+    return subprocess.Popen(command, cwd=folder, env=variables, stdout=PIPE, stderr=PIPE, text=True)
 
 
 def said(process):
-    """The result's bits, and how many kernels were compiled for it."""
+    """The result's bits, whether they came from the cache, and how many kernels were compiled."""
     out, err = process.communicate()
-    assert process.returncode == 0 and out.endswith("raised\n"), err
-    return out.split()[0], err.count(".")
+    assert process.returncode == 0, err
+    return *out.split(), err.count(".")
 
 
 def test_fresh_cached_damaged_and_unwritable_caches_give_the_same_bits(tmp_path):
-    side_by_side = start(tmp_path), start(tmp_path), start(tmp_path, "kernels.py/no folder")
-    (fresh, _), (again, _), unwritable = map(said, side_by_side)
-    assert again == fresh and unwritable == (fresh, 2)
-    assert said(start(tmp_path)) == (fresh, 0)
-    first, second = (tmp_path / "cache").iterdir()
+    side_by_side = start(tmp_path), start(tmp_path), start(tmp_path, cache="kernels.py/no folder")
+    (fresh, loaded, _), again, unwritable = map(said, side_by_side)
+    assert (loaded, again[0], unwritable) == ("1", fresh, (fresh, "0", 0))
+    assert said(start(tmp_path, "after the other")) == (fresh, "1", 0)
+    first, second = (file for file in (tmp_path / "cache").iterdir() if file.stat().st_size > 99)
     data = bytearray(second.read_bytes())
     first.write_bytes(data)
     data[len(data) // 3] ^= 1
     second.write_bytes(data)
-    assert said(start(tmp_path)) == (fresh, 2)
-    assert said(start(tmp_path)) == (fresh, 0)
+    assert said(start(tmp_path)) == (fresh, "1", 2)
+    assert not list(tmp_path.rglob("*.nbi"))
 
 
-def test_arrays_of_another_layout_are_converted_and_their_results_written_back():
-    modes, rates = np.random.default_rng(0).uniform(size=(4, 3)), np.array([1, 2, 3])
+def test_arrays_of_another_layout_are_copied_and_their_results_written_back():
+    modes, rates = np.random.default_rng(0).uniform(size=(4, 3)), np.array([1.0, 2, 3])
     plain, strided = np.linspace(1, 2, 4), np.linspace(1, 2, 4).repeat(2)
-    _turn_into_shares(plain, modes, rates.astype(float), 0.5)
+    _turn_into_shares(plain, modes, rates, 0.5)
     rates.flags.writeable = False
     _turn_into_shares(strided[::2], np.asfortranarray(modes), rates, 0.5)
     assert strided[::2].tolist() == plain.tolist() != strided[1::2].tolist()
 
 
-@pytest.mark.parametrize("wrong", [[0.5], np.ones((1, 1)), np.ones(1, complex), None])
-def test_an_argument_of_the_wrong_kind_is_refused(wrong):
-    table, points = Table([[0.0, 1.0]], np.array([0, 1])), np.arange(6.0).reshape(2, 3)
-    assert table.at(np.array([0.5]), points) == (1.5, 2.5, 3.5)
-    with pytest.raises(TypeError, match="_interpolate"):
-        table.at(wrong, points)
-
-
-def test_a_call_keeps_no_reference():
-    table, points, values = Table([[0.0, 1.0]], np.array([0, 1])), np.ones((2, 3)), np.ones(1)
-    before, result, plain = sys.getrefcount(points), table.at(values, points), (*[1.0],)
-    assert (sys.getrefcount(points), sys.getrefcount(result)) == (before, sys.getrefcount(plain))
+@pytest.mark.parametrize("wrong", [np.ones((1, 1)), np.ones(1, np.float32), None])
+def test_an_argument_of_another_type_is_refused_and_compiles_nothing(wrong):
+    with pytest.raises(TypeError):
+        _turn_into_shares(wrong, np.ones((1, 1)), np.ones(1), 0.5)
+    with pytest.raises(TypeError):
+        _turn_into_shares.bound(wrong, np.ones((1, 1)), np.ones(1))
+    with pytest.raises(TypeError):
+        _turn_into_shares.bound(np.ones(1), np.ones((1, 1)))(wrong, 0.5)
 
 
 def test_a_constant_that_only_a_callee_reads_changes_the_digest(monkeypatch):
