@@ -67,6 +67,11 @@ class Conversions:
         """What the bus carries comes before what the system signal and its type say."""
         owners = [signal, *self._targets(signal, "SYSTEM-SIGNAL")]
         owners += self._targets(owners[-1], "DATA-TYPE")
+        for base in self._targets(signal, "BASE-TYPE"):
+            if (encoding := _text(base, "BASE-TYPE-ENCODING")).startswith(
+                ("BCD", "1C", "SM", "DSP")
+            ):
+                raise ValueError(f"its encoding {encoding} is not supported")
         methods = [method for owner in owners for method in self._targets(owner, "COMPU-METHOD")]
         found = sorted(map(_scaling, methods), key=lambda each: (not each.is_line, not each.texts))
         units = [unit for owner in (*owners, *methods) for unit in self._targets(owner, "UNIT")]

@@ -4,7 +4,7 @@ import logging
 import re
 from dataclasses import fields
 from logging.handlers import BufferingHandler
-from xml.etree.ElementTree import ParseError
+from xml.etree import ElementTree
 
 import cantools
 from cantools.database.can import Message
@@ -84,7 +84,7 @@ def _load(text: str, kind: str, notes: list[str]) -> list[Message]:
 def _from_arxml(text: str, notes: list[str]) -> list[Message]:
     try:
         conversions = Conversions(text.lstrip())
-    except (ParseError, RecursionError) as error:
+    except (ElementTree.ParseError, RecursionError) as error:
         raise DbcError(str(error)) from error
     messages = _load(conversions.text, "ARXML", notes)
     for message in messages:
@@ -98,6 +98,22 @@ def _from_arxml(text: str, notes: list[str]) -> list[Message]:
                 if found.others:
                     cause = f"{message.name}.{signal.name} is converted in several pieces"
                     notes.append(f"{cause}; only raw {found.raw[0]:g} to {found.raw[1]:g} is read.")
+    return messages
+
+
+def _from_kcd(text: str, notes: list[str]) -> list[Message]:
+    """cantools passes over the labels that mark raw values as invalid or as errors."""
+    messages = _load(text, "KCD", notes)
+    signals = {(m.name, signal.name): signal for m in messages for signal in m.signals}
+    for message in ElementTree.fromstring(text.lstrip()).iterfind(".//{*}Message"):
+        for each in message.iterfind(".//{*}Signal"):
+            marks = (x for x in each.iterfind("{*}LabelSet/*") if x.get("type", "value") != "value")
+            ends = ([x.get(end, x.get("value", "")) for end in ("from", "to")] for x in marks)
+            void = [
+                (int(low), int(high)) for low, high in ends if low.isdecimal() and high.isdecimal()
+            ]
+            if signal := signals.get((message.get("name", ""), each.get("name", ""))):
+                vars(signal)["void_ranges"] = void
     return messages
 
 
@@ -177,7 +193,7 @@ _READERS = {
     "DBC": _from_dbc,
     "SYM": _from_sym,
     "ARXML": _from_arxml,
-    "KCD": lambda text, notes: _load(text, "KCD", notes),
+    "KCD": _from_kcd,
 }
 
 

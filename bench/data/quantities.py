@@ -120,14 +120,13 @@ class Quantities:
         for name, match in self._doubtful.items():
             subject, channel = vocabulary.SUBJECTS.get(name, name), self.channels[match.channel]
             if name in needed or (subject in _OPERATING_POINT and subject not in present):
-                unit = self._wanted[name]
-                remedy = f'call it {name}, or give --column "{name}={channel.name} [{unit}]"'
-                cause = f"unknown unit {match.unit!r}; convert it to {unit}"
-                raise InputError(
-                    cause if match.unit else f"has no unit; {remedy}",
-                    self.path,
-                    f"column {channel.name}",
+                cause = f"unknown unit {match.unit!r}" if match.unit else "has no unit"
+                usual = (
+                    u for n, u in self._wanted.items() if vocabulary.SUBJECTS.get(n, n) == subject
                 )
+                remedy = f"it needs one such as {' or '.join(usual)}, in its name or in --column"
+                flag = f'"{name}={channel.name} [UNIT]"'
+                raise InputError(f"{cause}; {remedy} {flag}", self.path, f"column {channel.name}")
 
     def take_lone_speed(self) -> None:
         """The only column in rpm is the speed, whatever it is called, if none is called so."""

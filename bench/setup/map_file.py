@@ -21,6 +21,12 @@ from policy.model.engine_map import MAX_POINTS, EngineMap, MapError
 
 MAX_MATRIX_FILES, MAX_MATRIX_BYTES = 200, 2_000_000
 _FEWEST_COLUMNS = 5
+# What a title may say of all the columns. It is applied only where a column's label says it.
+_SAID_IN_TITLES = {
+    "dry|trocken": ("the gases are taken as wet", "name them CO dry"),
+    "propane?|hexane?|(ppm ?|as )c[36]": ("THC is taken as C1", "give it as ppm propane or hexane"),
+    "(two|2)[- ]stroke|zweitakt\\w*": ("the engine is taken as a four-stroke", "give its BMEP"),
+}
 _TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx")
 
 
@@ -49,9 +55,11 @@ def load_engine_map(
             raise found.lacks(["spark_deg"], f"no column spark_deg, and so {error}") from None
         place = "" if error.row is None else found.place(error.row)
         raise InputError("; ".join([str(error), *found.assumed]), path, place) from None
-    if not any(text.startswith("dry") for text in found.assumed):
-        for title in [each for each in titles if re.search(r"(?i)\b(dry|trocken)\b", each)][:1]:
-            notes.append(f"the gases are taken as wet, in spite of {title!r:.80}; name them CO dry")
+    labels = " ".join(each.label for each in found.channels).replace("_", " ")
+    for words, (assumed, remedy) in _SAID_IN_TITLES.items():
+        said = re.compile(rf"(?i)\b({words})\b").search
+        for title in [] if said(labels) else [*filter(said, titles)][:1]:
+            notes.append(f"{assumed}, in spite of {title!r:.80}; {remedy}")
     if not engine_map.has_spark:
         found.assumed.append("it has no spark, so the ECU is left to set that")
     unused = found.unused("steady")  # which a sweep writes for people

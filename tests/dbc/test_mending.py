@@ -132,6 +132,15 @@ def test_what_is_no_database_is_refused(text):
         Database({"file": text})
 
 
+def test_kcd_labels_that_mark_values_as_invalid():
+    labels = (
+        '<LabelSet><Label name="open" type="invalid" value="7"/><Label name="hot" value="8"/>'
+        '<LabelGroup name="fault" type="error" from="60000" to="65535"/></LabelSet></Signal>'
+    )
+    ((_, signal),) = loaded(KCD.replace("</Signal>", labels)).matches("Bed")
+    assert signal.void_ranges == [(7, 7), (60000, 65535)]
+
+
 def test_sym_as_canmatrix_writes_it():
     formats = pytest.importorskip("canmatrix.formats")
     named = DBC.replace("400", "2000").replace(

@@ -14,6 +14,7 @@ from bench.data.moments import LABVIEW_EPOCH_S, Start, is_labview_time, start_at
 from bench.data.tables import cells
 from bench.errors import InputError
 from bench.files.text import Lines
+from dbc import units
 
 SIGNATURE = re.compile(r"\A\s*LabVIEW Measurement")
 
@@ -36,6 +37,7 @@ class LvmLog(Log):
         self._first = heading = first[1]
         names = heading["X_Value"]
         self._has_x = _cell(heading, "X_Columns", 1) != "No"
+        self._x_scale = self._scale_of_x()
         self._places = [n for n, name in enumerate(names) if name not in ("X_Value", "Comment", "")]
         self._x_places = [n for n, name in enumerate(names) if name == "X_Value"]
         self.channels = uniquely_named(map(self._channel, self._places))
@@ -52,6 +54,14 @@ class LvmLog(Log):
             if stated and abs(stated.epoch_s - x_s - LABVIEW_EPOCH_S) > 60:
                 cause = f"the header says {stated}, but the X values start at {self.start}"
                 self.notes.append(f"{cause}, counted from 1904; these are used")
+
+    def _scale_of_x(self) -> float:
+        said = (self._first.get(key, [])[1:] for key in ("X_Dimension", "X_Unit_Label"))
+        dimension, unit = (next(filter(None, cells), "") for cells in said)
+        unit = self.hints.time_unit or unit or "s"
+        if dimension not in ("", "Time") or units.quantity(unit) != "time":
+            raise InputError(f"its X values are no times, but {dimension or unit}", self.path)
+        return units.conversion(unit, "s")[0]
 
     def streams(self, wanted: Sequence[int]) -> list[Iterator[Block]]:
         by_axis: dict[object, list[int]] = {}
@@ -74,12 +84,15 @@ class LvmLog(Log):
         segment, count, x_place = None, 0, self._x_of(places[0])
         for line, heading, row in self._rows():
             if heading is not segment:
+                if any(heading.get(k) != self._first.get(k) for k in ("X_Value", "Y_Unit_Label")):
+                    self.unread.add(f"line {line}, under other names or units than the first", line)
+                    continue
                 segment, count = heading, 0
                 shift_s, first_s, step_s = self._axis(heading, places[0])
             x_s = self._number(line, row, x_place) if self._has_x else first_s + count * step_s
             count += 1
             if math.isfinite(x_s):
-                yield [shift_s + x_s, *(self._number(line, row, n) for n in places)]
+                yield [shift_s + self._x_scale * x_s, *(self._number(line, row, n) for n in places)]
 
     def _axis(self, heading: Heading, n: int) -> tuple[float, float, float]:
         """The segment's shift against the first one, its first X, and its step."""

@@ -1,5 +1,6 @@
 """A MATLAB file's vectors as channels, each along a time vector of its length."""
 
+import re
 import struct
 import warnings
 import zlib
@@ -24,6 +25,7 @@ MAX_BYTES = 2**28  # unpacked; SciPy loads a file whole
 _COMPRESSED = 15
 _VALUES = ("values", "value", "data", "y", "signals")  # fields that are called after their struct
 _UNITS = ("unit", "units")
+_SCALING = re.compile("(?i)factor|gain|scal|slope|offset")
 _NAMES = ("names", "labels", "header", "headers", "colheaders", "channel_names")  # of a matrix
 
 
@@ -67,11 +69,11 @@ class MatlabLog(VectorLog):
                 continue
             array = np.asarray(value)
             if array.dtype.kind not in "fiub" or array.ndim not in (1, 2) or not array.size:
-                self._left_out += [name] * (
-                    type(value) is not str and (not owner or array.size > 1)
-                )
+                is_telling = not owner or array.size > 1 or _SCALING.search(name)
+                self._left_out += [name] if is_telling and type(value) is not str else []
                 continue
             unit = stated.get(name) if isinstance(stated, dict) else stated if is_own else ""
+            unit = fields.get(f"{name}_unit", unit)
             channel = labelled(title if is_own else name, unit if type(unit) is str else "")
             array = np.atleast_2d(array.T if len(array) >= array.shape[-1] else array).astype(float)
             names, units = (_texts(said, kind, len(array)) for kind in (_NAMES, _UNITS))

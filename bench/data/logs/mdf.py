@@ -18,6 +18,7 @@ from bench.data.logs.mdf_mend import Mending
 from bench.data.moments import start_at
 from bench.errors import InputError
 from bench.files.text import open_bytes
+from dbc import units
 from dbc.frame import BITRATE_SWITCH, ERROR, EXTENDED, FD, REMOTE, Frame
 from policy.model.arrays import Floats
 
@@ -127,11 +128,13 @@ class MdfLog(Log):
         return max(0, min(block.original_size, self._size - block.address))
 
     def _blocks(self, group: int, wanted: list[int]) -> Iterator[Block]:
+        unit = self._channel(group, self._mdf.masters_db[group]).unit  # seconds, by the standard
+        step_s = units.conversion(unit, "s")[0] if units.quantity(unit) == "time" else 1.0
         selection = [(None, *self._sources[channel]) for channel in wanted]
         for records in self._ranges(group):
             with fenced(self.path, _FAILURE):
                 signals = self._mdf.select(selection, raw=True, copy_master=False, **records)
-                times_s = np.asarray(signals[0].timestamps, float)
+                times_s = np.asarray(signals[0].timestamps, float) * step_s
                 known = np.abs(times_s) < 1e11
                 columns = [_physical(signal)[known] for signal in signals]
             self.texts.update(

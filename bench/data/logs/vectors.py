@@ -99,7 +99,7 @@ class VectorLog(Log):
             is_named = time_rank(vector.channel) > 1 or vector.channel.name.startswith("t_")
             if not is_named or vector.axis or not (np.diff(self._head(vector)) > 0).all():
                 return False
-            is_rival = (vector.owner, len(vector.values)) in plain
+            is_rival = (vector.owner, len(vector.values)) in plain and not _is_general(vector)
             return not is_rival or any(_is_for(vector, other) for other in vectors)
 
         return [v for v in vectors if time_rank(v.channel) == EXACT or rises_like_time(v)]
@@ -119,8 +119,7 @@ class VectorLog(Log):
         def kinship(clock: Vector) -> tuple[bool, int, bool, bool, bool]:
             shared = f"{vector.owner}/".startswith(f"{clock.owner}/") * (1 + len(clock.owner))
             ours, theirs = (re.findall(r"\d+", each.channel.name)[:1] for each in (clock, vector))
-            is_as_long = len(clock.values) == len(vector.values)
-            is_general = time_rank(clock.channel) == EXACT
+            is_as_long, is_general = len(clock.values) == len(vector.values), _is_general(clock)
             return _is_for(clock, vector), shared, is_as_long, ours == theirs != [], is_general
 
         fitting = [each for each in clocks if self.may_share(vector, len(each.values))]
@@ -134,6 +133,12 @@ class VectorLog(Log):
             cause = f"several time vectors fit {vector.channel.name}; {clock.channel.name} is taken"
             self.notes.append(f"{cause}, and --time-column names another")
         return clock
+
+
+def _is_general(clock: Vector) -> bool:
+    """Whether it is called just time, or time and a number."""
+    bare = clock.channel._replace(name=clock.channel.name.rstrip("0123456789_ "))
+    return time_rank(bare) == EXACT
 
 
 def _is_for(clock: Vector, vector: Vector) -> bool:

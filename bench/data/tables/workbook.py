@@ -9,6 +9,7 @@ import zipfile
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack
 from datetime import datetime, time, timedelta
+from functools import lru_cache
 from itertools import islice
 from pathlib import Path
 from typing import Any
@@ -17,6 +18,7 @@ from bench.data.tables.cells import Number
 from bench.data.tables.sheets import Sheet
 from bench.errors import InputError
 from bench.files.text import check_ratio, unpacked
+from dbc import units
 
 MAX_WORKBOOK_BYTES = 2**30  # unpacked
 
@@ -95,11 +97,20 @@ def _chosen(book: Any, wanted: str | None, path: Path) -> list[Any]:
     return [known[wanted.casefold()]]
 
 
+@lru_cache(maxsize=256)
+def _unit_shown(number_format: str) -> str:
+    """%% is the per cent that a spreadsheet multiplies by 100."""
+    if "%" in re.sub(r'"[^"]*"|\\.', "", number_format):
+        return "%%"
+    found = re.search(r'" ?([^"]+)"$', number_format)
+    return found[1] if found and units.is_known(found[1]) else ""
+
+
 def _cell(cell: Any) -> str:
     value = cell.value
     if isinstance(value, int | float):
-        if "%" in re.sub(r'"[^"]*"|\\.', "", cell.number_format or ""):
-            return f"{value * 100:.15e} %"
+        if unit := _unit_shown(cell.number_format or ""):
+            return f"{value * (100 if unit == '%%' else 1):.15e} {unit.replace('%%', '%')}"
         number = Number(+value)
         number.value = float(value)
         return number

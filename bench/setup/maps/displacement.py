@@ -18,6 +18,8 @@ _UNIT = r"(cu\.? ?in\b|cubic inch\w*|[^\W\d]+\^?[3³]?)"
 _AMOUNT = re.compile(
     rf"\W*(?:in )?{_UNIT}?[^\w-]*?(\d(?:[\d.,']| (?=\d{{3}}))*)(?<=\d)\W{{0,3}}{_UNIT}?"
 )
+_A_VOLUME = re.compile(r"(?i)\d ?(l|lit(re|er)s?|ccm?|cm[3³]|cu\.? ?in)\b(?!/)")
+_OF_ONE_CYLINDER = re.compile(r"(?i)(per|pro|je|each|/) ?[cz]yl")
 _LITRES = (0.02, 30.0)
 _SAME_SHARE = 0.03  # a 2.0 l engine may have 1.969
 # Enrichment at full load and the errors of a flow meter stay within these.
@@ -36,13 +38,16 @@ def stated_in(readings: Quantities, titles: Sequence[str], notes: list[str]) -> 
     """In a column of its own, in a title, or by giving both torque and BMEP."""
     if "displacement_l" in readings and not readings.is_patchy("displacement_l"):
         return Displacement(float(readings["displacement_l"][0]), "as the file states")
+    passed_over = []
     for title in titles:
-        if word := _WORD.search(title):
-            if litres := _litres(title[word.end() :]):
-                return Displacement(litres, "as the file states")
-            notes.append(
-                f"the title {title.strip()!r:.80} is passed over; write Displacement: 1.6 l"
-            )
+        word = _WORD.search(title)
+        if word and (litres := _litres(title[word.end() :])) and not _OF_ONE_CYLINDER.search(title):
+            return Displacement(litres, "as the file states")
+        if word or _A_VOLUME.search(title):
+            passed_over.append(title)
+    notes += [
+        f"the title {t!r:.80} is passed over; write Displacement: 1.6 l" for t in passed_over[:3]
+    ]
     if "torque_nm" in readings and "bmep_bar" in readings:
         if readings.is_patchy("torque_nm"):
             return None

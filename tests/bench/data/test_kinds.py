@@ -262,6 +262,19 @@ def test_matlab(path, content):
     assert_right(found)
 
 
+def test_matlab_names_what_it_cannot_settle(path):
+    clocks = {"timestamps": TIME_S, "timestamps_0": 9 * TIME_S}
+    scaled = {"data": SPEED, "gain": 0.25}
+    savemat(path, {**clocks, "n": SPEED, "n_unit": "rad/s", "oil": scaled}, appendmat=False)
+    found = describe_file(path)
+    assert {name: each["unit"] for name, each in found["channels"].items()} == {
+        "n": "rad/s",
+        "oil": "",
+    }
+    for words in ("several time vectors fit n;", "left out: gain"):
+        assert words in " ".join(found["warnings"])
+
+
 def test_a_zip_of_one_log_and_no_other(path):
     def zipped(**members):
         with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED) as archive:

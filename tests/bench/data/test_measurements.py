@@ -71,6 +71,19 @@ def test_lvm_segments_follow_their_own_clock(describe):
     assert (brief(found, "TS1AA"), found["end_s"]) == (("deg C", 4, 20.5, 21.5), 1.5)
 
 
+def test_lvm_says_what_its_heading_changes(describe):
+    def lvm(*segments):
+        head = "LabVIEW Measurement\t\nSeparator\tTab\n***End_of_Header***\n"
+        form = "Channels\t1\n{}\nX_Value\t{}\tComment\n0\t1\n10\t2\n"
+        return describe(head + "".join(form.format(*each) for each in segments))
+
+    found = lvm(("X_Unit_Label\tms", "A"), ("X0\t0", "B"))
+    assert (brief(found, "A"), found["end_s"]) == (("", 2, 1, 2), 0.01)
+    assert "2 (first: line 12, under other names" in found["warnings"][0]
+    with pytest.raises(InputError, match="no times, but Frequency"):
+        lvm(("X_Dimension\tFrequency", "A"))
+
+
 def mdf_bytes(tmp_path, version, *groups):
     with asammdf.MDF(version=version) as mdf:
         mdf.header.start_time = datetime(2024, 3, 1, tzinfo=UTC)
@@ -87,6 +100,14 @@ def test_mdf_rates_and_scaling(describe, tmp_path, version):
     found = describe(mdf_bytes(tmp_path, version, [fast], [slow]))
     assert brief(found, "nmot") == ("rpm", 3000, 10, 759.75)
     assert brief(found, "T") == ("°C", 300, 20, 319)
+
+
+def test_mdf_times_in_milliseconds(describe, tmp_path):
+    with asammdf.MDF() as mdf:
+        mdf.append([asammdf.Signal(TIMES_S, 1000 * TIMES_S, name="a")])
+        mdf.groups[0].channels[0].unit = "ms"
+        found = describe(mdf.save(tmp_path / "written", overwrite=True).read_bytes())
+    assert found["duration_s"] == pytest.approx(TIMES_S[-1])
 
 
 def test_mdf_invalid_samples_and_named_codes(describe, tmp_path):

@@ -106,22 +106,27 @@ def test_what_cannot_be_applied_is_refused_by_name(altered, name, changes, said)
         columns_of(altered(name, *changes))
 
 
-def test_a_title_that_is_not_understood_is_named(altered):
+@pytest.mark.parametrize(
+    ("title", "said"),
+    [
+        ("Displacement per cylinder 0.4", "is passed over"),
+        ("Displacement: 400 cc per cylinder", "is passed over"),
+        ("Engine: 1.6 l turbo", "is passed over"),
+        ("All dry", "taken as wet"),
+        ("HC as propane", "taken as C1"),
+        ("Two-stroke", "taken as a four-stroke"),
+    ],
+)
+def test_a_title_that_is_not_applied_is_named(altered, title, said):
     warnings = []
-    load_engine_map(altered("matrix-clean.csv", ": 1.6 l", " per cylinder 0.4"), warnings=warnings)
-    assert "'Displacement per cylinder 0.4' is passed over" in warnings[0]
+    load_engine_map(altered("matrix-clean.csv", "Displacement: 1.6 l", title), warnings=warnings)
+    assert said in warnings[0] and title in warnings[0]
 
 
 @pytest.mark.parametrize("title", ["CO [ppm], dry", "CO [ppm];dry", "CO - dry [ppm]"])
 def test_a_matrix_may_be_dry(altered, title):
     found = columns_of(altered("matrix-number-corner.csv", "CO [ppm]", title))
     assert found["co_ppm"][0] == pytest.approx(0.88 * 5880)
-
-
-def test_a_title_that_calls_the_gases_dry_is_named(altered):
-    warnings = []
-    load_engine_map(altered("matrix-clean.csv", "1.6 l", "1.6 l\nAll dry"), warnings=warnings)
-    assert "taken as wet, in spite of 'All dry'" in warnings[0]
 
 
 def test_matrices_in_a_matlab_file_are_called_so():
@@ -293,6 +298,7 @@ def test_database(name, channels, said):
     [
         (("<V>0.25</V>", "<V>0.25</V><V>0.1</V>"), "no straight line"),
         (("INTERNAL-TO-PHYS", "PHYS-TO-INTERNAL"), "no straight line"),
+        (("ENCODING>NONE", "ENCODING>BCD-P"), "encoding BCD-P"),
         (("/P/Speed_CM", "/Elsewhere/CM"), "/Elsewhere/CM is not in the file"),
     ],
 )

@@ -170,11 +170,12 @@ def test_text_in_a_workbook_may_be_ambiguous_but_a_number_is_not(tmp_path):
         read_columns(tmp_path / "t.xlsx", {"b": ""})
 
 
-def test_a_percentage_in_a_workbook_is_read_as_shown(tmp_path):
+@pytest.mark.parametrize(("value", "shown"), [(0.006, "0.0%"), (0.6, '0.0"%"'), (6000, '0" ppm"')])
+def test_a_unit_in_a_workbooks_format_is_read_as_shown(tmp_path, value, shown):
     book = openpyxl.Workbook()
     book.active.append(["co [%]"])
-    book.active.append([0.006])
-    book.active["A2"].number_format = "0.0%"
+    book.active.append([value])
+    book.active["A2"].number_format = shown
     book.save(tmp_path / "t.xlsx")
     assert read_columns(tmp_path / "t.xlsx", {"co_ppm": "ppm"})["co_ppm"] == pytest.approx([6000])
 
