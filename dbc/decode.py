@@ -57,20 +57,19 @@ class Decoder:
     """Reads some of one message's fields."""
 
     def __init__(self, length: int, fields: Sequence[Field]) -> None:
-        self.length, self._fields = length, fields
-        # The loop reads seventy signals in each tick, and a call for each would double their cost.
-        plain = [field.plain for field in fields if field.plain and not field.big_endian]
-        self._plain = plain if len(plain) == len(fields) else None
+        self.length = length
+        # A log has millions of signals, and a call for each would treble their cost.
+        self._plan = [
+            (f, f.big_endian, f.shift, (1 << f.bits) - 1, f.plain_below, f.scale, f.offset)
+            for f in fields
+        ]
 
     def decode(self, data: bytes) -> list[float | None] | None:
         """Each field's value (see `Field.read`), or None if the payload is too short."""
-        if len(data) < self.length:
+        if len(data := data[: self.length]) < self.length:
             return None
-        return self.read(int.from_bytes(data[: self.length], "little"))
-
-    def read(self, little: int) -> list[float | None]:
-        """From the whole payload as a little-endian integer."""
-        if self._plain:
-            return [(little >> at & mask) * scale + add for at, mask, scale, add in self._plain]
-        big = int.from_bytes(little.to_bytes(self.length, "little"), "big")
-        return [field.read(little, big) for field in self._fields]
+        payload = int.from_bytes(data, "little"), int.from_bytes(data, "big")
+        return [
+            raw * scale + add if (raw := payload[big] >> at & mask) < below else field.read(data)
+            for field, big, at, mask, below, scale, add in self._plan
+        ]

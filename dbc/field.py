@@ -8,6 +8,7 @@ import math
 import re
 import struct
 from collections.abc import Collection
+from typing import Literal
 
 from dbc.database import DbcError, Message, Signal
 
@@ -37,6 +38,7 @@ class Field:
         self.scale, self.offset = float(signal.scale), float(signal.offset)
         self.bits = signal.length
         self.big_endian = signal.byte_order == "big_endian"
+        self._byte_order: Literal["big", "little"] = "big" if self.big_endian else "little"
         self._length = message.length
         self._mask = (1 << self.bits) - 1
         self._sign = 1 << self.bits - 1 if signal.is_signed and not signal.is_float else 0
@@ -65,11 +67,6 @@ class Field:
         errors = errors | ({2, 3} if is_j1939(message) and self.bits == 2 else set())
         self.error_states = {raw * self.scale + self.offset for raw in errors}
         self._stated = (signal.minimum, signal.maximum)
-        special = self.multiplexer or self._sign or self._no_value or reserves or signal.is_float
-        # Most signals are no more than these four numbers, which a decoder can apply in bulk.
-        self.plain = (
-            None if special or self._void else (self.shift, self._mask, self.scale, self.offset)
-        )
 
     def overrule(self, no_value: Collection[float] | None, meant: Collection[float]) -> None:
         """With the user's own raw numbers for "no value", and values that do have a meaning."""
@@ -77,7 +74,6 @@ class Field:
         if no_value is not None:
             span = 2 * self._sign  # a manual writes 0x8000 for -32768
             self._no_value = {raw - span if raw >= self._sign else raw for raw in no_value}
-            self.plain = None
 
     @property
     def plain_below(self) -> float:
@@ -87,19 +83,25 @@ class Field:
         codes = (raw % (1 << self.bits) for raw in self._no_value)
         return min(self._first_reserved, self._sign or math.inf, *codes)
 
-    def raw(self, little: int, big: int) -> int:
-        """`little` and `big` are the whole payload as an integer, in either byte order."""
-        raw = (big if self.big_endian else little) >> self.shift & self._mask
+    @property
+    def bytes_at(self) -> list[int]:
+        """The bytes that its bits are in, the most significant first."""
+        from_low_end = range((self.shift + self.bits - 1) // 8, self.shift // 8 - 1, -1)
+        return [self._length - 1 - at if self.big_endian else at for at in from_low_end]
+
+    def unsigned(self, data: bytes) -> int:
+        """`data` is the payload, of just its message's length."""
+        return int.from_bytes(data, self._byte_order) >> self.shift & self._mask
+
+    def raw(self, data: bytes) -> int:
+        raw = self.unsigned(data)
         return raw - 2 * self._sign if raw & self._sign else raw
 
-    def read(self, little: int, big: int) -> float | None:
+    def read(self, data: bytes) -> float | None:
         """None where the multiplexer selects other signals; NaN for "not available"."""
-        if self.plain:
-            bits = (big if self.big_endian else little) >> self.shift & self._mask
-            return bits * self.scale + self.offset
-        if self.multiplexer and not self._selected(little, big):
+        if self.multiplexer and not self._selected(data):
             return None
-        raw = self.raw(little, big)
+        raw = self.raw(data)
         number: float = raw
         if self._float_format:
             (number,) = struct.unpack(self._float_format, raw.to_bytes(self.bits // 8, "little"))
@@ -146,10 +148,10 @@ class Field:
             return int.from_bytes(bits.to_bytes(self._length, "big"), "little")
         return bits
 
-    def _selected(self, little: int, big: int) -> bool:
+    def _selected(self, data: bytes) -> bool:
         switch = self.multiplexer
-        return switch is None or (
-            switch.raw(little, big) in self.multiplexer_values and switch._selected(little, big)
+        return not switch or (
+            switch.raw(data) in self.multiplexer_values and switch._selected(data)
         )
 
 

@@ -1,5 +1,7 @@
 """A message's counter and checksum, for either its sender or its receiver."""
 
+from functools import lru_cache
+
 from dbc.checksums import Checksum
 from dbc.database import DbcError
 from dbc.field import Field
@@ -19,17 +21,15 @@ class Counter:
         self._largest_step = largest_step or (_STANDARD_STEP if counts else self._counts // 2)
         # A sender whose wrap nobody has stated may go back to 0 before its bits run out.
         self._may_wrap_early = not counts and not largest_step
-        self._mask = (1 << field.bits) - 1
         self._count, self._in_step, self._heard_s = -1, True, 0.0
 
-    def next_bits(self) -> int:
+    def next(self) -> int:
         self._count = (self._count + 1) % self._counts
-        return self.field.placed(self._count)
+        return self._count
 
-    def flaw(self, data: bytes, little: int, time_s: float) -> str:
+    def flaw(self, data: bytes, time_s: float) -> str:
         """After a jump, one sound step must pass: frames that alternate never get through."""
-        field = self.field
-        count = (int.from_bytes(data) if field.big_endian else little) >> field.shift & self._mask
+        count = self.field.unsigned(data)
         if count == self._count + 1 < self._counts and self._in_step:
             self._count, self._heard_s = count, time_s
             return ""
@@ -61,11 +61,14 @@ class Seal:
         self._before, self._after = (whole[0], whole[-1] + 1) if whole else (0, 0)
         self._is_a_byte = field.bits == 8 and bool(whole)
 
+    def is_whole(self, data: bytes, can_id: int) -> bool:
+        if self._is_a_byte:
+            others = data[: self._before] + data[self._after :]
+            return data[self._before] == self._of(others, can_id) & 0xFF
+        return data == self.sealed(data, can_id)
+
     def sealed(self, data: bytes, can_id: int) -> bytes:
         """With the right checksum in place of whatever is there."""
-        if self._is_a_byte:
-            before, after = data[: self._before], data[self._after :]
-            return b"%b%c%b" % (before, self._of(before + after, can_id) & 0xFF, after)
         payload = int.from_bytes(data, "little") & ~self._mask
         data = payload.to_bytes(self._length, "little")
         payload |= self.field.placed(self._of(data[: self._before] + data[self._after :], can_id))
@@ -76,22 +79,25 @@ class Protection:
     def __init__(self, length: int, counter: Counter | None, seal: Seal | None) -> None:
         self._length, self._counter, self._seal = length, counter, seal
         self.fields = [part.field for part in (counter, seal) if part]
+        self._sealed = lru_cache(256)(self._seal_anew)  # a steady payload comes round again
         if counter and seal and counter.field.placed(-1) & seal.field.placed(-1):
             raise DbcError(f"{counter.field.name} cannot hold both the counter and the checksum")
 
     def seal(self, payload: int, can_id: int) -> bytes:
         """Adds the next count and the checksum to a little-endian payload with zeros there."""
-        if self._counter:
-            payload |= self._counter.next_bits()
-        data = payload.to_bytes(self._length, "little")
-        return self._seal.sealed(data, can_id) if self._seal else data
+        return self._sealed(payload, self._counter.next() if self._counter else 0, can_id)
 
     def flaw(self, frame: Frame) -> str:
         """Why a received payload is not to be believed; empty if it is sound."""
         time_s, _, can_id, _, data = frame
+        if len(data) < self._length:
+            return f"{len(data)} bytes of {self._length}"
         data = data[: self._length]
-        if self._seal and data != self._seal.sealed(data, can_id):
+        if self._seal and not self._seal.is_whole(data, can_id):
             return "a wrong CRC or checksum"
-        if not self._counter:
-            return ""
-        return self._counter.flaw(data, int.from_bytes(data, "little"), time_s)
+        return self._counter.flaw(data, time_s) if self._counter else ""
+
+    def _seal_anew(self, payload: int, count: int, can_id: int) -> bytes:
+        payload |= self._counter.field.placed(count) if self._counter else 0
+        data = payload.to_bytes(self._length, "little")
+        return self._seal.sealed(data, can_id) if self._seal else data

@@ -3,7 +3,7 @@
 import asyncio
 import time
 from collections import deque
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from typing import Any
 
@@ -35,7 +35,7 @@ class Loop:
         self._exchanges: list[Exchange] = []
         self._send_failure = ""
         self.listeners: list[Listener] = []
-        self.extra_channels: Callable[[], Mapping[str, float]] = dict
+        self.extra_channels: Callable[[], Iterable[tuple[str, float]]] = tuple
         self.summary: dict[str, Any] = {}  # for those beside the loop, once it has ended
 
     def post(self, notice: Notice) -> None:

@@ -33,6 +33,7 @@ __all__ = ["PERIOD_S", "Cell", "CellSettings"]
 
 PERIOD_S = 0.1
 
+_NO_COMMAND = EXTENDED | REMOTE | ERROR
 _SLACK_S = 1e-6
 _SHAFT_STEP_S = 0.02
 _STEADY_RPM, _STEADY_BAR = 0.1, 0.002  # in one such step
@@ -118,18 +119,19 @@ class Cell:
 
     def receive_frame(self, frame: Frame) -> list[Frame]:
         """Hear one frame, and return the replies that come at once."""
-        self._catch_up(frame.time_s)
+        time_s, bus, can_id, flags, data = frame
+        self._catch_up(time_s)
         if self.nodes.owns(frame):
             if self._wiring.connected:
                 self.nodes.hear(frame)
             return []
-        if frame.flags & (EXTENDED | REMOTE | ERROR) or not self._wiring.delivers(frame.can_id):
+        if flags & _NO_COMMAND or (self.active_faults and not self._wiring.delivers(can_id)):
             return []
-        self._operator.heard_s = frame.time_s
-        if frame.can_id in self._receivers:
-            self._receivers[frame.can_id](self.terminals.merged(frame))
-        elif frame.can_id == xcp.COMMAND_ID and (said := self.answer_xcp(frame.data, frame.time_s)):
-            return [Frame(frame.time_s, frame.bus, xcp.REPLY_ID, 0, said)]
+        self._operator.heard_s = time_s
+        if can_id in self._receivers:
+            self._receivers[can_id](self.terminals.merged(frame))
+        elif can_id == xcp.COMMAND_ID and (said := self.answer_xcp(data, time_s)):
+            return [Frame(time_s, bus, xcp.REPLY_ID, 0, said)]
         return []
 
     def answer_xcp(self, command: bytes, now_s: float) -> bytes | None:
@@ -167,12 +169,8 @@ class Cell:
     def truth(self) -> dict[str, float]:
         """What no instrument of the cell shows exactly. Masses are totals so far."""
         engine, shaft, catalyst = self.engine, self.shaft, self.catalyst
-        co_mg, nox_mg, thc_mg = catalyst.emitted_mg.tolist()
         return {
-            **catalyst.six_states(),
-            "co_mg": co_mg,
-            "nox_mg": nox_mg,
-            "thc_mg": thc_mg,
+            **dict(zip(catalyst.truth_names, catalyst.truth.tolist(), strict=True)),
             "fuel_g": engine.fuel_g,
             "bsfc_g_kwh": engine.exhaust.bsfc_g_kwh if engine.injecting else 0.0,
             "speed_rpm": shaft.dyno_rpm,
@@ -186,7 +184,6 @@ class Cell:
             "firing": float(engine.firing),
             "unburnt_g": engine.unburnt_g,
             "coolant_c": engine.warmth.coolant_c,
-            "hottest_c": catalyst.hottest_c(),
             "shaft_held": float(self.dynamometer.holding),
             "shaft_broken": float(shaft.broken),
         }
@@ -258,7 +255,8 @@ class Cell:
             device.supervise(until_s)
         if not self.ecu.fuel_enabled:
             self.engine.injecting = self.engine.firing = False
-        self._inject_due_faults()
+        if self._pending or self._active:
+            self._inject_due_faults()
 
     def _fuel_commanded(self) -> bool:
         turning = self.shaft.engine_rpm >= LOWEST_FIRING_RPM
@@ -310,13 +308,13 @@ class Cell:
         if self.engine.fuel_g_s and self.engine.overheating:
             self.catalyst.heat(_OVERHEAT_K_S * duration_s)
         self.catalyst.advance(self.engine.exhaust, duration_s)
-        self._thermocouples.advance(duration_s, self.catalyst.celsius)
+        self._thermocouples.advance(duration_s)
 
     def _sample(self, fixed_at: SamplePosition | None) -> Sequence[float]:
         if not self.engine.fuel_g_s:
             return AMBIENT_AIR
         position = self.gas_panel.position if fixed_at is None else fixed_at
-        wet_ppm = self.catalyst.sample_ppm(position).tolist()
+        wet_ppm = self.catalyst.sample_ppm(position)
         fuel_share = self.engine.fuel_g_s / max(self.engine.exhaust.flow_g_s, 1e-9)
         gas = exhaust_gas(wet_ppm, fuel_share, self._settings.analyzer.dry_to_wet)
         if leak := self._leak_share:

@@ -19,7 +19,8 @@ def simulated_operator(press_wired_stop: Callable[[], None], loop: Loop) -> Iter
     def listen(record: TickRecord) -> None:
         nonlocal called_s, pressed_s
         now_s = record.input.clock_s
-        if not any(event.code == "wired-stop-needed" for event in record.output.events):
+        events = record.output.events
+        if not (events and any(event.code == "wired-stop-needed" for event in events)):
             return
         called_s = min(called_s, now_s)
         if now_s - pressed_s >= _LOOKS_AGAIN_AFTER_S:

@@ -3,7 +3,7 @@
 import secrets
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
-from functools import cache, partial
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -198,8 +198,8 @@ def _witness(
     truth: Callable[[], Mapping[str, float]], faults: Sequence[Fault], loop: Loop
 ) -> Iterator[None]:
     """Records the cell's truth beside the estimates, and fills the disk when that is due."""
-    channel_of = cache("true_{}".format)
-    loop.extra_channels = lambda: {channel_of(name): value for name, value in truth().items()}
+    channels = [f"true_{name}" for name in truth()]
+    loop.extra_channels = lambda: zip(channels, truth().values(), strict=True)
     full_after_s = min((fault.at_s for fault in faults if fault.name == "disk-full"), default=None)
     fuel_on_s: list[float] = []
 

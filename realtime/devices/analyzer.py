@@ -49,6 +49,9 @@ class AnalyzerDriver(Device):
         for gas, unit in zip(settings.order, settings.units, strict=True):
             self._targets.append(None if gas == "skip" else self._bind(by_gas[gas], unit))
         self.mode: AnalyzerMode | None = None if settings.remote else AnalyzerMode.SAMPLE
+        self.is_required, self._channel = settings.required, settings.channel
+        self.doubtful = False  # it gives a reason not to believe its values
+        self._heard_until_s = -math.inf  # all readings are good until then, at least
         self._is_marked = False  # the last reply marked a value with #
         self._complaints: dict[str, str] = {}
         self._remote = self._took_remote = False
@@ -62,22 +65,19 @@ class AnalyzerDriver(Device):
     def complaint(self) -> str:
         return "; ".join(self._complaints.values())
 
-    @property
-    def doubtful(self) -> bool:
-        """Whether it gives a reason not to believe its values."""
-        return self._is_marked or "faults" in self._complaints or "gas" in self._complaints
-
     def receive(self, now_s: float, frames: Sequence[Frame], packets: Sequence[Packet]) -> None:
         for packet in packets:
             pending = self._pending
             if pending and pending[0] == "AKON" and (match := self._plain.fullmatch(packet.data)):
                 self._take_plain(match.groups(), pending[1])
-                continue
-            for reply in self._parser.feed(packet.data):
-                if self._pending and reply.code in (self._pending[0], ak.UNKNOWN_CODE):
-                    (code, asked_s), self._pending = self._pending, None
-                    self._status = reply.status
-                    self._take(code, reply, asked_s)
+            else:
+                for reply in self._parser.feed(packet.data):
+                    if self._pending and reply.code in (self._pending[0], ak.UNKNOWN_CODE):
+                        (code, asked_s), self._pending = self._pending, None
+                        self._status = reply.status
+                        self._take(code, reply, asked_s)
+            complaints = self._complaints
+            self.doubtful = self._is_marked or "faults" in complaints or "gas" in complaints
         if self._pending:
             code, asked_s = self._pending
             if now_s - asked_s > (_READ_TIMEOUT_S if code[0] == "A" else _SET_TIMEOUT_S):
@@ -88,9 +88,13 @@ class AnalyzerDriver(Device):
         self.confirmed["analyzer_mode"] = math.nan if self.mode is None else float(self.mode)
 
     def is_heard(self, now_s: float) -> bool:
-        return not self._lost(now_s)
+        return now_s < self._heard_until_s or not self._lost(now_s)
 
     def conditions(self, now_s: float, armed: bool) -> Iterable[Condition]:
+        is_sound = now_s < self._heard_until_s and not self._complaints
+        return () if is_sound else self._troubles(now_s, armed)
+
+    def _troubles(self, now_s: float, armed: bool) -> Iterable[Condition]:
         if self._complaints:
             yield Condition(
                 Level.WARN, "analyzer-fault", f"The {self._label}: {self.complaint}.", self.name
@@ -100,7 +104,7 @@ class AnalyzerDriver(Device):
             # One that answers without values until it samples is only told to once armed.
             resting = self.mode not in (None, AnalyzerMode.SAMPLE)
             resting = resting and all(quality is Quality.INVALID for quality in qualities)
-            level = Level.STOP if self.settings.required and not (armed or resting) else Level.WARN
+            level = Level.STOP if self.is_required and not (armed or resting) else Level.WARN
             cause = self.complaint or qualities[0].value
             yield Condition(
                 level,
@@ -113,9 +117,7 @@ class AnalyzerDriver(Device):
             yield Condition(Level.WARN, "analyzer-over-range", text, self.name)
 
     def awaited(self, now_s: float) -> str:
-        if not self.settings.required or (
-            self.is_heard(now_s) and self.mode == AnalyzerMode.SAMPLE
-        ):
+        if not self.is_required or (self.is_heard(now_s) and self.mode == AnalyzerMode.SAMPLE):
             return ""
         cause = f" ({self.complaint})" if self.complaint else ""
         return f"the {self._label} to sample{cause}, which its `required = false` would waive"
@@ -125,7 +127,7 @@ class AnalyzerDriver(Device):
             return ()
         code = self._next_code(command.analyzer_mode if command else None, now_s)
         self._pending = code, now_s
-        return [Packet(now_s, self.ports[0].name, ak.request(code, self.settings.channel))]
+        return self._request(code, now_s)
 
     def last_words(self, command: Command, now_s: float) -> Outgoing:
         """Zero or span gas is not left flowing."""
@@ -133,12 +135,14 @@ class AnalyzerDriver(Device):
         if not self.settings.remote or mode not in (AnalyzerMode.ZERO, AnalyzerMode.SPAN):
             return ()
         self.mode, self._retry = None, (AnalyzerMode.STANDBY, now_s)
-        return [Packet(now_s, self.ports[0].name, ak.request("STBY", self.settings.channel))]
+        return self._request("STBY", now_s)
 
     def farewell(self, now_s: float) -> Outgoing:
         """The front panel gets its control back."""
-        request = ak.request("SMAN", self.settings.channel)
-        return [Packet(now_s, self.ports[0].name, request)] if self._took_remote else []
+        return self._request("SMAN", now_s) if self._took_remote else []
+
+    def _request(self, code: str, now_s: float) -> Outgoing:
+        return [Packet(now_s, self.name, ak.request(code, self._channel))]
 
     def _lost(self, now_s: float) -> list[str]:
         return [name for name, each in self.readings.items() if each.quality(now_s) not in HEARD]
@@ -147,9 +151,12 @@ class AnalyzerDriver(Device):
         if now_s >= self._ask_state_at_s:
             self._ask_state_at_s = now_s + _ASK_STATE_EACH_S
             return "ASTZ"
-        to_change = self.settings.remote and wanted != self.mode and now_s >= self._set_mode_at_s
-        is_too_soon = wanted == self._retry[0] and now_s < self._retry[1]
-        if wanted is not None and to_change and not is_too_soon:
+        to_change = wanted != self.mode and self.settings.remote and now_s >= self._set_mode_at_s
+        if (
+            to_change
+            and wanted is not None
+            and (wanted != self._retry[0] or now_s >= self._retry[1])
+        ):
             self._set_mode_at_s = now_s + _SET_TIMEOUT_S + _RETRY_AFTER_S
             self._took_remote |= not self._remote
             return _MODE_CODES[wanted] if self._remote else "SREM"
@@ -163,6 +170,7 @@ class AnalyzerDriver(Device):
         self._parser.reset()
         self._pending, self._status, self._is_marked = None, int(fields[0]), False
         self._complaints.pop("reading", None)
+        self._heard_until_s = asked_s + self.settings.stale_s - 1e-6
         for number, target in enumerate(self._targets, 1):
             if target:
                 target[0].update(float(fields[number]) * target[1], asked_s)
@@ -222,17 +230,14 @@ class AnalyzerDriver(Device):
         values = [*filter(None, map(ak.concentration, fields[:count]))]
         if len(values) != count:
             return f"it sent {' '.join(fields)[:60]!r} in place of numbers"
-        self._is_marked = False
+        self._is_marked, self._heard_until_s = False, -math.inf
         for target, (value, doubtful) in zip(self._targets, values, strict=True):
             if target:
                 reading, scale, top = target
                 # Stamped when asked for, so that a reply that waited out a stall is not fresh.
-                if math.isinf(value):
-                    reading.update_off_scale(value, asked_s)
-                else:
-                    reading.update(value * scale, asked_s)
-                if doubtful and value * scale >= top:  # the true value may be anything above
-                    reading.off_scale = math.inf
+                # One that is marked at the top of its range may truly be anything above.
+                off_scale = math.inf if doubtful and value * scale >= top else value * scale
+                reading.update(math.nan if math.isinf(value) else value * scale, asked_s, off_scale)
                 self._is_marked |= doubtful or math.isinf(value)
         return ""
 

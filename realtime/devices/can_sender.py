@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from dbc.field import Field
-from dbc.frame import Frame
+from dbc.frame import Frame, frame_of
 from dbc.protection import Protection
 from realtime.config.basics import PERIOD_S
 from realtime.devices.handshake import Handshake
@@ -106,4 +106,4 @@ class Sender:
 
     def _frames(self, now_s: float) -> list[Frame]:
         (_, bus, can_id, flags, _), seal = self.blank, self._protection.seal
-        return [Frame(now_s, bus, can_id, flags, seal(each, can_id)) for each in self._payloads]
+        return [frame_of((now_s, bus, can_id, flags, seal(p, can_id))) for p in self._payloads]

@@ -1,7 +1,6 @@
 """Every role that is a signal of a DBC, on whichever bus, as one device."""
 
-from collections.abc import Iterable, Sequence
-from itertools import chain
+from collections.abc import Callable, Iterable, Sequence
 
 from dbc.frame import EXTENDED, Frame
 from realtime.config.settings import Settings
@@ -25,7 +24,7 @@ class CanSignals(Device):
         self._senders: list[Sender] = []
         self._timed: list[Sender] = []
         self._handshakes: list[Handshake] = []
-        self._silent = Silent.NONE
+        self._silent = 0
         self.readings = self._inputs.readings
         self.output_roles = {role for role, output in settings.outputs.items() if output.on_can}
 
@@ -39,7 +38,7 @@ class CanSignals(Device):
         self._signals.check_options(
             {name for _, name in self._inputs.messages}, self._settings.outputs.values()
         )
-        self._sent([])
+        self._note_progress()
 
     def awaited(self, now_s: float) -> str:
         waiting = (h for h in self._handshakes if h.role == "dyno_enable" and not h.is_done)
@@ -49,33 +48,40 @@ class CanSignals(Device):
         self._inputs.receive(frames)
 
     def conditions(self, now_s: float, armed: bool) -> Iterable[Condition]:
+        found = [failure for each in self._handshakes for failure in each.take_failure()]
         for message, cause in self._inputs.rejected.items():
-            yield Condition(Level.WARN, "bad-frame", f"{message} came with {cause}.", message)
+            found.append(
+                Condition(Level.WARN, "bad-frame", f"{message} came with {cause}.", message)
+            )
         for message, text in self._inputs.other_sources.items():
-            yield Condition(Level.WARN, "second-source", text, message)
-        for handshake in self._handshakes:
-            yield from handshake.take_failure()
+            found.append(Condition(Level.WARN, "second-source", text, message))
+        return found
 
     def command(self, command: Command | None, now_s: float) -> Outgoing:
-        self._silent = command.silent if command else Silent.NONE
-        return self._sent([sender.command(command, now_s) for sender in self._senders])
+        self._silent = command.silent if command else 0
+        return self._sent(Sender.command, command, now_s)
 
     def follow_up(self, now_s: float) -> Outgoing:
-        return self._sent([sender.repeat(now_s) for sender in self._senders])
+        return self._sent(Sender.repeat, now_s)
 
     def last_words(self, command: Command, now_s: float) -> Outgoing:
-        self._silent = Silent.NONE
-        return self._sent([sender.at_once(command, now_s) for sender in self._senders])
+        self._silent = 0
+        return self._sent(Sender.at_once, command, now_s)
 
-    def _sent(self, frames: list[list[Frame]]) -> list[Frame]:
+    def _sent(self, send: Callable[..., list[Frame]], *arguments: object) -> list[Frame]:
+        frames = []
+        for sender in self._senders:
+            own = send(sender, *arguments)
+            if not (self._silent and _addressee(sender) & self._silent):  # as if it were unplugged
+                frames += own
         if self._timed:
             self.due_s = min([sender.due_s for sender in self._timed])
         if self._handshakes:
-            self.confirmed = {h.role: float(h.is_done) for h in self._handshakes if h.role}
-        if self._silent:  # as if that device's cable were pulled
-            each = zip(self._senders, frames, strict=False)
-            frames = [own for sender, own in each if not _addressee(sender) & self._silent]
-        return [*chain(*frames)]
+            self._note_progress()
+        return frames
+
+    def _note_progress(self) -> None:
+        self.confirmed = {h.role: float(h.is_done) for h in self._handshakes if h.role}
 
 
 def _addressee(sender: Sender) -> Silent:

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
+from operator import attrgetter
 from typing import NamedTuple
 
 from dbc.frame import Frame
@@ -13,6 +14,8 @@ from realtime.devices.signals import SignalFinder
 from realtime.safety.faults import Condition
 from realtime.sensing.readings import Reading
 from realtime.tick import Command, Exchange, Packet, Silent, TickInput
+
+_due_s = attrgetter("due_s")
 
 
 class Traffic(NamedTuple):
@@ -36,6 +39,7 @@ class Devices:
         self.output_roles = _output_roles(settings, self.all)
         self._exchanged = 0  # how many of the coming tick's exchanges have been made
         self.sent_between = Traffic([], [])  # before the last tick, when it was replayed
+        self._served = [(device, {port.name for port in device.ports}) for device in self.all]
 
     @property
     def command_ids(self) -> set[FrameKey]:
@@ -56,7 +60,7 @@ class Devices:
     @property
     def due_s(self) -> float:
         """When `exchange` is wanted even though nothing has come."""
-        return min([device.due_s for device in self.all], default=math.inf)
+        return min(map(_due_s, self.all))
 
     def bind_outputs(self, ranges: Ranges) -> None:
         for device in self.all:
@@ -67,9 +71,9 @@ class Devices:
         """Between two ticks. The next tick's input must list it, with these frames and packets."""
         self._exchanged += 1
         outgoing: list[Frame | Packet] = []
-        for device in self.all:
+        for device, ports in self._served:
             if device.prompt:
-                own = _own(device, packets) if packets else packets
+                own = _own(ports, packets) if packets else packets
                 is_for_another = (frames or packets) and not (own or (frames and device.reply_ids))
                 if is_for_another and now_s < device.due_s:
                     continue
@@ -81,20 +85,24 @@ class Devices:
 
     def receive(self, tick: TickInput) -> None:
         """In a replay, this first makes the exchanges that the loop made as they fell due."""
+        now_s, _, all_frames, all_packets, _, _, exchanges = tick
         frames_taken = packets_taken = 0
-        self.sent_between = Traffic([], [])
-        for number, (time_s, frame_count, packet_count) in enumerate(tick.exchanges):
+        if any(self.sent_between):
+            self.sent_between = Traffic([], [])
+        for number, (time_s, frame_count, packet_count) in enumerate(exchanges):
             if number >= self._exchanged:
-                frames = tick.frames[frames_taken:frame_count]
-                sent = self.exchange(time_s, frames, tick.packets[packets_taken:packet_count])
+                frames = all_frames[frames_taken:frame_count]
+                sent = self.exchange(time_s, frames, all_packets[packets_taken:packet_count])
                 self.sent_between.add(*sent)
             frames_taken, packets_taken = frame_count, packet_count
         self._exchanged = 0
-        now_s, every = tick.clock_s, (tick.frames, tick.packets)
-        rest = tick.frames[frames_taken:], tick.packets[packets_taken:]
-        for device in self.all:
+        every, rest = (
+            (all_frames, all_packets),
+            (all_frames[frames_taken:], all_packets[packets_taken:]),
+        )
+        for device, ports in self._served:
             frames, packets = rest if device.prompt else every
-            device.receive(now_s, frames, _own(device, packets) if packets and device.ports else ())
+            device.receive(now_s, frames, _own(ports, packets) if packets and ports else ())
 
     def conditions(self, now_s: float, armed: bool) -> list[Condition]:
         return [each for device in self.all for each in device.conditions(now_s, armed)]
@@ -132,8 +140,8 @@ class Devices:
         return _sorted(each for device in self.all for each in device.farewell(now_s))
 
 
-def _own(device: Device, packets: Sequence[Packet]) -> list[Packet]:
-    return [packet for port in device.ports for packet in packets if packet.port == port.name]
+def _own(ports: set[str], packets: Sequence[Packet]) -> list[Packet]:
+    return [packet for packet in packets if packet.port in ports]
 
 
 def _sorted(outgoing: Iterable[Frame | Packet]) -> Traffic:

@@ -1,7 +1,7 @@
 """Between a device's own numbers and a role: scale, offset, unit, flag codes and sanity."""
 
 import math
-from collections.abc import Collection, Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 
 from dbc.units import UnitError, conversion
 from realtime.config.mapping import Input, Mapped, Output
@@ -81,30 +81,20 @@ class InputRole:
         if self.is_flag:  # no code is taken as it is
             self.low = self.high = math.nan
 
-    def take(self, number: float, time_s: float) -> None:
-        """NaN says that the device has no value, and infinity that it is over its range."""
-        take_all((self,), (number,), time_s)
+    def take(self, number: float | None, time_s: float) -> None:
+        """None is no news, NaN no value, and infinity says that the device is over its range."""
+        if number is None:
+            return
+        value = math.nan if number in self.no_value else number * self.scale + self.offset
+        if self.is_flag:
+            self.reading.update(self.meaning(value), time_s)
+        else:
+            self.reading.update(
+                value if self.low <= value <= self.high else math.nan, time_s, value
+            )
 
     def meaning(self, code: float) -> float:
         return self._meanings.get(code, self._otherwise) if math.isfinite(code) else math.nan
-
-
-def take_all(roles: Iterable[InputRole], numbers: Iterable[float | None], time_s: float) -> None:
-    """None is no news. A tick takes seventy numbers, so `Reading.update` is written out here."""
-    for role, number in zip(roles, numbers):  # noqa: B905
-        if number is None:
-            continue
-        value = math.nan if number in role.no_value else number * role.scale + role.offset
-        if role.low <= value <= role.high:
-            reading = role.reading
-            reading.value = reading.off_scale = value
-            reading.time_s = time_s
-            reading.unread = True
-            reading.count += 1
-        elif role.is_flag:
-            role.reading.update(role.meaning(value), time_s)
-        else:
-            role.reading.update_off_scale(value, time_s)
 
 
 class OutputRole:

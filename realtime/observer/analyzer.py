@@ -5,7 +5,6 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from policy.model.arrays import Floats
 from policy.model.catalyst import SamplePosition
 from policy.model.gas import SPECIES
 from realtime.observer import gas_history
@@ -26,53 +25,52 @@ class Analyzers:
 
     def __init__(self, channels: Sequence[GasChannel], plant: Plant, kalman: Filter) -> None:
         tailpipe = [GasChannel(gas, position=SamplePosition.TAILPIPE) for gas in SPECIES]
-        tracks = self._tracks = np.array([_track(each) for each in (*channels, *tailpipe)], TRACK)
+        tracks = self.tracks = np.array([_track(each) for each in (*channels, *tailpipe)], TRACK)
         longest_s = (tracks["delay_s"] + np.maximum(6 * tracks["lag_s"], _REVISED_S)).max()
         slots, count = math.ceil(longest_s / gas_history.SLOT_S) + 3, len(plant.before)
         history = np.zeros((len(tracks), slots, gas_history.GRADIENT + count))
         # What these readings have added to the model's state. That error was there when the gas
         # passed, which cannot be said of what the thermocouples add.
         self._corrections = np.zeros(count)
-        self.mg_s, self.owed_mg = account = np.zeros((2, 3))
+        self.account = np.zeros((2, 3))  # the tailpipe's mg/s, and its mg that are not yet reported
+        self.read_ppm = np.full(len(channels), np.nan)
         past = history, kalman.x, self._corrections
         gas = plant.feed, plant.centres, plant.tailpipe, plant.z_gradients
-        self._for_remember, self._for_revise = (tracks, *past, *gas, account), (*past, self.owed_mg)
-        terms = np.zeros((gas_history.TERMS, 2))
-        self._for_weigh = tracks, *past, kalman.P, terms, kalman.H, kalman.readings
-        self._filter, self.expected_ppm = kalman, tracks["expected_ppm"][: len(channels)]
+        self._remember = gas_history.remember.bound(tracks, *past, *gas, self.account)
+        self._revise = gas_history.revise.bound(*past, self.account[1])
+        room = np.zeros((gas_history.TERMS, 2)), kalman.H, kalman.readings
+        self._weigh = gas_history.weigh.bound(tracks, *past, kalman.P, *room, self.read_ppm)
+        self._filter = kalman
         self._time_s = self._revised_s = 0.0
 
     def await_settling(self, fuel_switched: bool) -> None:
         """Fuel or valve has made a step in the gas, too abrupt for a delay that is not exact."""
-        tracks, stepped = self._tracks, (self._tracks["position"] < 0) | fuel_switched
+        tracks, stepped = self.tracks, (self.tracks["position"] < 0) | fuel_switched
         settled_s = self._time_s + tracks["delay_s"] + 2 * gas_history.TIMING_S
         tracks["deaf_until_s"][stepped] = settled_s[stepped]
 
     def advance(self, dt_s: float, valve: int) -> None:
         """Take in the plant's last step."""
         self._time_s += dt_s
-        gas_history.remember(*self._for_remember, valve, self._time_s, dt_s)
+        self._remember(valve, self._time_s, dt_s)
 
-    def correct(self, ppm: Floats, rows: int) -> None:
-        """Update the filter by these readings, behind the `rows` that it holds already."""
-        kalman, all_rows = (
-            self._filter,
-            gas_history.weigh(*self._for_weigh, ppm, rows, self._time_s),
-        )
+    def correct(self, rows: int) -> None:
+        """Update the filter by `read_ppm`, behind the `rows` that it holds already."""
+        kalman, all_rows = self._filter, self._weigh(rows, self._time_s)
         kalman.update(all_rows)
         if all_rows > rows:
             gains = kalman.work[rows:all_rows, BRICK : BRICK + len(self._corrections)]
             self._corrections += kalman.readings[rows:all_rows, 0] @ gains
             if self._time_s - self._revised_s > _REVISED_EVERY_S:
                 self._revised_s = self._time_s
-                gas_history.revise(*self._for_revise)
+                self._revise()
 
     def forget(self, activity: float, sigma: float) -> None:
         """Go back to this activity and to the files' gases, and count the last seconds again."""
         for index in range(ACTIVITY, MIXING):
             self._filter.forget(index, PARAMETERS[index, SIGMA] ** 2)
         self._filter.x[ACTIVITY], self._filter.P[ACTIVITY, ACTIVITY] = math.log(activity), sigma**2
-        gas_history.revise(*self._for_revise)
+        self._revise()
 
 
 def _track(channel: GasChannel) -> tuple[float, ...]:

@@ -39,12 +39,19 @@ class Plant:
         self.centres, self.tailpipe = np.zeros((len(model.bounds) - 1, 3, 1)), np.zeros((3, 1))
         self.state, self.open_loop = x[BRICK : layout.core_count], np.zeros(count)
         work = self._work = np.zeros((3 * count + kernel.SCRATCH_ROWS, 1))
-        self._for_apply = given.slices, given.bounds, given.parts, tables.slices, tables.parts
-        self._own = (*tables, self.state.reshape(-1, 1), self.feed)
+        self.given_feed, self._slices = self.feed.copy(), tables.slices
+        files = given.slices, given.bounds, given.parts, self.given_feed
+        applied = tables.slices, tables.parts, self.feed, self.before
+        self._apply = _apply.bound(x, *files, *applied)
+        self._own = kernel.integrate.bound(*tables, self.state.reshape(-1, 1), self.feed)
         self._own_results = self.tailpipe, self.gas[:-1], self.centres, work
-        self._open = (*given, self.open_loop.reshape(-1, 1))
+        self._open = kernel.integrate.bound(*given, self.open_loop.reshape(-1, 1), self.given_feed)
         self._open_results = work[:0], self.gas[:-1].copy(), self.centres[:0], work
         self._stiffness = 1.0
+        self.predicted = np.zeros(layout.weights.shape[1])  # the state and the gas, uncorrected
+        self.correct_as_heat = _correct_as_heat.bound(
+            tables.slices, model.bounds, self.predicted, self.state
+        )
 
         # By the parameters and the model's state: the derivatives of the state's rates and then of
         # the probes' places. By ln activity and the state: those of z, for each position and gas.
@@ -52,28 +59,26 @@ class Plant:
         self.z_gradients = np.zeros((len(SamplePosition), 3, 1 + heat))
         self._lanes = kernel.Evaluation(tables, count, (len(self.feed), _STATE_LANES + heat))
         self._plan_lanes(_STATE_LANES + heat)
-        self._linearised = np.full(BRICK + heat + 3, np.nan)
-        self._same = np.array([*PARAMETERS[:, SIGMA] / 4, *[_SAME_K] * heat, 0.03, 0.5, 1e-4])
+        same = np.array([*PARAMETERS[:, SIGMA] / 4, *[_SAME_K] * heat, 0.03, 0.5, 1e-4])
+        self._has_moved = _has_moved.bound(
+            x, self.given_feed, same, *np.full((2, len(same)), np.nan)
+        )
+        found = self._lanes.centres, self._lanes.outlets, self.z_gradients
+        self._find_z_gradients = _find_z_gradients.bound(*found)
         self._table_nudges = _table_nudges(layout, heat + len(self.gas))
 
     def start(self, state: Floats, ambient_c: float) -> None:
         self.open_loop[:] = state
-        for slices in self._own[0], self._open[0]:
+        for slices in self._slices, self._model.slices:
             slices[:, kernel.AMBIENT_C] = ambient_c
         self._layout.bounds[np.isfinite(self._layout.extents[0, : len(self.before)]), 0] = (
             ambient_c - _BELOW_AMBIENT_K
         )
 
-    def correct_as_heat(self, predicted: Floats) -> None:
-        """The filter's gain knows no water, so what it has added to a wet slice counts as heat."""
-        _correct_as_heat(self._own[0], self._model.bounds, predicted, self.state)
-
-    def advance(self, feed: Floats, firing: bool, dt_s: float) -> None:
-        _apply(self._x, *self._for_apply, feed, self.feed, self.before, firing)
-        flow_g_s = 1e3 * max(self.feed.item(kernel.FLOW_KG_S), feed.item(kernel.FLOW_KG_S))
-        steps = self._model.steps_for(dt_s * self._stiffness, flow_g_s, math.inf)
-        kernel.integrate(*self._own, dt_s, steps, *self._own_results)
-        kernel.integrate(*self._open, feed, dt_s, steps, *self._open_results)
+    def advance(self, firing: bool, dt_s: float) -> None:
+        steps = self._model.steps_for(dt_s * self._stiffness, self._apply(firing), math.inf)
+        self._own(dt_s, steps, *self._own_results)
+        self._open(dt_s, steps, *self._open_results)
 
     def _plan_lanes(self, lanes: int) -> None:
         self._state_nudges = _NUDGE * np.eye(len(self.state), lanes, _STATE_LANES)
@@ -87,27 +92,27 @@ class Plant:
         columns[_ACTIVITY_LANE, [at.ACTIVITY, at.RATE]] = 1.0
         columns[_GAS_LANES:_STATE_LANES, at.ENGINE_OUT : at.ENGINE_OUT + 3] = np.eye(3)
 
-    def linearise(self, feed: Floats, firing: bool, delta_shares: Floats) -> None:
+    def linearise(self, firing: bool, delta_shares: Floats) -> None:
         """Unless the last Jacobian still holds."""
-        x, heat, lanes, columns = self._x, len(self.before), self._lanes, self._columns
-        flow = math.log(max(feed.item(kernel.FLOW_KG_S), kernel.MIN_FLOW_KG_S))
-        now = np.append(x[: BRICK + heat], (flow, firing, feed.item(kernel.EXCESS_O2)))
-        if (np.abs(now - self._linearised) < self._same).all():
+        if not self._has_moved(firing):
             return
-        self._linearised = now
-        _apply(x, *self._for_apply, feed, self.feed, self.before, firing)
+        x, heat, lanes, columns = self._x, len(self.before), self._lanes, self._columns
+        self._apply(firing)
         feeds = self.feed * self._feed_factors
         feeds[kernel.GAS_C, _GAS_C_LANE] += _NUDGE
-        rates = lanes.rates(self._own[-2] + self._state_nudges, feeds)
+        rates = lanes.rates(self.state[:, None] + self._state_nudges, feeds)
         columns[_GAS_C_LANE, at.OFFSET], columns[_GAS_C_LANE, at.AIR_C] = firing, not firing
         columns[_FLOW_LANE, at.AIR] = not firing
         found = np.concatenate(
             (rates[:heat], lanes.outlets[:, kernel.GAS_C], feeds[None, kernel.GAS_C])
         )
         changes = (found - found[:, :1]) @ columns
+        estimated = x[:BRICK].copy()
         for nudge, effects in self._table_nudges:
-            _apply(x + nudge, *self._for_apply, feed, self.feed, self.before, firing)
-            kernel.integrate(*self._own, 0.0, 0, *self._own_results)
+            x[:BRICK] += nudge
+            self._apply(firing)
+            x[:BRICK] = estimated
+            self._own(0.0, 0, *self._own_results)
             nudged = np.concatenate((self._work[:heat], self.gas[:, kernel.GAS_C]))
             changes += (nudged - found[:, :1]) * effects
         changes /= _NUDGE
@@ -116,7 +121,7 @@ class Plant:
         np.dot(self._layout.weights[:, len(self.state) :], changes[heat:], out=of_places)
         of_places[:, BRICK:] += self._layout.weights_of_state(delta_shares)
         if firing:
-            _find_z_gradients(feeds, lanes.centres, lanes.outlets, self.z_gradients)
+            self._find_z_gradients(feeds)
         heating = math.exp(max(*x[at.HEATING : at.LOSS].tolist(), 0.0))
         self._stiffness = heating * (1 + max(x.item(at.MIXING), 0.0))
 
@@ -129,8 +134,7 @@ def _table_nudges(layout: Layout, rows: int) -> list[tuple[Floats, Floats]]:
         effects[1, centres, at.MIXING] = effects[1, centres.stop, at.LOSS + k] = 1.0
     if model.wall_row:
         effects[0, model.wall_row, at.WALL_HEATING] = effects[2, :, at.WALL_TRANSFER] = 1.0
-    nudges = np.zeros((len(effects), layout.size))
-    nudges[:, : layout.core_count] = _NUDGE * effects.any(axis=1)
+    nudges = _NUDGE * effects[:, :, :BRICK].max(axis=1)
     return [(nudge, each) for nudge, each in zip(nudges, effects, strict=True) if nudge.any()]
 
 
@@ -147,8 +151,24 @@ def _stable(jacobian: Floats) -> Floats:
 
 
 @in_place_with_nan
+def _has_moved(
+    x: Floats, feed: Floats2D, same: Floats, then: Floats, now: Floats, firing: bool
+) -> bool:
+    """Whether anything differs by more than `same` from when this was last true."""
+    for i in range(len(now) - 3):
+        now[i] = x[i]
+    now[-3] = math.log(max(feed[kernel.FLOW_KG_S, 0], kernel.MIN_FLOW_KG_S))
+    now[-2], now[-1], moved = firing, feed[kernel.EXCESS_O2, 0], False
+    for i in range(len(now)):
+        moved |= not abs(now[i] - then[i]) < same[i]
+    for i in range(len(now) * moved):
+        then[i] = now[i]
+    return moved
+
+
+@in_place_with_nan
 def _find_z_gradients(
-    feeds: Floats2D, centres: Floats3D, outlets: Floats3D, gradients: Floats3D
+    centres: Floats3D, outlets: Floats3D, gradients: Floats3D, feeds: Floats2D
 ) -> None:
     for position in range(MID, TAILPIPE + 1):
         for s in range(3):
@@ -172,6 +192,7 @@ def z_of(inlet: float, left: float) -> float:
 
 @in_place_with_nan
 def _correct_as_heat(slices: Floats2D, bounds: Integers, predicted: Floats, state: Floats) -> None:
+    """The filter's gain knows no water, so what it has added to a wet slice counts as heat."""
     for k in range(len(bounds) - 1):
         for n in range(bounds[k], bounds[k + 1]):
             added_k = state[n + k] - predicted[n + k]
@@ -184,14 +205,14 @@ def _apply(
     given_slices: Floats2D,
     bounds: Integers,
     given_parts: Floats,
+    given_feed: Floats2D,
     slices: Floats2D,
     parts: Floats,
-    given_feed: Floats2D,
     feed: Floats2D,
     before: Floats,
     firing: bool,
-) -> None:
-    """Make the files' tables and the map's feed what the parameters in `x` say."""
+) -> float:
+    """Make the files' tables and the map's feed what `x` says. Returns the higher flow in g/s."""
     for i in range(len(before)):
         before[i] = x[BRICK + i]
     for row in range(len(feed)):
@@ -215,3 +236,4 @@ def _apply(
             own[kernel.AXIAL_W_K] = given[kernel.AXIAL_W_K] + x[at.MIXING] * mixing_w_k
             for s in range(3):
                 own[kernel.DAMKOEHLER + s] = given[kernel.DAMKOEHLER + s] * math.exp(x[at.RATE + s])
+    return 1e3 * max(feed[kernel.FLOW_KG_S, 0], given_feed[kernel.FLOW_KG_S, 0])

@@ -1,6 +1,9 @@
 """What goes into the observer's constructor and comes out of its step."""
 
+from collections.abc import Mapping
 from typing import NamedTuple
+
+import numpy as np
 
 from policy.model.arrays import Floats
 from policy.model.catalyst import SamplePosition
@@ -20,17 +23,28 @@ class GasChannel(NamedTuple):
 
 
 class Estimate(NamedTuple):
+    """A tick needs most of it only as channels, so each of these parts of `row` is made on demand.
+
+    - `summary`: the state as t1_c to dt2_c; see `CatalystModel.summary_names`
+    - `sigma_k`: the summary's standard deviation
+    - `open_loop`: the summary by the model alone, from the same start
+    - `innovations_k`: for each thermocouple, reading minus prediction, or NaN without a reading
+    - `expected_gas_ppm`: what each gas channel should read
+    - `tailpipe_mg_s`: CO, NOx and THC
+    - `emitted_mg`: during this step, plus or minus the analyzer's news of the last seconds
+    """
+
     state: Floats  # the model's whole state
-    summary: Floats  # the same as t1_c to dt2_c: see CatalystModel.summary_names
-    sigma_k: Floats  # the summary's standard deviation
-    open_loop: Floats  # the summary by the model alone, from the same start
+    row: list[float]
+    parts: Mapping[str, slice]
+    started: bool
     exhaust_offset_k: float  # how much hotter the exhaust is than the map says
     activity: float  # multiplies the catalyst file's reaction rates
     activity_sigma: float  # the standard deviation of its natural logarithm
-    innovations_k: Floats  # per thermocouple: reading minus prediction, NaN without a reading
-    expected_gas_ppm: Floats  # what each gas channel should read
-    tailpipe_mg_s: Floats  # CO, NOx and THC
-    emitted_mg: Floats  # during this step, plus or minus the analyzer's news of the last seconds
     hottest_c: float
     hottest_sigma_k: float
-    started: bool
+
+    def __getattr__(self, name: str) -> Floats:
+        if name not in self.parts:
+            raise AttributeError(name)
+        return np.array(self.row[self.parts[name]])

@@ -20,10 +20,7 @@ class Filter:
         self.H, self.work = _square(size), _square(size)
         self.readings = np.zeros((size, 2))  # the innovation and its R
         seen = np.zeros(size, np.int64)
-        self._arrays = self.x, self.P, self.H, self.readings, self.work, seen, bounds
-
-    def update(self, count: int) -> None:
-        _update(*self._arrays, count)
+        self.update = _update.bound(self.x, self.P, self.H, self.readings, self.work, seen, bounds)
 
     def forget(self, index: int, variance: float) -> None:
         """Put one state back to its prior of zero."""

@@ -16,7 +16,7 @@ from realtime.observer.analyzer import Analyzers
 from realtime.observer.dynamics import LONGEST_STEP_S, Plant
 from realtime.observer.estimate import Estimate, GasChannel, ObserverError
 from realtime.observer.kalman import Filter
-from realtime.observer.layout import ACTIVITY, AIR, AIR_C, HEATING, MIXING, OFFSET, Layout
+from realtime.observer.layout import AIR, AIR_C, OFFSET, Layout
 from realtime.observer.prediction import predict
 
 UNKNOWN_ACTIVITY = (1.0, uncertainty.UNKNOWN_ACTIVITY_SIGMA)
@@ -25,8 +25,6 @@ _START_WINDOW_S = 1.0  # for the slower modules' first frames
 _GAP_S, _LONGEST_GAP_S = 2.0, 60.0  # what the engine did in a gap is only assumed
 _GAP_SIGMA_K_S, _MAX_GAP_SIGMA_K = 10.0, 300.0
 _MISLED_K = 35.0
-# A brick that heats unlike its file also reacts where the slices do not show it.
-_ACTIVITY_PER_MISFIT = 0.35
 _RELINEARISE_S = 0.45
 _EXHAUST_READS_C = (60.0, 1050.0)  # a dead input reads the room, and an open one about 1115 °C
 _MAP_K2_PER_K = 1.0  # the map's error is another at another operating point
@@ -53,48 +51,45 @@ class Observer:
         self._analyzers = Analyzers(gases, self._plant, kalman)
         self.state, self._celsius = self._plant.state, np.full(len(tips) + 1, np.nan)
         self._delta_shares = lru_cache(512)(lambda mille: layout.tips.delta_shares(mille / 1e3))
-        self._bind_arguments()
+        self._read_c, self._shares = self._celsius[:-1], np.zeros(len(layout.probes))
+        self._holds_water, self._mille = catalyst.water_g_l > 0, -1
+        self._bind_kernels(len(gases))
         self._time_s, self._position = 0.0, SamplePosition.TAILPIPE
         self._firing = self._fired = self._holds_activity = self._deaf = False
         self._take(Exhaust.air(0.0, catalyst.ambient_c))
         self._map_c = self.ambient_c = catalyst.ambient_c
         self._activity = self._activity_before = activity
-        self._first_c, self._gas_ppm = np.full(len(tips), np.nan), np.full(len(gases), np.nan)
+        self._first_c = np.full(len(tips), np.nan)
         self._started, self._window_s = not tips, _START_WINDOW_S if tips else 0.0
-        # A rehearsal, so that nothing is left to compile or load once the engine runs.
         self.state[:] = self.model.state_from_six([catalyst.ambient_c] * 6)
         self._start_from(self._first_c)
-        self._plant.linearise(self._feed, True, self._shares)
-        self.step(0.0, self._exhaust, self._first_c, self._gas_ppm)
-        self._plant.correct_as_heat(self._predicted)
-        self._analyzers.forget(*activity)
-        self._activity = activity
-        self._start_from(self._first_c)
 
-    def _bind_arguments(self) -> None:
+    def _bind_kernels(self, gas_count: int) -> None:
         layout, kalman, plant, model = self._layout, self._filter, self._plant, self.model
         x, P, sensors, probes = kalman.x, kalman.P, layout.sensors, layout.probes
         G = np.zeros((layout.core_count + len(probes), layout.core_count))
-        self._predicted = np.zeros(layout.weights.shape[1])  # the state and the gas, uncorrected
-        room = kalman.work, np.zeros(layout.size), G, self._predicted
+        room = kalman.work, np.zeros(layout.size), G, plant.predicted
         moved = plant.jacobian, plant.before, plant.gas
-        self._for_predict = x, P, *room, *moved, layout.weights, probes
-        self._for_take = sensors, probes, layout.directions, x, P, kalman.H, kalman.readings
+        self._follow = predict.bound(x, P, *room, *moved, layout.weights, probes, self._shares)
+        self._take_thermocouples = thermocouples.take.bound(
+            sensors, probes, layout.directions, x, P, kalman.H, kalman.readings, self._celsius
+        )
         first, *rest = model.catalyst.monoliths[0].slice_lengths_m
         face_share = first / (2 * (first + rest[0])) if rest else 0.0
-        states = layout.delta_of, model.summary, layout.witnessed, plant.open_loop, face_share
-        self._for_report, self._innovations_k = (
-            (sensors, x, P, *states),
-            sensors["innovation_k"][:-1],
+        states = layout.delta_of, model.summary, layout.witnessed, plant.open_loop
+        self._parts = report.parts(len(model.summary_names), len(sensors) - 1, gas_count)
+        self._report = np.zeros(self._parts["emitted_mg"].stop)
+        gases = self._analyzers.tracks, self._analyzers.account
+        self._summarise = report.summarise.bound(
+            sensors, x, P, *states, *gases, self._report, face_share
         )
-        self._report_shape = 3, len(model.summary_names)
 
     def step(
         self,
         dt_s: float,
         exhaust: Exhaust,
         celsius: Sequence[float] | Floats,
-        gas_ppm: Sequence[float] | Floats = (),
+        gas_ppm: Sequence[float] | Floats | float = math.nan,
         position: SamplePosition = SamplePosition.TAILPIPE,
         exhaust_c: float = math.nan,
     ) -> Estimate:
@@ -109,15 +104,14 @@ class Observer:
         if exhaust != self._exhaust:
             self._take(exhaust)
         self._note_engine(position)
-        self._celsius[:-1] = celsius
-        self._celsius[-1] = (
-            exhaust_c if _EXHAUST_READS_C[0] < exhaust_c < _EXHAUST_READS_C[1] else math.nan
-        )
+        self._read_c[:] = celsius
+        is_alive = _EXHAUST_READS_C[0] < exhaust_c < _EXHAUST_READS_C[1]
+        self._celsius[-1] = exhaust_c if is_alive else math.nan
         if dt_s > _LONGEST_GAP_S:
             self._first_c, self._window_s, dt_s = self._first_c * math.nan, _START_WINDOW_S, 0.0
             self._start_from(self._first_c)
         if self._window_s > 0:
-            self._try_start(dt_s, self._celsius[:-1])
+            self._try_start(dt_s, self._read_c)
         steps, dt_s = math.ceil(dt_s / LONGEST_STEP_S) or 1, max(dt_s, 1e-6)
         for _ in range(steps):
             self._predict(dt_s / steps)
@@ -125,11 +119,10 @@ class Observer:
             self._analyzers.await_settling(True)
             start.loosen(self._layout, self._filter, min(_GAP_SIGMA_K_S * dt_s, _MAX_GAP_SIGMA_K))
             start.settle_probes(self._layout, self._filter, self._shares)
-        rows = thermocouples.take(*self._for_take, self._celsius, self._firing, dt_s)
-        self._gas_ppm[:] = math.nan if self._deaf else gas_ppm
-        self._analyzers.correct(self._gas_ppm, rows)
-        if self._firing and self.model.catalyst.water_g_l:
-            self._plant.correct_as_heat(self._predicted)
+        self._analyzers.read_ppm[:] = math.nan if self._deaf else gas_ppm
+        self._analyzers.correct(self._take_thermocouples(self._firing, dt_s))
+        if self._firing and self._holds_water:
+            self._plant.correct_as_heat()
         if not self._fired:  # the open loop sets out from the best estimate at fuel on
             self._plant.open_loop[:] = self.state
         return self._estimate()
@@ -155,8 +148,9 @@ class Observer:
     def _take(self, exhaust: Exhaust) -> None:
         if not (exhaust.flow_g_s >= 0 and math.isfinite(sum(filter(None, exhaust)))):
             raise ObserverError(f"cannot step under {exhaust}")
-        self._exhaust, self._feed = exhaust, self.model.feed(exhaust)
-        self._shares = self._delta_shares(round(1e3 * exhaust.profile_time))
+        self._exhaust, self._plant.given_feed[:] = exhaust, self.model.feed(exhaust)
+        if (mille := round(1e3 * exhaust.profile_time)) != self._mille:
+            self._mille, self._shares[:] = mille, self._delta_shares(mille)
 
     def _note_engine(self, position: SamplePosition) -> None:
         firing, map_c = bool(self._exhaust.bsfc_g_kwh), self._exhaust.temperature_c
@@ -167,7 +161,7 @@ class Observer:
             for index in AIR, AIR_C:
                 self._filter.forget(index, uncertainty.PARAMETERS[index, uncertainty.SIGMA] ** 2)
             self._linearise_s = -math.inf
-        else:
+        elif map_c != self._map_c:
             self._filter.P[OFFSET, OFFSET] += _MAP_K2_PER_K * abs(map_c - self._map_c)
         self._firing, self._position, self._map_c = firing, position, map_c
         self._fired = self._fired or firing
@@ -175,40 +169,20 @@ class Observer:
     def _predict(self, dt_s: float) -> None:
         if self._time_s >= self._linearise_s:
             self._linearise_s = self._time_s + _RELINEARISE_S
-            self._plant.linearise(self._feed, self._firing, self._shares)
-        self._plant.advance(self._feed, self._firing, dt_s)
-        predict(*self._for_predict, self._shares, dt_s)
+            self._plant.linearise(self._firing, self._shares)
+        self._plant.advance(self._firing, dt_s)
+        self._follow(dt_s)
         self._time_s += dt_s
         self._analyzers.advance(dt_s, int(self._position))
 
     def _estimate(self) -> Estimate:
-        x, gases, rows = self._filter.x, self._analyzers, np.empty(self._report_shape)
-        hottest_c, sigma_k = report.summarise(*self._for_report, rows)
-        if not self._holds_activity:
-            misfit = _ACTIVITY_PER_MISFIT * math.hypot(x.item(HEATING), x.item(MIXING))
-            variance = max(self._filter.P.item(ACTIVITY, ACTIVITY), 0.0)
-            widest = max(variance, self._activity_before[1] ** 2)
-            self._activity = (
-                math.exp(x.item(ACTIVITY)),
-                math.sqrt(min(variance + misfit**2, widest)),
-            )
-        emitted_mg = gases.owed_mg.copy()
-        gases.owed_mg.fill(0.0)
-        return Estimate(
-            self.state.copy(),
-            rows[0],
-            rows[1],
-            rows[2],
-            x.item(OFFSET),
-            *self._activity,
-            self._innovations_k.copy(),
-            gases.expected_ppm.copy(),
-            gases.mg_s.copy(),
-            emitted_mg,
-            hottest_c,
-            sigma_k,
-            self._started,
-        )
+        self._summarise(float(self._activity_before[1]))
+        row, activity = self._report.tolist(), slice(report.FACTOR, report.HOTTEST_C)
+        if self._holds_activity:
+            row[activity] = self._activity
+        self._activity = row[report.FACTOR], row[report.FACTOR_SIGMA]
+        numbers = row[report.OFFSET_K : report.EMITTED]
+        return Estimate(self.state.copy(), row, self._parts, self._started, *numbers)
 
     def _try_start(self, dt_s: float, celsius: Floats) -> None:
         """Start anew whenever a sensor gives its first reading within the window."""

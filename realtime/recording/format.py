@@ -10,7 +10,7 @@ import json
 import struct
 from collections.abc import Sequence
 
-from dbc.frame import Frame
+from dbc.frame import Frame, frame_of
 from realtime.tick import Exchange, Notice, Packet, Sample
 
 _FRAME_HEAD = struct.Struct("<dBIBH")  # time, bus, id, flags, length
@@ -30,11 +30,11 @@ def pack_frames(frames: Sequence[Frame]) -> bytes:
 
 def unpack_frames(packed: bytes) -> list[Frame]:
     frames, at, end = [], 0, len(packed)
-    unpack, head, new = _FRAME_HEAD.unpack_from, _FRAME_HEAD.size, tuple.__new__
+    unpack, head = _FRAME_HEAD.unpack_from, _FRAME_HEAD.size
     while at < end:
         time_s, bus, can_id, flags, length = unpack(packed, at)
         at += head + length
-        frames.append(new(Frame, (time_s, bus, can_id, flags, packed[at - length : at])))
+        frames.append(frame_of((time_s, bus, can_id, flags, packed[at - length : at])))
     return frames
 
 

@@ -1,7 +1,9 @@
 """All analyzers together: their state as channels, and their gases for the observer."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
+
+import numpy as np
 
 from policy.model.gas import SPECIES
 from realtime.config.detectors import Detector, status_channels
@@ -26,38 +28,32 @@ class Gases:
         own_lines = {key: each for key, each in own_lines.items() if each.gas in SPECIES}
         self.observed_keys = [*SPECIES, *own_lines]
         self.observed = [_observed(settings, key, own_lines.get(key)) for key in self.observed_keys]
-        self._sources = [
-            (GAS_CHANNELS[key], settings.wet_factor(key), givers.get(GAS_CHANNELS[key]))
-            for key in self.observed_keys
-        ]
+        self.observed_channels = [GAS_CHANNELS[key] for key in self.observed_keys]
+        self._givers = [givers.get(channel) for channel in self.observed_channels]
+        self._wet_factors = [settings.wet_factor(key) for key in self.observed_keys]
+        self._states: object = None
+        self.values: dict[str, float] = {}  # of `channels`
+        self.to_wet = np.zeros(0)  # for each of `observed`; NaN while it is not of the exhaust
 
-    def wet_ppm(self, news: Mapping[str, float]) -> list[float]:
-        """For each of `observed`; NaN without a new reading of the exhaust."""
-        return [
-            math.nan
-            if giver and (giver.mode != AnalyzerMode.SAMPLE or giver.doubtful)
-            else news.get(channel, math.nan) * factor
-            for channel, factor, giver in self._sources
-        ]
-
-    def values(self, now_s: float) -> list[float]:
-        """Those of `channels`. The common mode waits for no analyzer that is optional and lost."""
-        counted = [a for a in self._switchable if a.settings.required or a.is_heard(now_s)]
+    def update(self, now_s: float) -> None:
+        """The common mode waits for no analyzer that is optional and lost."""
+        states = [(a.mode, a.doubtful, a.is_required or a.is_heard(now_s)) for a in self._all]
+        if states == self._states:
+            return
+        self._states = states
+        deaf = [a and (a.mode != AnalyzerMode.SAMPLE or a.doubtful) for a in self._givers]
+        self.to_wet = np.where(list(map(bool, deaf)), math.nan, self._wet_factors)
+        counted = [a for a in self._switchable if a.is_required or a.is_heard(now_s)]
         modes = {analyzer.mode for analyzer in counted or self._switchable}
         values = [
-            _number(modes.pop() if len(modes) == 1 else None),
-            _number(max([analyzer.doubtful for analyzer in self._all], default=None)),
+            modes.pop() if len(modes) == 1 else None,
+            max([analyzer.doubtful for analyzer in self._all], default=None),
+            *(state for analyzer in self._apart for state in (analyzer.mode, analyzer.doubtful)),
         ]
-        for analyzer in self._apart:
-            values += _number(analyzer.mode), _number(analyzer.doubtful)
-        return values
+        self.values = dict(zip(self.channels, np.array(values, float).tolist(), strict=True))
 
 
 def _observed(settings: Settings, key: str, own_line: Detector | None) -> GasChannel:
     given = settings.gas(key)
     gas, position = (own_line.gas, own_line.position) if own_line else (key, None)
     return GasChannel(gas, given.delay_s, given.lag_s, position)
-
-
-def _number(state: int | None) -> float:
-    return math.nan if state is None else float(state)

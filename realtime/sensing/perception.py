@@ -1,7 +1,9 @@
 """From frames and bytes to readings, and from those to the catalyst's estimated state."""
 
 import math
-from itertools import repeat
+from operator import add
+
+import numpy as np
 
 from policy.model.catalyst import SamplePosition
 from policy.model.engine_map import Exhaust
@@ -11,34 +13,30 @@ from realtime.config.settings import PERIOD_S, SetupError
 from realtime.config.setup import Setup
 from realtime.devices.hub import Devices
 from realtime.observer import UNKNOWN_ACTIVITY, Estimate, Observer, ObserverError
+from realtime.observer.report import EMITTED
 from realtime.sensing.calculated import CalculatedChannels
 from realtime.sensing.exhaust import air, measured, note_coolant
 from realtime.sensing.firing import Combustion, is_firing, is_in_overrun
 from realtime.sensing.gases import Gases
-from realtime.sensing.readings import read_all
+from realtime.sensing.panel import Panel
 from realtime.sensing.sampling import Sampling
 from realtime.sensing.thermocouples import Thermocouples
 from realtime.tick import Command, TickInput
 
 # The model's further states, as channels.
 _PARTS = {"wall_c": "wall_c", "stored_o2": "stored_o2", "coolant_c": "model_coolant_c"}
-_ESTIMATE_CHANNELS = (
-    "exhaust_offset_k",
-    "activity",
-    "activity_sigma",
-    "hottest_c",
-    "hottest_sigma_k",
-    "bsfc_g_kwh",
-    "model_exhaust_g_s",
-    *(f"engine_out_{gas}_mg_s" for gas in SPECIES),
-    *(f"tailpipe_{gas}_mg_s" for gas in SPECIES),
-    *(f"{gas}_mg" for gas in SPECIES),
-    "fuel_g",
-)
+_NUMBERS = ("exhaust_offset_k", "activity", "activity_sigma", "hottest_c", "hottest_sigma_k")
+_FED = ("bsfc_g_kwh", "model_exhaust_g_s", *(f"engine_out_{gas}_mg_s" for gas in SPECIES))
+_TAILPIPE = tuple(f"tailpipe_{gas}_mg_s" for gas in SPECIES)
+_TOTALS = (*(f"{gas}_mg" for gas in SPECIES), "fuel_g")
+_POSITIONS = tuple(SamplePosition)
 
 
 class Perception:
-    """`values` holds every channel by name: a reading that is not good is NaN there."""
+    """`values` holds every channel by name: a reading that is not good is NaN there, and `lost`.
+
+    `mapped` is what the map says of the warm engine at `point`, as of the last tick with fuel.
+    """
 
     def __init__(self, setup: Setup) -> None:
         self._setup, settings = setup, setup.settings
@@ -53,26 +51,34 @@ class Perception:
         note_coolant(self._observer, math.nan if setup.plan.soak_c is None else setup.plan.soak_c)
         states, names = self._observer.model.summary_names, self._observer.model.state_names
         self._part_rows = {own: names.index(name) for name, own in _PARTS.items() if name in names}
-        self._derived = [
+        estimated = [
             *states,
             *(f"{name[:-2]}_sigma_k" for name in states),
             *(f"open_loop_{name}" for name in states),
             *(f"{name}_innovation_k" for name in self.thermocouples),
-            *_ESTIMATE_CHANNELS,
-            *(f"expected_{key}_ppm" for key in self._gases.observed_keys),
-            *self._gases.channels,
         ]
+        expected = [f"expected_{key}_ppm" for key in self._gases.observed_keys]
+        # An estimate's row, but for the emitted masses at its end, and then what is known here.
+        self._derived = [*estimated, *expected, *_TAILPIPE, *_NUMBERS, *_TOTALS, *_FED]
         self.values: dict[str, float] = dict.fromkeys(self.readings, math.nan)
         self._healths = [f"{name}_health" for name in self.thermocouples]
-        self.add_channels([*self._derived, *self._healths, *self._part_rows, *settings.calculated])
+        self.add_channels([*estimated, *_NUMBERS, *_FED, *_TAILPIPE, *_TOTALS, *expected])
+        self.add_channels([*self._gases.channels, *self._healths, *self._part_rows])
+        self.add_channels([*settings.calculated])
+        self._panel = Panel(self.readings, [*self.thermocouples, *self._gases.observed_channels])
+        self._new_c, self._new_gases = np.split(self._panel.news, [len(self.thermocouples)])
+        self.lost = list(self.readings)
         self.calculated = CalculatedChannels(settings.calculated)
         self.units = {name: reading.unit for name, reading in self.readings.items()}
         self.units |= {name: each.unit for name, each in settings.calculated.items() if each.unit}
-        setup.engine_map.at(Point(0.0, 0.0, 0.0))  # builds its splines now, not in a tick
+        self.mapped = setup.engine_map.at(
+            Point(0.0, 0.0, 0.0)
+        )  # builds its splines now, not in a tick
         self.totals = [0.0] * 4  # the mg of each gas, and the g of fuel
         self.point = Point(0.0, 0.0, math.nan)
         self.fuel_on, self._commands_fuel = False, settings.takes != "spark"
-        self.mapped_fuel_g_s = 0.0
+        self.mapped_fuel_g_s, self._displacement_l = 0.0, settings.engine.displacement_l
+        self._commands_valve = "sample_position" in settings.outputs
         self.estimate: Estimate
         self._clock_s: float | None = None
         self._health: tuple[int, ...] = ()
@@ -97,29 +103,35 @@ class Perception:
         self.devices.receive(tick)
         for channel, time_s, value in tick.samples:
             self.readings[channel].update(value, time_s)
-        news = read_all(self.readings, now_s, self.values)
-        note_coolant(self._observer, self.values.get("coolant_c", math.nan))
+        values, observer, judged, sampling = (
+            self.values,
+            self._observer,
+            self.judged,
+            self._sampling,
+        )
+        self.lost = self._panel.read(now_s, values)
+        self._gases.update(now_s)
+        note_coolant(observer, values.get("coolant_c", math.nan))
         exhaust = self._exhaust(command)
-        observer, judged, sampling = self._observer, self.judged, self._sampling
-        self._combustion.update(exhaust.bsfc_g_kwh > 0, self.values.get("bmep_bar", math.nan))
+        self._combustion.update(exhaust.bsfc_g_kwh > 0, values.get("bmep_bar", math.nan))
         if exhaust.bsfc_g_kwh and not self._combustion.lit:
             exhaust = exhaust._replace(temperature_c=observer.ambient_c)
-        if judged.update(dt_s, [*map(news.get, self.thermocouples, repeat(math.nan))], exhaust):
+        if judged.update(dt_s, self._new_c, exhaust):
             observer.forget_thermocouples()
         if counting and not self._counting:
             sampling.begin_test()
             observer.begin_test()
         self._counting = counting
-        sampling.update(dt_s, exhaust, self._combustion.lit, self.values)
+        sampling.update(dt_s, exhaust, self._combustion.lit, values)
         if sampling.doubt:
             observer.hold_activity(deaf=sampling.misleads)
-        gas = self._gases.wet_ppm(news), self._position(command)
-        exhaust_c = self.values.get("exhaust_temp_c", math.nan)
+        gas = self._new_gases * self._gases.to_wet, self._position(command)
+        exhaust_c = values.get("exhaust_temp_c", math.nan)
         self.estimate = observer.step(dt_s, exhaust, judged.believed_c, *gas, exhaust_c)
         if counting:
             fuel_g = self._known("fuel_g_s", exhaust.fuel_g_s) * dt_s
-            added = zip(self.totals, (*self.estimate.emitted_mg.tolist(), fuel_g), strict=True)
-            self.totals = [max(total + more, 0.0) for total, more in added]
+            sums = map(add, self.totals, (*self.estimate.row[EMITTED:], fuel_g))
+            self.totals = [0.0 if total < 0 else total for total in sums]
         self._publish(exhaust)
         self.calculated.update(self.values)
 
@@ -136,15 +148,13 @@ class Perception:
         if spark != spark:
             spark = self._setup.envelope.spark_range(speed, load)[1]
         self.point = Point(speed, load, spark)
-        engine = self._setup.settings.engine
         commanded = command.fuel_on if command and self._commands_fuel else None
-        self.fuel_on = is_firing(self.values, speed, commanded, engine.displacement_l)
+        self.fuel_on = is_firing(self.values, speed, commanded, self._displacement_l)
         if self.fuel_on:
-            mapped = self._observer.model.engine_out(
-                self._setup.engine_map.at(self.point), self._observer.state
-            )
+            self.mapped = self._setup.engine_map.at(self.point)
+            mapped = self._observer.model.engine_out(self.mapped, self._observer.state)
             self.mapped_fuel_g_s = mapped.fuel_g_s
-            if not is_in_overrun(self.values, engine.displacement_l):
+            if not is_in_overrun(self.values, self._displacement_l):
                 return measured(self._setup, self.point, mapped, self.values)
         added_l_min = self._known("aux_air_l_min", command.aux_air_l_min if command else 0.0)
         return air(self._setup, speed, added_l_min, self._observer.ambient_c)
@@ -152,9 +162,9 @@ class Perception:
     def _position(self, command: Command | None) -> SamplePosition:
         if not self._gases.switched:
             return SamplePosition.TAILPIPE
-        switched = command and "sample_position" in self._setup.settings.outputs
-        assumed = command.sample_position if command and switched else SamplePosition.TAILPIPE
-        return SamplePosition(round(self._known("sample_position", assumed)))
+        commanded = command and self._commands_valve
+        assumed = command.sample_position if command and commanded else SamplePosition.TAILPIPE
+        return _POSITIONS[round(self._known("sample_position", assumed))]
 
     def _new_observer(self) -> Observer:
         setup = self._setup
@@ -173,22 +183,7 @@ class Perception:
             self.values.update(zip(self._healths, map(float, health), strict=True))
         for channel, row in self._part_rows.items():
             self.values[channel] = estimate.state.item(row)
-        derived = [
-            *estimate.summary.tolist(),
-            *estimate.sigma_k.tolist(),
-            *estimate.open_loop.tolist(),
-            *estimate.innovations_k.tolist(),
-            estimate.exhaust_offset_k,
-            estimate.activity,
-            estimate.activity_sigma,
-            estimate.hottest_c,
-            estimate.hottest_sigma_k,
-            exhaust.bsfc_g_kwh,
-            exhaust.flow_g_s,
-            *exhaust.mg_s,
-            *estimate.tailpipe_mg_s.tolist(),
-            *self.totals,
-            *estimate.expected_gas_ppm.tolist(),
-            *self._gases.values(self._clock_s or 0.0),
-        ]
+        derived = estimate.row[:EMITTED]
+        derived += *self.totals, exhaust.bsfc_g_kwh, exhaust.flow_g_s, *exhaust.mg_s
         self.values.update(zip(self._derived, derived, strict=True))
+        self.values.update(self._gases.values)

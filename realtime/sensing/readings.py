@@ -1,8 +1,13 @@
 """Each signal's latest value, with its age and quality."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Sequence
 from enum import Enum, IntEnum
+from typing import Any
+
+import numpy as np
+
+from policy.model.arrays import Floats2D
 
 
 class Quality(Enum):
@@ -26,77 +31,69 @@ class Health(IntEnum):
     IMPLAUSIBLE = 6
 
 
-_GOOD = Quality.GOOD  # looking up an enum's member costs as much as the rest of `quality`
 HEARD = (Quality.GOOD, Quality.OFF_SCALE)
+# The columns of a table of readings. A VALUE of NaN, once received, means that the sender had none.
+# OFF_SCALE is the value too, but is kept where that is beyond all sense.
+VALUE, OFF_SCALE, TIME_S, COUNT = range(4)
 
 
 class Reading:
-    """Ages come from the host's clock, since every CAN adapter has its own epoch."""
+    """Ages come from the host's clock, since every CAN adapter has its own epoch.
 
-    __slots__ = (
-        "count",
-        "off_scale",
-        "stale_s",
-        "status",
-        "status_ok",
-        "time_s",
-        "unit",
-        "unread",
-        "value",
-    )
+    Its numbers are a `row` of a `table` once it shares one, for compiled code to work on.
+    """
 
     def __init__(self, unit: str, stale_s: float) -> None:
         self.unit, self.stale_s = unit, stale_s
-        self.value = math.nan  # NaN once received means that the sender had no value
-        self.off_scale = math.nan  # the value too, but kept where that is beyond all sense
-        self.time_s = -math.inf
-        self.count = 0
-        self.unread = False
+        self.table: Floats2D | None = None
+        self.row = 0
+        self.cells: Any = [math.nan, math.nan, -math.inf, 0.0]
         self.status: Reading | None = None
         self.status_ok: tuple[int, ...] = ()
 
-    def update(self, value: float, time_s: float) -> None:
-        self.value = self.off_scale = value
-        self.time_s, self.unread = time_s, True
-        self.count += 1
+    @property
+    def value(self) -> float:
+        return float(self.cells[VALUE])
 
-    def update_off_scale(self, value: float, time_s: float) -> None:
-        """`value` is infinite where the sender says only which end of its range was passed."""
-        self.update(math.nan, time_s)
-        self.off_scale = value
+    @property
+    def time_s(self) -> float:
+        return float(self.cells[TIME_S])
+
+    @property
+    def count(self) -> int:
+        return int(self.cells[COUNT])
+
+    def update(self, value: float, time_s: float, off_scale: float | None = None) -> None:
+        """`off_scale` is infinite where the sender says only which end of its range was passed."""
+        cells = self.cells
+        cells[VALUE], cells[TIME_S] = value, time_s
+        cells[OFF_SCALE] = value if off_scale is None else off_scale
+        cells[COUNT] += 1
 
     def for_limits(self, now_s: float) -> float:
         """As a good reading's value, but one that is off its scale still breaches a limit."""
-        return self.off_scale if self.quality(now_s) in HEARD else math.nan
+        is_lost = now_s - self.cells[TIME_S] > self.stale_s
+        return math.nan if is_lost or self._is_flagged(now_s) else self.cells[OFF_SCALE]
 
     def quality(self, now_s: float) -> Quality:
-        if now_s - self.time_s > self.stale_s:
-            return Quality.STALE if self.count else Quality.MISSING
-        status = self.status
-        if status and (status.value not in self.status_ok or now_s - status.time_s > self.stale_s):
+        value, off_scale, time_s, count = self.cells
+        if now_s - time_s > self.stale_s:
+            return Quality.STALE if count else Quality.MISSING
+        if self._is_flagged(now_s):
             return Quality.FLAGGED
-        if self.value == self.value:
-            return _GOOD
-        return Quality.OFF_SCALE if self.off_scale == self.off_scale else Quality.INVALID
+        if value == value:
+            return Quality.GOOD
+        return Quality.OFF_SCALE if off_scale == off_scale else Quality.INVALID
+
+    def _is_flagged(self, now_s: float) -> bool:
+        if not (status := self.status):
+            return False
+        return status.value not in self.status_ok or now_s - status.time_s > self.stale_s
 
 
-def read_all(
-    readings: Mapping[str, Reading], now_s: float, values: dict[str, float]
-) -> dict[str, float]:
-    """Put each value into `values`, or NaN unless it is good. Returns those that were unread.
-
-    A tick has fifty readings, so `Reading.quality` is written out here.
-    """
-    news = {}
-    for name, reading in readings.items():
-        status, stale_s = reading.status, reading.stale_s
-        if now_s - reading.time_s > stale_s or (
-            status and (status.value not in reading.status_ok or now_s - status.time_s > stale_s)
-        ):
-            values[name] = math.nan
-        elif reading.unread:
-            values[name] = news[name] = reading.value
-        else:
-            values[name] = reading.value
-        reading.unread = False
-    return news
+def share_table(readings: Sequence[Reading]) -> Floats2D:
+    """A reading must share one with its status."""
+    table = np.array([list(each.cells) for each in readings], dtype=float).reshape(-1, COUNT + 1)
+    for row, reading in enumerate(readings):
+        reading.table, reading.row, reading.cells = table, row, table[row].data
+    return table

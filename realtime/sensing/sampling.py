@@ -16,10 +16,8 @@ _EARLY_S, _LATE_S = 0.6, 1.3  # a slow analyzer repeats a reading for a second
 _AT_ONCE_S = 0.25
 _LINES_CLEAR_S = 30.0
 _NOT_SAMPLING = frozenset(AnalyzerMode) - {AnalyzerMode.SAMPLE}
-_LEAST_CARBON, _DILUTED_S = (
-    0.82,
-    1.0,
-)  # of the fuel's: the meters and a lean mixture explain the rest
+_LEAST_CARBON = 0.82  # of the fuel's: the meters and a lean mixture explain the rest
+_DILUTED_S = 1.0
 
 
 class Sampling:
@@ -34,11 +32,15 @@ class Sampling:
         self._carbon_at = cache(lambda excess_air: moles / fuel.exhaust_per_fuel(excess_air))
         self._pollutants = [each for each in detectors.values() if each.gas in SPECIES]
         self._wet = {each.channel: settings.wet_factor(key) for key, each in detectors.items()}
-        self._ranges = [(each.channel, each.given.range or math.inf) for each in self._pollutants]
+        self._ranges = [(d.channel, d.given.range) for d in self._pollutants if d.given.range]
         lines = {each.position: each for each in detectors.values() if each.gas == "co2"}
         burnable = [each for each in self._pollutants if each.gas != "nox"]
         self._carbon = [
-            (co2, [each.channel for each in burnable if each.position == position])
+            (
+                co2.channel,
+                co2.given.delay_s + 4 * co2.given.lag_s,
+                [each.channel for each in burnable if each.position == position],
+            )
             for position, co2 in lines.items()
         ]
         self._untimed = {
@@ -73,8 +75,10 @@ class Sampling:
             ]
         cause = self._dilution(dt_s, exhaust, values) or next(iter(self._untimed.values()), "")
         self.misleads |= bool(cause)
-        over_range = any(values[channel] >= top for channel, top in self._ranges)
-        if not cause and (values["analyzer_doubtful"] == 1 or (over_range and sampling)):
+        is_doubtful = values["analyzer_doubtful"] == 1
+        for channel, top in self._ranges if sampling else ():
+            is_doubtful |= values[channel] >= top
+        if is_doubtful and not cause:
             cause = "an analyzer reports a fault, or a reading is over its range"
         if cause and not self.doubt:
             self.doubt = f"The catalyst's activity is not learnt from this test: {cause}."
@@ -99,11 +103,11 @@ class Sampling:
 
     def _dilution(self, dt_s: float, exhaust: Exhaust, values: Mapping[str, float]) -> str:
         """All of the fuel's carbon is in the exhaust, whatever the catalyst does to it."""
-        for detector, unburnt in self._carbon:
-            if self._sampled_s < detector.given.delay_s + 4 * detector.given.lag_s:
+        for co2, settled_s, unburnt in self._carbon:
+            if self._sampled_s < settled_s:
                 continue
             fuels = self._carbon_at(round(exhaust.excess_air or 1.0, 2))
-            found = 1e-2 * values[detector.channel] * self._wet[detector.channel]
+            found = 1e-2 * values[co2] * self._wet[co2]
             if found < _LEAST_CARBON * fuels:
                 found += 1e-6 * sum(values[channel] * self._wet[channel] for channel in unburnt)
             if found < _LEAST_CARBON * fuels:

@@ -26,12 +26,11 @@ class AkLine:
     def receive(self, data: bytes, time_s: float) -> None:
         if self.silent:
             return
-        received, end = self._unfinished + data, 0
-        for telegram in _TELEGRAM.finditer(received):
-            end = telegram.end()
+        received = self._unfinished + data
+        for telegram in _TELEGRAM.findall(received):
             if len(self._replies) < _MOST_WAITING:
-                self._answer(telegram[1].decode("ascii", "replace"), time_s)
-        self._unfinished = received[end:][-_LONGEST_TELEGRAM:]
+                self._answer(telegram.decode("ascii", "replace"), time_s)
+        self._unfinished = received.rpartition(_ETX)[2][-_LONGEST_TELEGRAM:]
 
     def take(self, time_s: float) -> bytes:
         due = b""
@@ -46,7 +45,6 @@ class AkLine:
         self._replies.append((begins_s + takes_s, self._garbled(reply) if self.garbling else reply))
 
     def _garbled(self, reply: bytes) -> bytes:
-        """AK has no checksum, so one changed digit cannot be noticed. These can."""
         cut = int(self._rng.integers(1, len(reply) - 1))
         match self._rng.integers(4):
             case 0:

@@ -16,7 +16,7 @@ It refuses with OF (not in remote), BS (busy), NA (no such channel), SE (syntax)
 import math
 import re
 from collections.abc import Sequence
-from functools import cache
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -28,6 +28,7 @@ IDENTITY = "LIGHTOFF_SIMULATED_ANALYZER"
 SLOW_S = 5.0  # how long a linearisation keeps the analyzer busy, and a reset its reply waiting
 
 _CHANNELS = 4
+_ALL = list(range(_CHANNELS))
 _SAMPLING = ["SMGA"] * _CHANNELS
 _RANGE_SHARES = {"M1": 0.05, "M2": 0.2, "M3": 0.5, "M4": 1.0}
 _DECIMALS = (1, 3, 2, 2)
@@ -50,7 +51,7 @@ class Analyzer:
     def __init__(self, settings: AnalyzerSettings, rng: np.random.Generator) -> None:
         self._settings = settings
         self.detectors = Detectors(settings, rng)
-        self._errors: tuple[int, ...] = ()
+        self._errors: list[int] = []
         self._status = 0
         self._locked = False
         self.arrange(0, [Column(channel) for channel in range(_CHANNELS)])
@@ -58,7 +59,7 @@ class Analyzer:
 
     def arrange(self, address: int, columns: Sequence[Column | None]) -> None:
         """As another model: K`address` means all of these, and None is a value that is no gas."""
-        self._address, self._columns = address, columns
+        self._address, self._spelling = address, [*map(_spelling, columns)]
         self._fitted = {column.channel for column in columns if column}
 
     def lock_local(self, locked: bool) -> None:
@@ -71,6 +72,7 @@ class Analyzer:
         self.remote = False
         self.modes = ["STBY"] * _CHANNELS
         self._ranges, self._autorange = ["M4"] * _CHANNELS, [False] * _CHANNELS
+        self._full_scales: list[float] = list(self._settings.ranges)
         self._busy_until_s = 0.0
 
     def advance(self, until_s: float, sample: Sequence[float]) -> None:
@@ -82,20 +84,18 @@ class Analyzer:
 
     def answer(self, request: str, time_s: float) -> tuple[str, float]:
         """The reply between its second byte and ETX, and how long it takes to come."""
-        code, *fields = request.split() or [""]
+        code, number, fields = _parsed(request)
         if code not in _READS and code not in _CONTROLS:
             return f"???? {self._status}", self._settings.reply_s
-        data = self._execute(code, fields, time_s)
+        data = "SE" if number is None else self._execute(code, number, fields, time_s)
         slow = code == "SRES" and not data
         return f"{code} {self._status} {data}".rstrip(), SLOW_S if slow else self._settings.reply_s
 
-    def _execute(self, code: str, fields: list[str], time_s: float) -> str:
-        if not fields or not (addressed := _CHANNEL.fullmatch(fields[0])):
-            return "SE"
-        number = 0 if int(addressed[1]) == self._address else int(addressed[1])
+    def _execute(self, code: str, number: int, fields: list[str], time_s: float) -> str:
+        number = 0 if number == self._address else number
         if number > _CHANNELS:
             return f"{number} NA"
-        channels = [number - 1] if number else list(range(_CHANNELS))
+        channels = [number - 1] if number else _ALL
         if code in _READS:
             return self._read(code, channels, time_s)
         if self._locked or (not self.remote and code not in ("SREM", "SMAN")):
@@ -107,10 +107,9 @@ class Analyzer:
     def _read(self, code: str, channels: list[int], time_s: float) -> str:
         match code:
             case "AKON":
-                columns = self._columns if len(channels) > 1 else [Column(channels[0])]
-                values = self._concentrations(time_s)
-                spelt = [_spelt(each, *values[each.channel]) if each else "0.0" for each in columns]
-                return " ".join(spelt)
+                values, marks = self._concentrations(time_s)
+                spelt = self._spelling if len(channels) > 1 else [_spelling(Column(channels[0]))]
+                return " ".join([marks[n] + form % (values[n] * scale) for n, scale, form in spelt])
             case "ASTZ":
                 mode = "SLIN" if time_s < self._busy_until_s else self.modes[channels[0]]
                 return f"{'SREM' if self.remote else 'SMAN'} {mode}"
@@ -140,33 +139,39 @@ class Analyzer:
                 self.modes[channel] = code
             elif code in ("SEMB", "SARE", "SARA"):
                 self._autorange[channel] = code == "SARE"
-                self._ranges[channel] = data[0] if data else self._ranges[channel]
+                self._set_range(channel, data[0] if data else self._ranges[channel])
         return ""
 
-    def _concentrations(self, time_s: float) -> list[tuple[float, bool]]:
-        """A channel beyond its range reads as doubtful, and is the error of its number."""
-        values, errors = [], []
-        for channel, value in enumerate(self.detectors.read(time_s)):
-            widest = self._settings.ranges[channel]
+    def _set_range(self, channel: int, name: str) -> None:
+        self._ranges[channel] = name
+        self._full_scales[channel] = self._settings.ranges[channel] * _RANGE_SHARES[name]
+
+    def _concentrations(self, time_s: float) -> tuple[list[float], list[str]]:
+        """A channel beyond its range is marked as doubtful, and is the error of its number."""
+        values, marks, errors = self.detectors.read(time_s), [""] * (_CHANNELS + 1), []
+        for channel, value in enumerate(values):
             if self._autorange[channel]:
+                widest = self._settings.ranges[channel]
                 fitting = (name for name, share in _RANGE_SHARES.items() if value < share * widest)
-                self._ranges[channel] = next(fitting, "M4")
-            full_scale = widest * _RANGE_SHARES[self._ranges[channel]]
-            if value <= full_scale:
-                values.append((value, False))
-                continue
-            if channel in self._fitted:
-                errors.append(channel + 1)
-            values.append((min(value, 1.05 * full_scale), True))
-        if tuple(errors) != self._errors:
-            self._errors, self._status = tuple(errors), self._status % 9 + 1 if errors else 0
-        return values
+                self._set_range(channel, next(fitting, "M4"))
+            if value > self._full_scales[channel]:
+                values[channel], marks[channel] = min(value, 1.05 * self._full_scales[channel]), "#"
+                errors += [channel + 1] * (channel in self._fitted)
+        if errors != self._errors:
+            self._errors, self._status = errors, self._status % 9 + 1 if errors else 0
+        return [*values, 0.0], marks
 
 
-def _spelt(column: Column, value: float, is_doubtful: bool) -> str:
-    return "#" * is_doubtful + _format(column) % (value * column.scale)
+@lru_cache(64)
+def _parsed(request: str) -> tuple[str, int | None, list[str]]:
+    """Its code, the number of its channel, and all fields after the code."""
+    code, *fields = request.split() or [""]
+    addressed = _CHANNEL.fullmatch(fields[0]) if fields else None
+    return code, int(addressed[1]) if addressed else None, fields
 
 
-@cache
-def _format(column: Column) -> str:
-    return f"%.{max(_DECIMALS[column.channel] - round(math.log10(column.scale)), 0)}f"
+def _spelling(column: Column | None) -> tuple[int, float, str]:
+    """The channel, the scale and the format. What is no gas is the zero behind the channels."""
+    if not column:
+        return _CHANNELS, 1.0, "%.1f"
+    return *column, f"%.{max(_DECIMALS[column.channel] - round(math.log10(column.scale)), 0)}f"

@@ -3,13 +3,7 @@
 import math
 
 from dbc.frame import Frame
-from sim_stubs.devices.protected import (
-    CommandReceiver,
-    StatusSender,
-    signed,
-    signed_word,
-    unsigned_word,
-)
+from sim_stubs.devices.protected import SIGNED, UNSIGNED, CommandReceiver, StatusSender, signed
 from sim_stubs.devices.transducers import Signal, TorqueMeter
 from sim_stubs.physics.engine import Engine
 from sim_stubs.physics.lag import lag_share
@@ -29,7 +23,7 @@ class Dynamometer:
         self._shaft, self._settings = shaft, settings
         self._nm_per_bar, self._limit_nm = sizes.nm_per_bar, sizes.dyno_limit_nm
         self._commands = CommandReceiver(settings.timeout_s(settings.dyno_watchdog_s))
-        self._status = StatusSender(STATUS_ID)
+        self._status = StatusSender(STATUS_ID, UNSIGNED, SIGNED)
         self._load_controller = LoadController(settings)
         self._meter = TorqueMeter(shaft, settings, sizes.nm_per_bar)
         self.speed, self.torque = Signal(), Signal()
@@ -105,6 +99,6 @@ class Dynamometer:
         return self._status.frame(
             now_s,
             self.enabled | self.watchdog << 1,
-            unsigned_word(self.speed.shown(speed_rpm) / _RPM_PER_BIT),
-            signed_word(self.torque.shown(torque_nm) / _NM_PER_BIT),
+            self.speed.shown(speed_rpm) / _RPM_PER_BIT,
+            self.torque.shown(torque_nm) / _NM_PER_BIT,
         )

@@ -5,13 +5,7 @@ from collections.abc import Sequence
 from dbc.frame import Frame
 from policy.model.engine_map import Exhaust
 from policy.model.envelope import Envelope
-from sim_stubs.devices.protected import (
-    CommandReceiver,
-    StatusSender,
-    signed,
-    signed_word,
-    unsigned_word,
-)
+from sim_stubs.devices.protected import SIGNED, CommandReceiver, StatusSender, signed
 from sim_stubs.devices.transducers import Signal
 from sim_stubs.devices.xcp import XcpSlave
 from sim_stubs.physics.engine import Engine
@@ -30,7 +24,7 @@ class Ecu:
     def __init__(self, envelope: Envelope, exhaust_c: float, settings: CellSettings) -> None:
         self._envelope, self._settings = envelope, settings
         self._commands = CommandReceiver(settings.timeout_s(settings.ecu_watchdog_s))
-        self._status, self._sensors = StatusSender(STATUS_ID), StatusSender(SENSORS_ID)
+        self._status, self._sensors = StatusSender(STATUS_ID, SIGNED), StatusSender(SENSORS_ID)
         self._speed = StatusSender(SPEED_ID)
         self._commanded_spark_deg: float | None = None
         self._exhaust_sensor_c, self._oil_bar = exhaust_c, 0.0
@@ -99,22 +93,16 @@ class Ecu:
         settings, overridden = self._settings, self.spark_override_deg is not None
         fuel_g_s = engine.fuel_g_s * (1 + settings.flow_noise * noise[0])
         exhaust_g_s = engine.exhaust.flow_g_s * (1 + settings.flow_noise * noise[1])
-        status = self._status.frame(
-            now_s,
-            engine.injecting | overridden << 1 | self.watchdog << 2,
-            signed_word(self.spark_deg / _DEG_PER_BIT),
-            unsigned_word(1000 * self.fuel_flow.shown(fuel_g_s)),
-            unsigned_word(100 * exhaust_g_s),
-        )
+        flags = engine.injecting | overridden << 1 | self.watchdog << 2
+        flows = 1000 * self.fuel_flow.shown(fuel_g_s), 100 * exhaust_g_s
         exhaust_c = self._exhaust_sensor_c + settings.exhaust_sensor_noise_k * noise[2]
-        sensors = self._sensors.frame(
-            now_s,
-            0,
-            unsigned_word(10 * (min(exhaust_c, 1400.0) + 100)),
-            unsigned_word(10 * (engine.warmth.coolant_c + 0.1 * noise[3] + 100)),
-            unsigned_word(100 * self._oil_bar * (1 + 0.005 * noise[4])),
+        sensors = (
+            10 * (min(exhaust_c, 1400.0) + 100),
+            10 * (engine.warmth.coolant_c + 0.1 * noise[3] + 100),
+            100 * self._oil_bar * (1 + 0.005 * noise[4]),
         )
-        return [status, sensors]
+        status = self._status.frame(now_s, flags, self.spark_deg / _DEG_PER_BIT, *flows)
+        return [status, self._sensors.frame(now_s, 0, *sensors)]
 
     def speed(self, now_s: float, speed_rpm: float, noise: Sequence[float]) -> list[Frame]:
         """`noise` is as for `status`, with three more."""
@@ -122,5 +110,4 @@ class Ecu:
             return []
         speed_rpm += (speed_rpm > 0) * self._settings.speed_noise_rpm * noise[7]
         excess_air = 1 / max(self._fuel_per_air, 1 / _LAMBDA_OF_AIR) + _LAMBDA_NOISE * noise[3]
-        words = unsigned_word(speed_rpm / _RPM_PER_BIT), unsigned_word(1000 * excess_air)
-        return [self._speed.frame(now_s, 0, *words)]
+        return [self._speed.frame(now_s, 0, speed_rpm / _RPM_PER_BIT, 1000 * excess_air)]

@@ -2,7 +2,7 @@
 
 from dbc.frame import Frame
 from policy.model.catalyst import SamplePosition
-from sim_stubs.devices.protected import CommandReceiver, StatusSender, unsigned_word
+from sim_stubs.devices.protected import CommandReceiver, StatusSender
 from sim_stubs.physics.lag import lagged
 from sim_stubs.settings import CellSettings
 
@@ -37,4 +37,4 @@ class GasPanel:
             self.air_l_min = 0.0
 
     def status(self, now_s: float) -> Frame:
-        return self._status.frame(now_s, self.position, unsigned_word(self.air_l_min))
+        return self._status.frame(now_s, self.position, self.air_l_min)

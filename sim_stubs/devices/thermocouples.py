@@ -1,12 +1,13 @@
 """The thermocouple modules: four inputs to a frame, each 14 bits of 0.1 K and a 2-bit status."""
 
 import math
+import struct
 from collections.abc import Iterator, Sequence
 
 import numpy as np
 from numpy.typing import NDArray
 
-from dbc.frame import Frame
+from dbc.frame import Frame, frame_of
 from policy.model.arrays import Floats, Integers
 from policy.model.jit import in_place_with_nan
 from sim_stubs.settings import CellSettings
@@ -26,7 +27,7 @@ _FLOATING_C = 1115.0
 
 
 class ThermocoupleModules:
-    """Temperatures come in the order of `inputs`. A frame's other inputs are open."""
+    """`celsius` is kept up to date, in the order of `inputs`. A frame's other inputs are open."""
 
     def __init__(
         self,
@@ -38,23 +39,24 @@ class ThermocoupleModules:
         self._inputs, self._rng = list(inputs), rng
         lag_draws, offset_draws = rng.uniform(-1, 1, (2, len(inputs)))
         lags_s = settings.thermocouple_lag_s * (1 + settings.thermocouple_lag_spread * lag_draws)
-        self._lags_s = np.maximum(lags_s, 1e-9)
         offsets_k = settings.thermocouple_offset_spread_k * offset_draws
         self._errors_k = _errors_k(offsets_k, settings.thermocouple_noise_k, rng)
-        self._junction_c, self._place_c, self._read_c = celsius.copy(), celsius, celsius + offsets_k
-        self._modules = sorted({number // _PER_FRAME for number in inputs})
-        self.has_spares = FIRST_ID + self._modules[-1] in SPARE_IDS
-        self._words = np.full((self._modules[-1] + 1) * _PER_FRAME, _OPEN, "<u2")
-        self._for_encode = np.array(inputs), self._words
-        self._period_s, self._repeats = (
-            settings.thermocouple_period_s,
-            settings.thermocouples_repeat,
+        self._junction_c, self._read_c = celsius.copy(), celsius + offsets_k
+        self.advance = _follow.bound(
+            self._junction_c, celsius.copy(), celsius, np.maximum(lags_s, 1e-9)
         )
-        self._read_s, self._data = -math.inf, b""
+        modules = sorted({number // _PER_FRAME for number in inputs})
+        self._ids = [FIRST_ID + module for module in modules]
+        self.has_spares = self._ids[-1] in SPARE_IDS
+        self._words = np.full(len(modules) * _PER_FRAME, _OPEN, np.uint16)
+        self._slots = [modules.index(n // _PER_FRAME) * _PER_FRAME + n % _PER_FRAME for n in inputs]
+        self._encode = _encode.bound(self._read_c, np.array(self._slots), self._words)
+        self._split = struct.Struct("8s" * len(modules)).unpack
+        self._period_s = settings.thermocouple_period_s
+        self._repeats = settings.thermocouples_repeat
+        self._read_s = -math.inf
         self._faults: list[tuple[str, int, float]] = []
         self._stuck_c: dict[int, float] = {}
-        _follow(celsius.copy(), celsius, celsius, self._lags_s, _TICK_S)  # compiles, if it has to
-        _encode(self._read_c, *self._for_encode)
 
     def inject(self, fault: str, at_input: int, now_s: float) -> None:
         index = self._inputs.index(at_input)
@@ -65,27 +67,22 @@ class ThermocoupleModules:
         mended = fault, self._inputs.index(at_input)
         self._faults = [each for each in self._faults if each[:2] != mended]
 
-    def advance(self, duration_s: float, celsius: Floats) -> None:
-        _follow(self._junction_c, self._place_c, celsius, self._lags_s, float(duration_s))
-        self._place_c = celsius
-
     def frames(self, now_s: float) -> list[Frame]:
         if self._period_s <= _TICK_S or now_s - self._read_s > self._period_s - _TICK_S / 2:
-            self._read_s, self._data = now_s, self._read(now_s)
+            self._read(now_s)
         elif not self._repeats:
             return []
-        data = self._data
-        return [Frame(now_s, 0, FIRST_ID + n, 0, data[8 * n : 8 * n + 8]) for n in self._modules]
+        payloads = zip(self._ids, self._split(self._words.tobytes()), strict=True)
+        return [frame_of((now_s, 0, can_id, 0, data)) for can_id, data in payloads]
 
-    def _read(self, now_s: float) -> bytes:
-        self._read_c = read_c = self._junction_c + next(self._errors_k)
+    def _read(self, now_s: float) -> None:
+        self._read_s, read_c = now_s, np.add(self._junction_c, next(self._errors_k), self._read_c)
         for name, index, since_s in self._faults:
             read_c[index] = self._falsified_c(name, index, read_c[index], now_s - since_s)
-        _encode(read_c, *self._for_encode)
+        self._encode()
         for name, index, _ in self._faults:
             if name == "thermocouple-open":
-                self._words[self._inputs[index]] = _OPEN
-        return self._words.tobytes()
+                self._words[self._slots[index]] = _OPEN
 
     def _falsified_c(self, fault: str, index: int, celsius: float, elapsed_s: float) -> float:
         match fault:
@@ -111,10 +108,11 @@ def _follow(junction_c: Floats, from_c: Floats, to_c: Floats, lags_s: Floats, dt
     for n in range(len(junction_c)):
         trailing_k, left = (to_c[n] - from_c[n]) * lags_s[n] / dt_s, math.exp(-dt_s / lags_s[n])
         junction_c[n] = to_c[n] - trailing_k + (junction_c[n] - from_c[n] + trailing_k) * left
+        from_c[n] = to_c[n]
 
 
 @in_place_with_nan
-def _encode(read_c: Floats, inputs: Integers, words: NDArray[np.uint16]) -> None:
+def _encode(read_c: Floats, slots: Integers, words: NDArray[np.uint16]) -> None:
     for n in range(len(read_c)):
         word = int(min(10 * read_c[n] + 1000.5, _FULL_SCALE)) if read_c[n] > _LEAST_C else 0
-        words[inputs[n]] = word | _OUT_OF_RANGE * (read_c[n] > _TYPE_K_MOST_C)
+        words[slots[n]] = word | _OUT_OF_RANGE * (read_c[n] > _TYPE_K_MOST_C)

@@ -1,15 +1,16 @@
 """The true catalyst: finer than the controller's model, and with other parameters."""
 
 from collections.abc import Sequence
-from functools import lru_cache
 from typing import TypeVar
 
 import numpy as np
 
 from policy.model import kernel
-from policy.model.arrays import Floats
-from policy.model.catalyst import STATE_NAMES, CatalystModel, SamplePosition, mass_flow_mg_s
+from policy.model.arrays import Floats, Floats2D, Floats3D, Integers
+from policy.model.catalyst import STATE_NAMES, CatalystModel, SamplePosition
 from policy.model.engine_map import EngineMap, Exhaust
+from policy.model.gas import MG_PER_G_OF_PURE_GAS, SPECIES
+from policy.model.jit import in_place_with_nan
 from policy.model.parameters import Catalyst, Frozen, Oxygen
 from policy.model.thermocouples import PLANE_SENSORS, Place, paper_places, states_of_planes
 from policy.model.tips import Tips
@@ -18,7 +19,7 @@ from sim_stubs.physics.oxygen import Store
 from sim_stubs.physics.walls import Walls
 from sim_stubs.settings import CellSettings
 
-_MG_PER_G_PPM = mass_flow_mg_s(1.0, (1.0, 1.0, 1.0))
+_TAILPIPE = SamplePosition.TAILPIPE
 _MELTING_C = 1400.0
 _DEW_POINT_C = 53.0  # of stoichiometric petrol exhaust
 _EVAPORATION_J_G = 2375.0
@@ -56,7 +57,7 @@ def varied_catalyst(given: Catalyst, settings: CellSettings, rng: np.random.Gene
 
 
 class TrueCatalyst:
-    """`celsius` holds the lag-free temperature at each of `places`."""
+    """`celsius` holds the lag-free temperature at each of `places`. Each step overwrites it."""
 
     def __init__(
         self,
@@ -76,11 +77,9 @@ class TrueCatalyst:
             for own, other in zip(self.parameters.monoliths, matched.monoliths, strict=True)
         ]
         self._model = CatalystModel(self.parameters)
-        paper, self._count = paper_places(given), len(places)
+        paper = paper_places(given)
         planes = [paper[best] for plane in PLANE_SENSORS for best, *_ in plane if best in paper]
-        self._state_names = STATE_NAMES[: 2 + 2 * len(given.monoliths)]
         self._tips = Tips(self._model, [*places, *planes])
-        self._shares_at = lru_cache(1)(self._tips.delta_shares)
         self._is_centre = np.zeros(self.parameters.state_count, bool)
         for rows in self._model.centre_rows:
             self._is_centre[rows] = True
@@ -107,11 +106,26 @@ class TrueCatalyst:
         soaked_k = (water_g + settings.water_g) * _EVAPORATION_J_G / capacity_j_k
         self._soaked_k = self._is_centre * soaked_k if soaked_k else None
         self._water_k = self._is_centre * (self.state < _DEW_POINT_C) * soaked_k
-        self.emitted_mg = np.zeros(3)
-        self._tailpipe_ppm = np.zeros(3)
+        self._bind_kernels(len(places), STATE_NAMES[: 2 + 2 * len(given.monoliths)])
+        self._profile_time = 0.0
         self._take(Exhaust.air(0.0, given.ambient_c))
-        self._measure()
-        self._compile()
+        self._measure(0.0)
+
+    def _bind_kernels(self, count: int, state_names: Sequence[str]) -> None:
+        model, tips, state = self._model, self._tips, self.state
+        self._feed, self._tailpipe = model.feed(Exhaust.air(0.0, 0.0)), np.zeros((3, 1))
+        gas = np.zeros((len(model.bounds), *self._feed.shape))
+        work = np.zeros((3 * len(state) + kernel.SCRATCH_ROWS, 1))
+        self._integrate = kernel.integrate.bound(*model.tables, state[:, None], self._feed)
+        self._results = self._tailpipe, gas, np.zeros((0, 3, 1)), work
+        self._shares, celsius = np.zeros((2, len(tips.weights)))
+        self.celsius, planes = celsius[:count], np.eye(12, len(celsius), count)
+        of_tips = np.array(states_of_planes([*planes[0::2]], [*planes[1::2]]))[: len(state_names)]
+        self.truth_names = [*state_names, *(f"{gas}_mg" for gas in SPECIES), "hottest_c"]
+        self.truth = np.zeros(len(self.truth_names))  # of which the masses are totals so far
+        places = tips.weights, tips.delta_rows, self._shares, celsius
+        bricks = state, model.bounds, gas, self._tailpipe
+        self._take_stock = _take_stock.bound(*bricks, *places, of_tips, self.truth)
 
     def advance(self, exhaust: Exhaust, duration_s: float) -> None:
         if self.walls.sections:
@@ -123,39 +137,26 @@ class TrueCatalyst:
             exhaust = exhaust._replace(excess_air=seen) if exhaust.bsfc_g_kwh else exhaust
         if exhaust != self._exhaust:
             self._take(exhaust)
-        before = self.state
-        self.state, emitted_mg = self._model.advance(before, self._feed, duration_s)
+        before = self.state if self._soaked_k is None else self.state.copy()
+        steps = self._model.steps_for(duration_s, exhaust.flow_g_s)
+        self._integrate(duration_s, steps, *self._results)
         if self._soaked_k is not None:
             self._move_water(before, self._soaked_k)
         if exhaust.thc_ppm > _RAW_FUEL_PPM:
             np.clip(self.state, -_MELTING_C, _MELTING_C, out=self.state)
-        self.emitted_mg += emitted_mg
-        self._tailpipe_ppm = emitted_mg / (_MG_PER_G_PPM * (exhaust.flow_g_s * duration_s or 1.0))
-        self._measure()
+        self._measure(exhaust.flow_g_s * duration_s)
 
     def heat(self, rise_k: float) -> None:
         """Warm the whole brick, as fuel burning inside it does."""
         room_k = max(_MELTING_C - float(self.state.max()), 0.0)
-        self.state = self.state + min(rise_k, room_k) * self._is_centre
+        self.state += min(rise_k, room_k) * self._is_centre
 
-    def sample_ppm(self, position: SamplePosition) -> Floats:
+    def sample_ppm(self, position: SamplePosition) -> list[float]:
         """Wet CO, NOx and THC during the last step."""
-        if position == SamplePosition.TAILPIPE:
-            return self._tailpipe_ppm
-        return self._model.sample_ppm(self.state, self._feed, position)
-
-    def six_states(self) -> dict[str, float]:
-        """By name. Without a second monolith there are four."""
-        celsius = self._planes_c.tolist() + [np.nan] * 6
-        states = states_of_planes(celsius[0:12:2], celsius[1:12:2])
-        return dict(zip(self._state_names, states, strict=False))
-
-    def hottest_c(self) -> float:
-        """Anywhere in the brick, which need not be at a sensor."""
-        state: list[float] = self.state.tolist()
-        return max(
-            max(state[rows]) + max(state[rows.stop], 0.0) for rows in self._model.centre_rows
-        )
+        if position == _TAILPIPE:
+            (co,), (nox,), (thc,) = self._tailpipe.tolist()
+            return [1e6 * co, 1e6 * nox, 1e6 * thc]
+        return list(self._model.sample_ppm(self.state, self._feed, position).tolist())
 
     def _move_water(self, before: Floats, soaked_k: Floats) -> None:
         """It hastens a slice to the dew point, and holds it there until all has evaporated."""
@@ -170,14 +171,45 @@ class TrueCatalyst:
             self._water_k += given_k
 
     def _take(self, exhaust: Exhaust) -> None:
-        self._exhaust, self._feed = exhaust, self._model.feed(exhaust)
-        self._delta_shares = self._shares_at(exhaust.profile_time)
+        self._exhaust, self._feed[:] = exhaust, self._model.feed(exhaust)
+        if exhaust.profile_time != self._profile_time:
+            self._profile_time = exhaust.profile_time
+            self._shares[:] = self._tips.delta_shares(exhaust.profile_time)
 
-    def _measure(self) -> None:
-        celsius = self._tips.celsius(self.state, self._feed, self._delta_shares)
-        self.celsius, self._planes_c = celsius[: self._count], celsius[self._count :]
+    def _measure(self, exhaust_g: float) -> None:
+        if self._tips.in_gas:
+            self._integrate(0.0, 0, *self._results)
+        self._take_stock(exhaust_g)
 
-    def _compile(self) -> None:
-        self._model.advance(self.state, self._feed, 0.1)
-        for position in SamplePosition:
-            self._model.sample_ppm(self.state, self._feed, position)
+
+@in_place_with_nan
+def _take_stock(
+    state: Floats,
+    bounds: Integers,
+    gas: Floats3D,
+    tailpipe: Floats2D,
+    weights: Floats2D,
+    delta_rows: Integers,
+    delta_shares: Floats,
+    celsius: Floats,
+    of_tips: Floats2D,
+    truth: Floats,
+    exhaust_g: float,
+) -> None:
+    """The temperatures at the `Tips`, and the truth. The hottest place need not have a sensor."""
+    for n in range(len(celsius)):
+        celsius[n] = delta_shares[n] * state[delta_rows[n]]
+        for row in range(len(state)):
+            celsius[n] += weights[n, row] * state[row]
+        for k in range(len(gas)):
+            celsius[n] += weights[n, len(state) + k] * gas[k, kernel.GAS_C, 0]
+    for row in range(len(of_tips)):
+        truth[row] = 0.0
+        for n in range(len(celsius)):
+            truth[row] += of_tips[row, n] * celsius[n]
+    for s in range(3):
+        truth[len(of_tips) + s] += tailpipe[s, 0] * MG_PER_G_OF_PURE_GAS[s] * exhaust_g
+    truth[-1] = -np.inf
+    for k in range(len(bounds) - 1):
+        for row in range(bounds[k] + k, bounds[k + 1] + k):
+            truth[-1] = max(truth[-1], state[row] + max(state[bounds[k + 1] + k], 0.0))

@@ -1,7 +1,8 @@
 import math
 from itertools import product
 
-from realtime.sensing.readings import Quality, Reading, read_all
+from realtime.sensing.panel import Panel
+from realtime.sensing.readings import Quality, Reading
 
 
 def test_a_tick_takes_the_good_readings_and_each_as_news_only_once():
@@ -11,16 +12,17 @@ def test_a_tick_takes_the_good_readings_and_each_as_news_only_once():
         value, time_s, status = case
         reading = readings[str(case)] = Reading("degC", stale_s=1.0)
         if time_s:
-            (reading.update_off_scale if math.isinf(value) else reading.update)(value, time_s)
+            reading.update(math.nan if math.isinf(value) else value, time_s, off_scale=value)
         if status:
             reading.status, reading.status_ok = Reading("", 1.0), (0,)
             reading.status.update(*status)
     good = {name: 20.0 for name, each in readings.items() if each.quality(10.0) is Quality.GOOD}
     assert len(good) == 2
 
-    values = {}
+    values, panel = {}, Panel(readings, list(readings))
     for expected_news in (good, {}):
-        news = read_all(readings, 10.0, values)
+        assert {*panel.read(10.0, values)} == readings.keys() - good.keys()
+        news = dict(zip(readings, panel.news, strict=True))
         assert {name: value for name, value in news.items() if value == value} == expected_news
         assert {name: value for name, value in values.items() if value == value} == good
         assert values.keys() == readings.keys()

@@ -59,7 +59,7 @@ def test_thermocouples_trail_their_places_by_their_lag(desk):
         thermocouple_noise_k=0, thermocouple_offset_spread_k=0, thermocouple_lag_spread=0
     )
     operator = desk(settings=quiet).fire(24.5)
-    half_a_second_ago = operator.cell.catalyst.celsius
+    half_a_second_ago = operator.cell.catalyst.celsius.copy()
     shown = operator.fire(0.5).shown
     assert [shown[name] for name in THERMOCOUPLES] == pytest.approx(half_a_second_ago, abs=0.4)
     assert operator.cell.truth()["t3_c"] > shown["TS3AA"] + 2

@@ -10,6 +10,8 @@ from realtime.config.modbus import BIT_TABLES, Modbus, Table
 from realtime.config.settings import SetupError
 from realtime.devices.modbus.framing import Request
 from realtime.devices.numbers import FORMATS, as_read, size_of
+from realtime.devices.roles import InputRole
+from realtime.devices.unpacker import Place
 
 _READ_CODES = {"coil": 1, "discrete": 2, "holding": 3, "input": 4}
 _WRITE_COIL, _WRITE_REGISTER, _WRITE_COILS, _WRITE_REGISTERS = 5, 6, 15, 16
@@ -39,8 +41,6 @@ class Point:
         word_step = -1 if (entry.word_order or device.word_order) == "little" else 1
         swap = (entry.byte_order or device.byte_order) == "little"
         self._order = [at + (byte ^ swap) for at in words[::word_step] for byte in (0, 1)]
-        is_whole = self._order == sorted(self._order) and not self.is_bit and self.bit is None
-        self.format = FORMATS[entry.type] if is_whole else ""  # where that alone reads it
         if self.is_bit and (entry.type != "uint16" or entry.bit is not None):
             raise SetupError(key, f"a {entry.table} is one bit, so it takes no `type` or `bit`")
         if self.bit is not None and (self.type[0] != "u" or self.bit >= 8 * self._struct.size):
@@ -52,13 +52,19 @@ class Point:
         usual = _ENDS.get(self.type, ()) if is_measurement else ()
         return as_read(self.type, usual if source.no_value is None else source.no_value)
 
-    def number(self, data: bytes, first: int) -> float:
-        """From the data of a block that begins at the address `first`."""
-        offset = self.start - first
-        if self.is_bit:
-            return data[offset >> 3] >> (offset & 7) & 1
-        (number,) = self._struct.unpack(bytes([data[2 * offset + at] for at in self._order]))
-        return number if self.bit is None else number >> self.bit & 1
+    def place(self, role: InputRole, first: int) -> Place:
+        """In the data of a block that begins at the address `first`."""
+        offset, bits = self.start - first, 8 * self._struct.size
+        bytes_at = [offset >> 3] if self.is_bit else [2 * offset + at for at in self._order]
+        bit = offset & 7 if self.is_bit else self.bit
+
+        def read(data: bytes) -> float:
+            own = bytes([data[at] for at in bytes_at])
+            return self._struct.unpack(own)[0] if bit is None else int.from_bytes(own) >> bit & 1
+
+        end = {"u": 1 << bits, "i": 1 << bits - 1, "f": 0}[self.type[0]]
+        plain_below = min([end, *(code for code in role.no_value if code >= 0)])
+        return Place(role, read, bytes_at, bit or 0, bits if bit is None else 1, plain_below)
 
     def placed(self, number: float, end: int, around: int) -> int:
         """`around`, a block of registers that ends before the address `end`, with this in it."""
@@ -82,7 +88,8 @@ class Block:
         self.trouble = ""
         self.as_several = self.end - self.start > 1  # some devices write even one only so
         self.has_other_bits = any(point.bit is not None for point in points)
-        self._struct = _struct_of(points)
+        count = self.end - self.start
+        self.size = (count + 7) // 8 if self.table in BIT_TABLES else 2 * count  # in bytes
         self.read = cache(self._read)
 
     def __str__(self) -> str:
@@ -91,26 +98,18 @@ class Block:
 
     def _read(self, unit_id: int) -> Request:
         code, count = _READ_CODES[self.table], self.end - self.start
-        size = (count + 7) // 8 if self.table in BIT_TABLES else 2 * count
         pdu = struct.pack(">BHH", code, self.start, count)
-        return Request(unit_id, pdu, bytes([code, size]), 2 + size)
-
-    def numbers(self, data: bytes) -> Sequence[float]:
-        """Each point's, from the reply to `read`."""
-        if self._struct:
-            return self._struct.unpack_from(data)
-        return [point.number(data, self.start) for point in self.points]
+        return Request(unit_id, pdu, bytes([code, self.size]), 2 + self.size)
 
     def data_for(self, numbers: Mapping[str, float], held: bytes) -> bytes:
         """As `read` would give it. `held` is what the registers hold now, for their other bits."""
-        count = self.end - self.start
         if self.table == "coil":
             bits = sum(int(numbers[each.name]) << each.start - self.start for each in self.points)
-            return bits.to_bytes((count + 7) // 8, "little")
+            return bits.to_bytes(self.size, "little")
         bits = int.from_bytes(held)
         for point in self.points:
             bits = point.placed(numbers[point.name], self.end, bits)
-        return bits.to_bytes(2 * count)
+        return bits.to_bytes(self.size)
 
     def write(self, unit_id: int, data: bytes) -> Request:
         count = self.end - self.start
@@ -136,16 +135,6 @@ class Block:
             return []
         at = max(cuts)[2]
         return [Block(points[:at], self.is_written), Block(points[at:], self.is_written)]
-
-
-def _struct_of(points: Sequence[Point]) -> struct.Struct | None:
-    """Reads them all at once, unless they overlap or one needs more than a format."""
-    layout, end = ">", points[0].start
-    for point in points:
-        if point.start < end or not point.format:
-            return None
-        layout, end = f"{layout}{2 * (point.start - end)}x{point.format}", point.end
-    return struct.Struct(layout)
 
 
 def blocks_of(points: Iterable[Point], max_gap: int, is_written: bool) -> list[Block]:

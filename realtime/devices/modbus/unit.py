@@ -1,6 +1,7 @@
 """One `[modbus.NAME]`: what is asked of it, and what its answers mean."""
 
 from collections.abc import Iterator
+from functools import cache
 from itertools import combinations
 
 from realtime.config.mapping import Output
@@ -10,8 +11,10 @@ from realtime.devices.held_outputs import HeldOutputs
 from realtime.devices.modbus.blocks import Block, Point, blocks_of
 from realtime.devices.modbus.framing import REFUSED, Request
 from realtime.devices.numbers import holds, rounded
-from realtime.devices.roles import InputRole, entries_at, readings_at, take_all
+from realtime.devices.roles import InputRole, entries_at, readings_at
+from realtime.devices.unpacker import Payload, Unpacker
 from realtime.safety.faults import Condition
+from realtime.sensing.readings import share_table
 from realtime.tick import Command, Level
 
 _RETRY_WHOLE_S = 10.0
@@ -39,6 +42,8 @@ class Unit:
             bound = self._inputs[role] = InputRole(settings, key, source)
             bound.no_value = point.no_value(source, bool(bound.reading.unit))
         self.readings = readings_at(settings, name, self._inputs)
+        self._shared = share_table([role.reading for role in self._inputs.values()])
+        self._unpacking = cache(self._plan_unpacking)
         self.outputs = HeldOutputs(settings, name)
         self._written = {
             role: Point(output.key, settings.outputs[role], self.table)
@@ -134,7 +139,9 @@ class Unit:
             self.blocks = [each for each in self.blocks if each not in parts] + [block]
             self._split = {b: s for b, s in self._split.items() if b.points[0] not in block.points}
         # Stamped when asked for, so that a reply that waited out a stall is not fresh.
-        take_all(map(self._inputs.__getitem__, block.names), block.numbers(reply[2:]), asked_s)
+        payload, unpacker = self._unpacking(block)
+        payload.put(reply[2:], asked_s)
+        unpacker.unpack()
         return []
 
     def give_up(self, block: Block, may_come_late: bool) -> None:
@@ -157,6 +164,11 @@ class Unit:
         if self._unheard and not armed and not unreached:
             text = f"Modbus {self.name} has not answered yet."
             yield Condition(Level.STOP, "not-answered", text, self.name)
+
+    def _plan_unpacking(self, block: Block) -> tuple[Payload, Unpacker]:
+        places = [point.place(self._inputs[point.name], block.start) for point in block.points]
+        payload = Payload(block.size, places)
+        return payload, Unpacker([payload], self._shared)
 
     def _numbers(self, block: Block) -> dict[str, float]:
         numbers = {**self.outputs.wanted, _HEARTBEAT: self._beats & 0xFFFF}

@@ -3,6 +3,7 @@
 import math
 import tomllib
 from functools import cache
+from types import SimpleNamespace
 from typing import NamedTuple
 
 import numpy as np
@@ -203,7 +204,7 @@ def _analyzer(gas_ppm, rng):
 
 class Outcome(NamedTuple):
     trace: Trace
-    estimates: Estimate  # each field an array with a row a tick
+    estimates: SimpleNamespace  # each field and part as an array with a row a tick
     findings: list  # of (time_s, sensor, health)
 
     def rms_k(self, field="summary"):
@@ -240,7 +241,10 @@ def observe(trace, names=ALL, *, gas=True, lag_s=0.5, **options):
             changes = zip(names, before, judged.health, strict=True)
             findings += [(round(time_s, 1), name, now) for name, was, now in changes if now != was]
             before = judged.health
-    return Outcome(trace, Estimate(*map(np.array, zip(*estimates, strict=True))), findings)
+    rows, fields = np.array([each.row for each in estimates]), Estimate._fields
+    found = {name: rows[:, part] for name, part in estimates[0].parts.items()}
+    found |= zip(fields, map(np.array, zip(*estimates, strict=True)), strict=True)
+    return Outcome(trace, SimpleNamespace(**found), findings)
 
 
 def _noise(values, sigma):
