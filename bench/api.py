@@ -161,27 +161,17 @@ def simulate(
     strategies: Sequence[str] = (),
 ) -> dict[str, Any]:
     """As `lightoff sim --fast --json`. It never opens a bus or a port."""
-    from bench.cli.views.conclusion import filing_for
-    from bench.running.prepare import build_control
+    from bench.running.prepare import Order
     from bench.setup.bench_file import load_bench
-    from bench.simulation import simulation
+    from bench.simulation.simulation import prepare_simulation
 
-    cell_file, injected = load_bench(_path(bench)), simulation.parse_faults(faults)
-    six, told = _six(start, soak_c), None if activity is None else str(activity)
-    control = build_control(
-        cell_file,
-        _path(policy),
-        procedure,
-        duration_s,
-        demand=_path(demand),
-        activity=told,
-        strategies=[strategies] if isinstance(strategies, str) else strategies,
-        soak_c=soak_c,
+    named = [strategies] if isinstance(strategies, str) else strategies
+    told = None if activity is None else str(activity)
+    order = Order(
+        _path(policy), procedure, duration_s, named, _path(demand), told, None, tags or {}
     )
-    cell = simulation.build_cell(cell_file, six, seed, injected, soak_c)
-    assumptions = simulation.assumptions(cell_file, control.setup, cell)
-    filing = filing_for(cell_file, _path(policy), tags or {}, **assumptions)
-    return simulation.simulate(control, cell, _path(out), faults=injected, filing=filing)
+    cell_file, six = load_bench(_path(bench)), _six(start, soak_c)
+    return prepare_simulation(cell_file, order, six, seed, faults, soak_c)(_path(out))
 
 
 @overruling()

@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from bench.cli.views.live import terminal_display
 from bench.dashboard.report import reporting
 from bench.running.replay.playback import Watch
 from bench.running.session import Service
@@ -26,7 +25,11 @@ def services_for(bench: Bench, *, display: bool, web: str | None) -> list[Servic
         services.append(_mqtt(bench, run_id))
     if web is not None:
         services.append(reporting)
-    return [*services, terminal_display] if display else services
+    if display:
+        from bench.cli.views.live import terminal_display
+
+        services.append(terminal_display)
+    return services
 
 
 def replay_watch(web: str | None) -> Watch | None:

@@ -2,10 +2,11 @@
 
 import base64
 import json
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from bench.arguments import DEFAULT_DURATION_S, checked_duration, duration_under
 from bench.errors import InputError, did_you_mean
@@ -13,7 +14,9 @@ from bench.results.verdicts.names import check_criteria
 from bench.running import own_procedures as own
 from bench.running import procedure_inputs as inputs
 from bench.running.activity import activity_prior
-from bench.running.resume import Earlier
+from bench.running.procedure_outputs import procedure_results
+from bench.running.recording import Filing
+from bench.running.resume import Earlier, load_earlier
 from bench.setup.bench_file import Bench
 from bench.setup.duty import load_duty
 from bench.text import tell
@@ -28,12 +31,36 @@ from realtime.procedures.parameters import TABLES, ColdStart, parameters
 DEFAULT_PROCEDURE = "cold-start"
 
 
+class Order(NamedTuple):
+    """What is asked of a run, whether live or simulated."""
+
+    policy: Path | None
+    procedure: str | None
+    duration_s: float | None
+    strategies: Sequence[str] | None
+    demand: Path | None
+    activity: str | None
+    resume: Path | None
+    tags: Mapping[str, str]
+
+
+def prepare(
+    bench: Bench, order: Order, live: bool, soak_c: float | None = None
+) -> tuple[Control, Filing]:
+    """The filing writes the procedure's files as the run ends."""
+    policy, procedure, duration_s, strategies, demand, activity, resume, tags = order
+    earlier = load_earlier(resume, "run" if live else "sim")
+    given = strategies or (), earlier, demand, activity, live, soak_c
+    control = build_control(bench, policy, procedure, duration_s, *given)
+    name = (policy or Path(bench.file.files.policy or "reference")).stem
+    return control, Filing(tags, name, partial(procedure_results, bench, control.setup))
+
+
 def build_control(
     bench: Bench,
     policy: Path | None = None,
     procedure: str | None = None,
     duration_s: float | None = None,
-    *,
     strategies: Sequence[str] = (),
     earlier: Earlier | None = None,
     demand: Path | None = None,

@@ -18,17 +18,20 @@ from bench.results.records import Record
 from bench.running.resume import earlier_recordings, results
 from bench.setup.bench_file import Bench
 from policy.model.point import Point
+from realtime.config.setup import Setup
 from realtime.procedures import characterise, script
 from realtime.procedures.parameters import Characterise, Sweep, parameters
 from realtime.recording.container import RecordingError
 from realtime.recording.reader import Run
 
 
-def procedure_results(bench: Bench, path: Path, tests: list[Record]) -> dict[str, Any]:
+def procedure_results(
+    bench: Bench, setup: Setup, path: Path, tests: list[Record]
+) -> dict[str, Any]:
     """Keys for the summary. What could not be done is in `failures`, and doubts in `problems`."""
     found: dict[str, Any] = {"files": [], "problems": [], "failures": []}
     with _noting_failure(found, path), Run(path, verify=False) as run:
-        found["name"] = run.setup.plan.procedure
+        found["name"], run.setup = setup.plan.procedure, setup  # which need not be read back
         for add in (_engine_map, _cold_start_tables, _measurements, partial(_comparison, tests)):
             with _noting_failure(found, path):
                 add(bench, run, found)

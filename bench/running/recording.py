@@ -30,8 +30,9 @@ class Filing:
 
     tags: Mapping[str, str] = field(default_factory=dict)
     policy_name: str = ""
-    # Further keys for the summary, worked out from the recording and the tests' records.
-    further_results: Callable[[Path, list[dict[str, Any]]], dict[str, Any]] = lambda *_: {}
+    # What the procedure came to, worked out from the recording and the tests' records.
+    procedure_results: Callable[[Path, list[dict[str, Any]]], dict[str, Any]] | None = None
+    more: Mapping[str, Any] = field(default_factory=dict)  # further keys for the summary
 
 
 PLAIN_FILING = Filing()
@@ -69,13 +70,14 @@ def finish(
     recorder: Recorder | None, summary: dict[str, Any], trace: Trace, filing: Filing
 ) -> dict[str, Any]:
     """Adds what the procedure came to and the verdict, stores all, and closes the file."""
-    summary = plain({**summary, "tags": dict(filing.tags)})
+    summary = plain({**summary, "tags": dict(filing.tags), **filing.more})
     if recorder is None:
         return judged(summary, trace)
     writer, unsaved = recorder.writer, recorder.close()
     writer.admit_readers()
     try:
-        summary |= plain(filing.further_results(writer.path, summary["tests"]))
+        if filing.procedure_results:
+            summary["procedure"] = plain(filing.procedure_results(writer.path, summary["tests"]))
     finally:
         summary = judged(summary, trace)
         try:

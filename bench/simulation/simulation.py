@@ -3,11 +3,13 @@
 import secrets
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 from bench.errors import InputError
+from bench.running.prepare import Order, prepare
 from bench.running.recording import PLAIN_FILING, Filing
 from bench.running.session import Service, conduct
 from bench.setup.bench_file import Bench
@@ -76,16 +78,23 @@ def _fitted_sensors(settings: Settings, catalyst: Catalyst) -> dict[str, Fitted]
     return fitted
 
 
-def assumptions(bench: Bench, setup: Setup, cell: Cell) -> dict[str, Any]:
-    """For the summary: the engine that is assumed, and how the cell departs from the files."""
-    hidden, soak_c = bench.file.simulation, setup.plan.soak_c
+def prepare_simulation(
+    bench: Bench,
+    order: Order,
+    start: Sequence[float],
+    seed: int,
+    fault_texts: Sequence[str],
+    soak_c: float | None,
+) -> Callable[..., dict[str, Any]]:
+    """`simulate`, but for `out`. Its summary says what is assumed, and how the cell differs."""
+    faults, hidden = parse_faults(fault_texts), bench.file.simulation
+    control, filing = prepare(bench, order, False, soak_c)
+    cell = build_cell(bench, start, seed, faults, soak_c)
     files = {"engine map": hidden.map, "catalyst": hidden.catalyst}
     own = [f"the {what} {name}" for what, name in files.items() if name]
-    return {
-        "soak_c": soak_c,
-        "assumed": assumed(setup.catalyst, soak_c),
-        "cell_differences": own + cell.differences(),
-    }
+    more = {"soak_c": soak_c, "assumed": assumed(control.setup.catalyst, soak_c)}
+    filing = replace(filing, more=more | {"cell_differences": own + cell.differences()})
+    return partial(simulate, control, cell, faults=faults, filing=filing)
 
 
 def simulate(

@@ -3,6 +3,7 @@
 import math
 import struct
 from collections.abc import Iterable
+from functools import cache
 
 FORMATS = {
     "uint8": "B",
@@ -18,6 +19,7 @@ FORMATS = {
 }
 
 
+@cache
 def size_of(kind: str) -> int:
     return struct.calcsize(">" + FORMATS[kind])
 

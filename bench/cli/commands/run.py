@@ -27,34 +27,22 @@ def command(
     """Run the cell that a bench file describes. This commands the engine."""
     with uncollected():
         from bench.cli.services import map_warning, services_for
-        from bench.cli.views.conclusion import conclude, filing_for
+        from bench.cli.views.conclusion import conclude
         from bench.results.tags import parse_tags
         from bench.results.verdicts.junit import check_junit
-        from bench.running.prepare import build_control
-        from bench.running.resume import load_earlier
+        from bench.running.prepare import Order, prepare
         from bench.running.session import conduct
         from bench.setup.bench_file import load_bench
         from realtime.links.live import LiveWires
 
-        tags = parse_tags(tag)
         check_junit(junit, out)
-        described = load_bench(options.one_bench(bench, bench_option)).with_files(
-            map_file, catalyst
+        order = Order(
+            policy, procedure, duration, strategy, demand, activity, resume, parse_tags(tag)
         )
-        earlier = load_earlier(resume, "run")
-        control = build_control(
-            described,
-            policy,
-            procedure,
-            duration,
-            strategies=strategy or (),
-            earlier=earlier,
-            demand=demand,
-            activity=activity,
-            live=True,
-        )
+        file = options.one_bench(bench, bench_option)
+        described = load_bench(file).with_files(map_file, catalyst)
+        control, filing = prepare(described, order, live=True)
     services = [map_warning, *services_for(described, display=not json, web=web)]
-    filing = filing_for(described, policy, tags)
     buses, ports = control.setup.settings.buses, control.devices.ports
     with described.blamed(), LiveWires(buses, ports) as wires:
         summary = conduct(control, wires, wires.clock, out, "run", services, filing)

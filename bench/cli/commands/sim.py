@@ -36,35 +36,19 @@ def command(
     """Run against a simulated test cell."""
     with uncollected():
         from bench.cli.services import services_for
-        from bench.cli.views.conclusion import conclude, filing_for
+        from bench.cli.views.conclusion import conclude
         from bench.results.tags import parse_tags
         from bench.results.verdicts.junit import check_junit
-        from bench.running.prepare import build_control
-        from bench.running.resume import load_earlier
+        from bench.running.prepare import Order
         from bench.setup.bench_file import load_bench
-        from bench.simulation import simulation
+        from bench.simulation.simulation import prepare_simulation
 
-        tags = parse_tags(tag)
         check_junit(junit, out)
-        six, faults = options.parse_start(start, soak), simulation.parse_faults(fault or ())
-        described = load_bench(bench).with_files(map_file, catalyst)
-        earlier = load_earlier(resume, "sim")
-        control = build_control(
-            described,
-            policy,
-            procedure,
-            duration,
-            strategies=strategy or (),
-            earlier=earlier,
-            demand=demand,
-            activity=activity,
-            soak_c=soak,
+        order = Order(
+            policy, procedure, duration, strategy, demand, activity, resume, parse_tags(tag)
         )
-        cell = simulation.build_cell(described, six, seed, faults, soak)
+        six = options.parse_start(start, soak)
+        described = load_bench(bench).with_files(map_file, catalyst)
+        simulate = prepare_simulation(described, order, six, seed, fault or (), soak)
     services = services_for(described, display=not (json or fast), web=web)
-    assumptions = simulation.assumptions(described, control.setup, cell)
-    filing = filing_for(described, policy, tags, **assumptions)
-    summary = simulation.simulate(
-        control, cell, out, fast=fast, faults=faults, services=services, filing=filing
-    )
-    conclude(summary, junit, json)
+    conclude(simulate(out, fast=fast, services=services), junit, json)

@@ -82,7 +82,7 @@ class ModbusLine(Device):
             for unit in self._writers:
                 unit.want(command, now_s)
         due = [(unit.rank(block), block, unit) for unit in self._units for block in unit.due(now_s)]
-        for rank, block, unit in sorted(due, key=itemgetter(0)):
+        for rank, block, unit in sorted(due, key=itemgetter(0)) if self._writers else due:
             if rank == 0 and not block.trouble:
                 self._queue = {block: unit} | self._queue
             elif now_s >= self._resting_until_s.get(unit, -math.inf):
@@ -98,7 +98,8 @@ class ModbusLine(Device):
             block = next(iter(self._queue))
             unit = self._queue.pop(block)
             request = unit.request(block)
-            if now_s >= self._resting_until_s.get(_looks(request), -math.inf):
+            resting = self._resting_until_s
+            if not resting or now_s >= resting.get(_looks(request), -math.inf):
                 default_s = _TIMEOUT_WITH_OUTPUTS_S if self.output_roles else _TIMEOUT_S
                 timeout_s = (unit.table.timeout_s or default_s) + self._framing.duration_s(request)
                 self._asked = _Asked(unit, block, request, now_s, timeout_s)

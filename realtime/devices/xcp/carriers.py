@@ -3,7 +3,7 @@
 import struct
 from collections.abc import Iterator, Sequence
 
-from dbc.frame import BITRATE_SWITCH, ERROR, EXTENDED, FD, REMOTE, Frame
+from dbc.frame import BITRATE_SWITCH, ERROR, EXTENDED, FD, REMOTE, Frame, frame_of
 from realtime.config.basics import socket_address
 from realtime.config.xcp import Xcp
 from realtime.devices.device import FrameKey
@@ -28,7 +28,7 @@ class OnCan:
         data = request.ljust(self._length if len(request) <= 8 else self.longest_packet, b"\0")
         bus, can_id, flags = self.command_id
         flags |= self._fd_flags if self._is_fd or len(data) > 8 else 0
-        return Frame(now_s, bus, can_id, flags, data)
+        return frame_of((now_s, bus, can_id, flags, data))
 
     def hears_rival(self, frames: Sequence[Frame]) -> bool:
         return any((bus, i, flags & EXTENDED) == self.command_id for _, bus, i, flags, _ in frames)

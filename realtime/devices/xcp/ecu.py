@@ -84,9 +84,9 @@ class XcpEcu(Device):
         carrier = self._carrier
         if not self._is_armed and isinstance(carrier, OnCan) and carrier.hears_rival(frames):
             self._rival_s = now_s
-        if not (packets or master.busy):
+        if not (packets or master.dialogue):
             return
-        for reply in carrier.replies(frames if master.busy else (), packets):
+        for reply in carrier.replies(frames if master.dialogue else (), packets):
             master.on_reply(reply, now_s)
         for packet in packets:
             for said in self._key_replies.of(packet) if packet.port == KEY_PORT else ():
@@ -96,7 +96,7 @@ class XcpEcu(Device):
                     master.on_no_key(said["cause"])
         if master.check_deadline(now_s):
             self._carrier.start_over()
-        if self._doing and not master.busy:
+        if self._doing and not master.dialogue:
             self._ended(self._doing, master.failure)
 
     def conditions(self, now_s: float, armed: bool) -> Iterable[Condition]:
@@ -125,12 +125,12 @@ class XcpEcu(Device):
 
     def follow_up(self, now_s: float) -> Outgoing:
         self._now_s = now_s
-        while not self._master.busy and (task := self._next_task()):
+        while not self._master.dialogue and (task := self._next_task()):
             self._doing = task
             self._master.begin(
                 task.dialogue(now_s) if isinstance(task, Spark) else self._measure(task)
             )
-            if not self._master.busy:
+            if not self._master.dialogue:
                 self._ended(task, self._master.failure)
         request = self._master.take_request(now_s)
         self.due_s = self._master.repeat_s

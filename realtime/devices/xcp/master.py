@@ -5,6 +5,7 @@ failure the master therefore sends SYNCH and drops all that comes before its unm
 """
 
 import math
+import struct
 from typing import Literal
 
 from realtime.config.xcp import Xcp
@@ -25,6 +26,8 @@ from realtime.devices.xcp.seed_key import unlock
 CONNECT, DISCONNECT, GET_STATUS, SYNCH, GET_ID = 0xFF, 0xFE, 0xFD, 0xFC, 0xFA
 SET_MTA, UPLOAD, SHORT_UPLOAD, DOWNLOAD, SHORT_DOWNLOAD = 0xF6, 0xF5, 0xF4, 0xF0, 0xED
 
+# A code, a count, an address extension and an address.
+_ADDRESSED = {"little": struct.Struct("<BBxBI"), "big": struct.Struct(">BBxBI")}
 _KEY_TIMEOUT_S = 3.0
 _PATIENCE_S, _REPEAT_AFTER_S = 1.0, 0.01  # with an ECU that says that it is busy
 _NEGATIVE, _PENDING, _EPK_ID = 0xFE, b"\xfd\x05", 5
@@ -37,6 +40,7 @@ class XcpMaster:
 
     def __init__(self, xcp: Xcp, longest_packet: int) -> None:
         self.byte_order: Literal["little", "big"] = "little"
+        self._addressed = _ADDRESSED[self.byte_order].pack
         self.connected = False  # and known to be
         self.is_in_session = False  # as far as the ECU may think
         self.failure = ""  # of the last dialogue
@@ -45,7 +49,7 @@ class XcpMaster:
         self._refusal, self._refused_s = "", -math.inf
         self.sessions = 0
         self._greeting = b""  # the answer to CONNECT
-        self._dialogue: Dialogue[None] | None = None
+        self.dialogue: Dialogue[None] | None = None
         self._request, self._asked, self._asked_s = b"", b"\0", 0.0
         self._deadline_s = self._patient_until_s = 0.0
         self.repeat_s = math.inf  # when a request that found the ECU busy is sent again
@@ -54,12 +58,9 @@ class XcpMaster:
         self._has_short_download: bool | None = None
         self._has_short_upload = True
 
-    @property
-    def busy(self) -> bool:
-        return self._dialogue is not None
-
     def begin(self, dialogue: Dialogue[None]) -> None:
-        self._dialogue = self._in_session(dialogue)
+        is_ready = self.connected and self._in_step and self._is_known
+        self.dialogue = dialogue if is_ready else self._in_session(dialogue)
         self._resume(None)
 
     def take_request(self, now_s: float) -> bytes:
@@ -75,7 +76,7 @@ class XcpMaster:
         return request
 
     def on_reply(self, reply: bytes, now_s: float) -> None:
-        if not self._dialogue or self._request or not reply or self.repeat_s < math.inf:
+        if not self.dialogue or self._request or not reply or self.repeat_s < math.inf:
             return
         if reply[0] < _NEGATIVE:  # events, service requests and measurement data
             if reply.startswith(_PENDING):
@@ -112,7 +113,7 @@ class XcpMaster:
 
     def check_deadline(self, now_s: float) -> bool:
         """Whether the ECU has just been given up on."""
-        if not self._dialogue or self._request or now_s <= self._deadline_s:
+        if not self.dialogue or self._request or now_s <= self._deadline_s:
             return False
         is_the_key = self._awaits_key
         self._resume(XcpError(f"the {'key function' if is_the_key else 'ECU'} does not answer"))
@@ -131,7 +132,7 @@ class XcpMaster:
         if not short:
             if 2 + len(data) > self._longest_packet:  # in pieces, it would be half written a while
                 raise XcpError(f"the {len(data)} bytes at {address:#x} do not fit in one packet")
-            yield bytes([SET_MTA, 0, 0]) + self._address(extension, address)
+            yield self._addressed(SET_MTA, 0, extension, address)
             yield bytes([DOWNLOAD, len(data)]) + data
         if (yield from self.read(extension, address, len(data))) != data:
             raise XcpError(f"{address:#x} does not read back as written")
@@ -142,13 +143,13 @@ class XcpMaster:
             return first + (yield from self.read(extension, address + half, size - half))
         try:
             if self._has_short_upload:
-                reply = yield bytes([SHORT_UPLOAD, size, 0]) + self._address(extension, address)
+                reply = yield self._addressed(SHORT_UPLOAD, size, extension, address)
         except XcpError as error:
             if error.code != UNKNOWN_COMMAND:
                 raise
             self._has_short_upload = False
         if not self._has_short_upload:
-            yield bytes([SET_MTA, 0, 0]) + self._address(extension, address)
+            yield self._addressed(SET_MTA, 0, extension, address)
             reply = yield bytes([UPLOAD, size])
         if len(reply) <= size:
             raise XcpError(f"the ECU's answer for {address:#x} is too short")
@@ -163,23 +164,25 @@ class XcpMaster:
         short = self._short_download(extension, address, data) if self._has_short_download else b""
         if not short:
             return []
-        self._dialogue, self._request, self._in_step = None, b"", False
+        self.dialogue, self._request, self._in_step = None, b"", False
         self.repeat_s = math.inf
         return [short] if self._xcp.key else [bytes([CONNECT, 0]), short]  # which may lock it
 
     @property
     def _awaits_key(self) -> bool:
-        return self.busy and not self._request and isinstance(self._asked, Seed)
+        return bool(self.dialogue) and not self._request and isinstance(self._asked, Seed)
 
     def _resume(self, outcome: bytes | XcpError | None) -> None:
-        assert self._dialogue
+        assert self.dialogue
         try:
-            failed = isinstance(outcome, XcpError)
-            self._request = (self._dialogue.throw if failed else self._dialogue.send)(outcome)  # type: ignore[arg-type]
+            if isinstance(outcome, XcpError):
+                self._request = self.dialogue.throw(outcome)
+            else:
+                self._request = self.dialogue.send(outcome)  # type: ignore[arg-type]
         except StopIteration:
-            self._dialogue, self.failure = None, ""
+            self.dialogue, self.failure = None, ""
         except XcpError as error:
-            self._dialogue, self.failure, self._in_step = None, str(error), False
+            self.dialogue, self.failure, self._in_step = None, str(error), False
 
     def _in_session(self, dialogue: Dialogue[None]) -> Dialogue[None]:
         if not self.connected:
@@ -238,6 +241,7 @@ class XcpMaster:
             if reply[2] & 0b110:
                 raise XcpError("the ECU does not address single bytes")
             self._greeting, self.byte_order = reply, "big" if reply[2] & 1 else "little"
+            self._addressed = _ADDRESSED[self.byte_order].pack
             self._longest_reply = max(reply[3], 8)
             self._longest_packet = min(self._longest_packet, self._longest_reply)
         self.connected = self.is_in_session = True
@@ -246,7 +250,4 @@ class XcpMaster:
         fits = _SHORT_DOWNLOAD_HEAD + len(data) <= self._longest_packet
         if not fits or self._has_short_download is False:
             return b""
-        return bytes([SHORT_DOWNLOAD, len(data), 0]) + self._address(extension, address) + data
-
-    def _address(self, extension: int, address: int) -> bytes:
-        return bytes([extension]) + address.to_bytes(4, self.byte_order)
+        return self._addressed(SHORT_DOWNLOAD, len(data), extension, address) + data

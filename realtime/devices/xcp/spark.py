@@ -62,7 +62,7 @@ class Spark:
         """Whether the ECU must be spoken to."""
         self.used = True
         self._wanted_deg = command.spark_deg if command.spark_override else None
-        return command.spark_override or self.confirmed["spark_override"] != 0
+        return self._wanted_deg is not None or self.confirmed["spark_override"] != 0
 
     def ended(self, failure: str, now_s: float) -> None:
         self.failure = failure
@@ -112,10 +112,8 @@ class Spark:
         self._looked = self._master.sessions, self._now_s
 
     def _check_page(self, variable: Variable, page: bytes) -> Dialogue[None]:
-        segment, remedy = (
-            variable.segment,
-            "Switch both to the working page with a calibration tool",
-        )
+        segment = variable.segment
+        remedy = "Switch both to the working page with a calibration tool"
         if (used := (yield from self._page(_ECUS_PAGE, segment))) not in (page, b""):
             raise XcpError(
                 f"the ECU runs on page {used[0]}, but XCP is on page {page[0]}. {remedy}"
@@ -152,7 +150,10 @@ class Spark:
             if is_new or (yield from self._number_at(self._value)) != number:
                 yield from self._write(self._value, number)
             # Looked at again: a release may have been asked for while the value was on its way.
-            if self._wanted_deg is not None and not (yield from self._is_still_enabled()):
+            if self._wanted_deg is not None and not (
+                self.confirmed["spark_override"] == 1
+                and (yield from self._number_at(self._enable)) == self._codes[True]
+            ):
                 yield from self._set_enable(True)
             if self._wanted_deg is not None:
                 self.confirmed["spark_deg"] = degrees
@@ -160,11 +161,6 @@ class Spark:
             yield from self._set_enable(False)
             if self._hangs_up:
                 yield from self._master.disconnect()
-
-    def _is_still_enabled(self) -> Dialogue[bool]:
-        if self.confirmed["spark_override"] != 1:
-            return False
-        return (yield from self._number_at(self._enable)) == self._codes[True]
 
     def _set_enable(self, on: bool) -> Dialogue[None]:
         self.confirmed.update(dict.fromkeys(self.confirmed, math.nan))

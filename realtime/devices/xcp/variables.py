@@ -49,11 +49,11 @@ def enable_variable(xcp: Xcp) -> Variable:
 
 
 def number_in(variable: Variable, data: bytes, ecu_order: str) -> float:
-    layout = _format(variable, ecu_order)
+    layout, mask, errors = _format(variable, ecu_order), variable.mask, variable.error_mask
     number: float = struct.unpack(layout, data)[0]
-    if variable.error_mask & int.from_bytes(data, "big" if layout[0] == ">" else "little"):
+    if errors and errors & int.from_bytes(data, "big" if layout[0] == ">" else "little"):
         return math.nan
-    return (int(number) & variable.mask) >> _shift(variable.mask) if variable.mask else number
+    return (int(number) & mask) >> _shift(mask) if mask else number
 
 
 def data_for(variable: Variable, number: float, ecu_order: str, around: bytes = b"") -> bytes:
