@@ -75,8 +75,10 @@ def start_table(merged: Merged, is_table: bool, notes: list[str]) -> dict[str, F
         if role in constants:
             return np.full(len(time_s), constants[role])
         factor, delay_s, lag_s = _response(role, settings)
-        values = factor * _resampled(*readings[role], time_s + delay_s)
-        return unlagged(time_s, values, lag_s) if lag_s and not is_table else values
+        if is_table:
+            is_filled = np.isin(time_s, readings[role][0])
+            return np.where(is_filled, factor * np.interp(time_s, *readings[role]), np.nan)
+        return factor * unlagged(time_s, _resampled(*readings[role], time_s + delay_s), lag_s)
 
     table = temperature_columns({n: column(n) for n in sensors}, settings) if sensors else {}
     table |= {name: column(role) for name, role in sources.items()}
@@ -132,6 +134,4 @@ def _resampled(times_s: Floats, values: Floats, wanted_s: Floats) -> Floats:
     between = np.clip(np.searchsorted(times_s, wanted_s), 1, len(steps_s)) - 1
     is_known = steps_s[between] <= _BRIDGED_STEPS * usual_s
     is_known &= (wanted_s > times_s[0] - usual_s) & (wanted_s < times_s[-1] + usual_s)
-    return np.where(
-        is_known | np.isin(wanted_s, times_s), np.interp(wanted_s, times_s, values), np.nan
-    )
+    return np.where(is_known, np.interp(wanted_s, times_s, values), np.nan)

@@ -66,7 +66,9 @@ def _parse(name: str, text: str, files: list[str]) -> Given:
     if not (value and ("." in file or "*" in file or file in files)):
         file, value = "", text
     try:
-        hints = Hints.model_validate({"columns" if name == "column" else name: value})
+        role, _, column = value.partition("=")
+        said = {"columns": {role.strip(): column}} if name == "column" else {name: value}
+        hints = Hints.model_validate(said)
     except ValidationError as error:
         cause = (
             error.errors()[0]["msg"].removeprefix("Value error, ").replace("Input should", "must")

@@ -79,6 +79,7 @@ def _log(path: Path, dbc_files: Sequence[Path]) -> Description:
 
 def _run(path: Path) -> Description:
     from bench.data.logs.runs import open_run
+    from realtime.recording.reader import described
 
     with open_run(path, warn=False) as run:
         found, span = {name: Statistics() for name in run.units}, Span()
@@ -94,11 +95,7 @@ def _run(path: Path) -> Description:
             "started": run.meta.get("started_utc"),
             "ticks": run.tick_count,
             "outcome": (run.summary or {}).get("outcome"),
-            "events": [
-                {"time_s": e.clock_s - run.fuel_on_s, "level": e.level.name.lower()}
-                | {"code": e.code, "text": e.text}
-                for e in run.events
-            ],
+            "events": [described(event, run.fuel_on_s) for event in run.events],
             **times,
             "channels": {n: found[n].describe(unit, bool(times)) for n, unit in run.units.items()},
             "warnings": [*run.warnings, *gaps],

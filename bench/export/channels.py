@@ -46,12 +46,11 @@ def export_matlab(run: Run, path: Path) -> None:
     """A column vector for each channel, a struct `units`, and a struct array `events`."""
     from scipy.io import savemat
 
-    blocks = list(run.blocks())
-    vectors = {"time_s": np.concatenate([block["clock_s"] for block in blocks]) - run.fuel_on_s}
-    units = {"time_s": "s"}
+    columns = run.columns()
+    vectors, units = {"time_s": columns["time_s"]}, {"time_s": "s"}
     for channel, unit in run.units.items():
         name = _matlab_name(channel, {*vectors, "units", "events"})
-        vectors[name], units[name] = np.concatenate([block[channel] for block in blocks]), unit
+        vectors[name], units[name] = columns[channel], unit
     events = np.array(
         [(e.clock_s - run.fuel_on_s, e.level.name.lower(), e.code, e.text) for e in run.events],
         [(field, object) for field in ("time_s", "level", "code", "text")],

@@ -4,7 +4,6 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from policy.emissions import Response, aligned_means
 from policy.model.arrays import Floats
 from policy.model.catalyst import STATE_NAMES
 from policy.model.thermocouples import PLANE_SENSORS, six_states
@@ -25,12 +24,8 @@ def trusted(celsius: Floats, health: Floats | None) -> Floats:
 
 
 def unlagged(time_s: Floats, read: Floats, lag_s: float) -> Floats:
-    return at_ticks(aligned_means(time_s, read, Response(0.0, lag_s), time_s))
-
-
-def at_ticks(means: Floats) -> Floats:
-    """From the intervals' means to values at their ends, with the same integral."""
-    return np.concatenate([means[:1], (means[:-1] + means[1:]) / 2, means[-1:]])
+    """What a sensor with this lag was exposed to. Beside a gap, it is what the sensor read."""
+    return read + lag_s * np.nan_to_num(np.gradient(read, time_s))
 
 
 def placed_sensors(settings: Settings) -> list[str]:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bench.results.carbon import carbon_balance
-from bench.results.measured_states import SENSORS, at_ticks, temperature_columns, trusted, unlagged
+from bench.results.measured_states import SENSORS, temperature_columns, trusted, unlagged
 from bench.results.sampling import Sampling
 from bench.results.trace import Trace
 from dbc import units
@@ -75,7 +75,7 @@ def _start(setup: Setup, sampling: Sampling, unit_of: Mapping[str, str]) -> Reco
     celsius = {name: _unlagged(setup, channels, name) for name in _sensors(setup.settings)}
     table = {
         "time_s": np.round(clock_s - clock_s[0], 6),
-        "exhaust_g_s": at_ticks(sampling.flow_g_s),
+        "exhaust_g_s": _at_ticks(sampling.flow_g_s),
         "exhaust_temp_c": _unlagged(setup, channels, "exhaust_temp_c"),
         **temperature_columns(celsius, setup.settings),
         **_feed(unit_of, channels),
@@ -104,7 +104,7 @@ def _gases(sampling: Sampling) -> Channels:
             continue
         ppm = np.where(there & ~gas.over_range & ~gas.doubtful, gas.wet_ppm, np.nan)
         if np.isfinite(ppm).any():
-            columns[gas_column(name, place)] = at_ticks(ppm)
+            columns[gas_column(name, place)] = _at_ticks(ppm)
     return columns
 
 
@@ -117,6 +117,11 @@ def _unlagged(setup: Setup, channels: Channels, name: str) -> Floats:
     if name != "exhaust_temp_c":
         celsius[0] = read[0]  # the heat has not come yet, so there is no lag to undo
     return celsius
+
+
+def _at_ticks(means: Floats) -> Floats:
+    """From the intervals' means to values at their ends, with the same integral."""
+    return np.concatenate([means[:1], (means[:-1] + means[1:]) / 2, means[-1:]])
 
 
 def _points(channels: Channels) -> Floats:

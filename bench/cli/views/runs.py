@@ -3,11 +3,11 @@
 import os
 from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import Any
 
 from bench.cli.views.terminal import aligned
 from bench.results.quantities import MASSES
 from bench.results.selection import Row
+from bench.text import number
 
 _HEADINGS = (
     *("Run", "Started, UTC", "Start °C", "Policy", "Outcome"),
@@ -30,15 +30,14 @@ def _cells(row: Row, folder: Path) -> list[str]:
     return [
         os.path.relpath(row["run"], folder),
         (row["started_utc"] or "–")[:16].replace("T", " "),
-        _number(row["start_temperature_c"], 0),
+        number(row["start_temperature_c"], ".0f"),
         str((steered_by if row["procedure"] == "cold-start" else row["procedure"]) or "–"),
         str(row["outcome"]),
-        *(_number(masses[name], int(name != "co_mg"), mark) for name in MASSES),
-        _number(row["activity"], 2),
+        *(
+            f"{mark}{number(masses[n], '.0f' if n == 'co_mg' else '.1f')}".replace("~–", "–")
+            for n in MASSES
+        ),
+        number(row["activity"], ".2f"),
         str(row["verdict"] or "–"),
         row["problem"] or " ".join(f"{key}={value}" for key, value in row["tags"].items()),
     ]
-
-
-def _number(value: Any, digits: int, mark: str = "") -> str:
-    return f"{mark}{value:.{digits}f}" if isinstance(value, int | float) else "–"

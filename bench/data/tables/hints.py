@@ -3,7 +3,7 @@
 import re
 from typing import Annotated, Literal
 
-from pydantic import Field, field_validator
+from pydantic import ConfigDict, Field, field_validator
 
 from bench.data.tables.dialect import SEPARATORS
 from bench.errors import did_you_mean
@@ -17,6 +17,8 @@ _WORDS = {",": "comma", ".": "point", " ": "blanks", "space": "blanks", "\\t": "
 
 
 class Hints(Frozen):
+    model_config = ConfigDict(coerce_numbers_to_str=True)
+
     encoding: str | None = None
     """The code page of a text that is neither Unicode nor Windows-1252, such as cp1251."""
     separator: str | None = None
@@ -50,16 +52,12 @@ class Hints(Frozen):
             raise ValueError(f"{name} is no role.{did_you_mean(name, known)}")
         return constants
 
-    @field_validator("columns", mode="before")
+    @field_validator("columns")
     @classmethod
-    def _as_texts(cls, columns: object) -> object:
-        if isinstance(columns, str):  # from --column
-            columns = dict([columns.partition("=")[::2]])
-        if not isinstance(columns, dict):
-            return columns
-        if not all(str(column).strip() for column in columns.values()):
+    def _are_named(cls, columns: dict[str, str] | None) -> dict[str, str] | None:
+        if not all(column.strip() for column in (columns or {}).values()):
             raise ValueError("must be ROLE=COLUMN, such as speed_rpm=N_act")
-        return {role.strip(): cls._as_text(column) for role, column in columns.items()}
+        return columns
 
     @field_validator("encoding")
     @classmethod
@@ -74,11 +72,6 @@ class Hints(Frozen):
     @classmethod
     def _as_word(cls, value: object) -> object:
         return _WORDS.get(str(value), value)
-
-    @field_validator("header_rows", "sheet", "time_column", mode="before")
-    @classmethod
-    def _as_text(cls, value: object) -> object:
-        return str(value) if type(value) is int else value
 
     @field_validator("separator")
     @classmethod

@@ -102,7 +102,7 @@ def _unit_shown(number_format: str) -> str:
     """%% is the per cent that a spreadsheet multiplies by 100."""
     if "%" in re.sub(r'"[^"]*"|\\.', "", number_format):
         return "%%"
-    found = re.search(r'" ?([^"]+)"$', number_format)
+    found = re.search(r'(?<!,)" ?([^"]+)"$', number_format)  # after a comma, K is thousands
     return found[1] if found and units.is_known(found[1]) else ""
 
 

@@ -164,12 +164,13 @@ def test_a_cold_core_passes_the_feed_of_the_measured_ramps(require):
 def test_a_table_keeps_its_rows_and_takes_what_the_bench_file_says_of_it(tmp_path):
     (bench := tmp_path / "bench.toml").write_text('[tables."a.*"]\ncarbon_atoms = 3\n')
     times_s = [*(n / 50 for n in range(300)), 6, 7, 20, 21]
-    header = "time_s,exhaust_g_s,exhaust_temp_c,t1_c,CO dry [ppm],nox_ppm,thc_ppm,oil_c\n"
-    rows = (f"{t},12,500,{20 + 9 * t},9000,900,700,5\n" for t in times_s)
+    header = "time_s,exhaust_g_s,exhaust_temp_c,t1_c,CO dry [ppm],nox_ppm,thc_ppm,oil_c,t2_c\n"
+    rows = (f"{t},12,500,{20 + 9 * t},9000,900,700,5,{'' if t == 6 else 50}\n" for t in times_s)
     (table := tmp_path / "a.csv").write_text(header + "".join(rows))
     (start,), notes = loaded([table], bench)
     assert start.column("t1_c") == pytest.approx(20 + 9 * np.array(times_s))
     assert (start.column("co_ppm")[0], start.column("thc_ppm")[0]) == (0.88 * 9000, 2100)
+    assert np.isnan(start.column("t2_c")[300])
     assert "a.csv: not used: oil_c" in notes
 
 
