@@ -4,6 +4,7 @@ import math
 from bisect import bisect_right
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
@@ -11,8 +12,9 @@ from policy.cost import DECISION_S, Cost, Objective
 from policy.demand import LOADED_BAR
 from policy.demand import START_S as START_S
 from policy.duty import Duty
+from policy.model import kernel
 from policy.model.arrays import Floats
-from policy.model.catalyst import STEP_S, CatalystModel
+from policy.model.catalyst import STEP_S, CatalystModel, mass_flow_mg_s
 from policy.model.engine_map import EngineMap, Exhaust
 from policy.model.envelope import Envelope
 from policy.model.parameters import Catalyst
@@ -88,26 +90,27 @@ def rollout(
     """Asks `strategy` every 0.1 s and runs its answer as given. `start` is the model's state."""
     count = math.ceil(duration_s / STEP_S - _SAME_TIME_S)
     time_s = np.append(np.arange(count) / (1 / STEP_S), duration_s)
-    states, points = np.empty((count + 1, len(start))), np.empty((count, len(Point._fields)))
-    exhausts, step_mg = (
-        np.empty((count, len(Exhaust._fields) + len(_DERIVED))),
-        np.empty((count, 3)),
-    )
-    states[0], running, fed = start, None, None
-    times, lightest_bar = time_s.tolist(), engine_map.envelope.loads[0]
-    for k in range(count):
-        point = strategy(times[k], states[k])
+    states, leaving = np.tile(start.astype(float), (count + 1, 1)), np.empty((count, 3))
+    lane, feed = states[0].copy(), model.feed(Exhaust.air(0.0, 0.0))
+    room = kernel.room(model.tables, len(lane), 1, with_centres=False)
+    advance = kernel.integrate.bound(*model.tables, lane[:, None], feed, *room)
+    points, exhausts, running, fed = [], [], None, None
+    for k, (now_s, next_s) in enumerate(pairwise(time_s.tolist())):
+        point = strategy(now_s, states[k])
         if point != running:
             running, warm = point, engine_map.under(point)
-        if (exhaust := model.engine_out(warm, states[k])) is not fed:
-            fed, feed = exhaust, model.feed(exhaust)
-            kw = exhaust.power_kw
-            if 0 < point.bmep_bar < lightest_bar:  # where the map's BSFC no longer implies it
+        if (exhaust := model.engine_out(warm, lane)) is not fed:
+            fed, feed[:], kw = exhaust, model.feed(exhaust), exhaust.power_kw
+            if 0 < point.bmep_bar < engine_map.envelope.loads[0]:  # BSFC no longer implies it
                 kw = power_kw(point.speed_rpm, point.bmep_bar, engine_map.displacement_l)
             row = np.array((*exhaust, exhaust.fuel_g_s, kw), dtype=float)
-        points[k], exhausts[k] = point, row
-        states[k + 1], step_mg[k] = model.advance(states[k], feed, times[k + 1] - times[k])
-    return Trajectory(time_s, states, points, exhausts, step_mg)
+        advance(next_s - now_s, model.steps_for(next_s - now_s, exhaust.flow_g_s))
+        states[k + 1], leaving[k] = lane, room.tailpipe[:3, 0]
+        points.append(point)
+        exhausts.append(row)
+    gas = np.array(exhausts)
+    step_mg = mass_flow_mg_s(1e6, leaving) * (gas[:, 0] * np.diff(time_s))[:, None]
+    return Trajectory(time_s, states, np.array(points, dtype=float), gas, step_mg)
 
 
 def averaged(strategy: Strategy, envelope: Envelope) -> Strategy:

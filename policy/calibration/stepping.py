@@ -14,6 +14,7 @@ from policy.model import layout as at
 from policy.model.arrays import Floats, Floats2D, Floats3D, Integers, Integers2D
 from policy.model.catalyst import CatalystModel
 from policy.model.jit import in_place
+from policy.model.kernel import catalyst_rates
 
 GAS_ROWS = 9  # three gases behind the first monolith's centre, the last one's, and mixed
 
@@ -42,9 +43,9 @@ class Stepper:
         results = np.empty((len(self._feeds), rows + gaps + GAS_ROWS, lanes))
         results[0, :rows] = first_state
         maps = _step_maps(self._linear_part(model), self._first_step_s, self._length_count)
-        outlets, centres = np.empty((gaps, *self._feeds.shape[1:])), np.empty((gaps - 1, 3, lanes))
-        work = np.empty((4 * rows + at.SCRATCH_ROWS, lanes))
-        _march(*model.tables, self._feeds, self._kinds, maps, results, outlets, centres, work)
+        _, outlets, centres, _, cells = kernel.room(model.tables, rows, lanes)
+        room = outlets, centres, np.empty((4 * rows + at.SCRATCH_ROWS, lanes)), cells
+        _march(*model.tables, self._feeds, self._kinds, maps, results, *room)
         return results
 
     def _linear_part(self, model: CatalystModel) -> Floats:
@@ -91,17 +92,17 @@ def _march(
     outlets: Floats3D,
     centres: Floats3D,
     work: Floats2D,
+    cells: Floats2D,
 ) -> None:
     rows, gaps, lanes = maps.shape[2], len(bounds), feeds.shape[2]
     guess, rates, scratch = work[:rows], work[rows : 2 * rows], work[4 * rows :]
     to_guess, to_next = work[2 * rows : 3 * rows], work[3 * rows : 4 * rows]
+    tables = slices, bounds, channels, parts
     for count in range(2 * len(feeds) - 1):
         now, at_guess = count // 2, count % 2
         state, wanted = (guess, centres[:0]) if at_guess else (results[now, :rows], centres)
         feed = feeds[now + at_guess]
-        kernel.catalyst_rates(
-            slices, bounds, channels, parts, chemistry, state, feed, rates, outlets, wanted, scratch
-        )
+        catalyst_rates(tables, chemistry, state, feed, rates, outlets, wanted, scratch, cells)
         for i in range(0 if at_guess else lanes):
             for k in range(gaps):
                 results[now, rows + k, i] = outlets[k, at.GAS_C, i]

@@ -196,9 +196,9 @@ class CatalystModel:
         """Moves `states` on in place. Returns the mean CO, NOx, THC and °C of the gas that left."""
         flow_g_s = 1e3 * max(feeds[kernel.FLOW_KG_S].tolist())
         steps = self.steps_for(duration_s, flow_g_s, longest_step_s)
-        leaving = np.empty((4, states.shape[1]))
-        kernel.advance(*self.tables, states, feeds, float(duration_s), steps, leaving)
-        return leaving
+        room = kernel.room(self.tables, *states.shape, with_centres=False)
+        kernel.integrate(*self.tables, states, feeds, *room, duration_s, steps)
+        return room.tailpipe
 
     def evaluate(self, states: Floats, feeds: Floats) -> tuple[Floats, Floats, Floats]:
         """For lanes of states and feeds: the kernel's `rates`, `outlets` and `centres`."""

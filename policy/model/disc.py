@@ -1,7 +1,7 @@
 """The radial temperature profile: a uniformly heated disc whose edge is held cold."""
 
 import math
-from functools import cache
+from functools import cache, lru_cache
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -25,10 +25,8 @@ class RadialProfile:
 
     def __init__(self, radius: ArrayLike) -> None:
         with_centre = np.append(np.asarray(radius, dtype=float), 0.0)
-        zeros = _bessel_zeros()
-        self._decay_rates = zeros**2
-        self._steady = (1 - with_centre**2) / 4
-        self._modes = 2 * _bessel(0, np.outer(with_centre, zeros)) / (zeros**3 * _bessel(1, zeros))
+        self._decay_rates, self._steady = _bessel_zeros() ** 2, (1 - with_centre**2) / 4
+        self._modes = np.array([*map(_modes_at, with_centre.tolist())])
 
     def at(self, profile_time: float) -> Floats:
         shares = self._steady.copy()
@@ -67,6 +65,12 @@ def radial_channels(count: int | None = None, gauss_nodes: int = 6) -> tuple[Flo
         raise ValueError("a monolith needs at least two radial channels")
     ring = np.arange(count, dtype=float)
     return ring / (count - 1), (2 * ring + 1) / count**2
+
+
+@lru_cache(1024)
+def _modes_at(radius: float) -> Floats:
+    zeros = _bessel_zeros()
+    return 2 * _bessel(0, radius * zeros) / (zeros**3 * _bessel(1, zeros))
 
 
 @cache

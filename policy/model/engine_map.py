@@ -4,6 +4,7 @@ import math
 from collections.abc import Mapping, Sequence
 from functools import cached_property
 from operator import itemgetter
+from statistics import median  # NumPy's takes 7 ms to load
 from typing import NamedTuple
 
 import numpy as np
@@ -120,7 +121,7 @@ class EngineMap:
         self.table = _checked_table(columns, self._names)
         self.points = [Point(*row) for row in self.table[:, :3].tolist()]
         self._has_idle = bool(self.table[:, 1].min() < LEAST_LOAD_BAR)
-        self.displacement_l = float(np.median(self.displacements_l))
+        self.displacement_l = median(self.displacements_l.tolist())
         self._tested = {
             point: self._exhaust(point, row)
             for point, row in zip(self.points, self.table[:, 3:].tolist(), strict=True)

@@ -1,8 +1,5 @@
 """Exhaust gas: molar masses, the hydrogen estimate and heats of reaction."""
 
-import math
-from operator import mul
-from statistics import fmean
 from typing import TypeVar
 
 import numpy as np
@@ -33,43 +30,18 @@ O2_IN_AIR, _MOLES_GAINED_PER_AIR = 0.2095, 0.068
 _WATER_GAS_CONSTANT = 3.8
 _HALF_HYDROGEN_PER_CARBON = 0.97
 
-# Heat released per mole of reactant in kJ, evaluated from the NASA polynomials.
-_HEAT_AT_K = (300.0, 450.0, 600.0, 750.0, 900.0, 1050.0, 1200.0)
-_HEAT_KJ_MOL = {
-    "CO": (282.99, 283.59, 283.64, 283.39, 282.97, 282.43, 281.82),
-    "H2": (241.84, 243.35, 244.77, 246.04, 247.18, 248.17, 248.98),
-    "NO": (91.27, 91.32, 91.34, 91.37, 91.40, 91.43, 91.46),
-    "NO2": (34.18, 33.44, 33.16, 33.17, 33.33, 33.57, 33.87),
-    "C3H6": (1925.68, 1923.87, 1923.42, 1924.23, 1925.84, 1927.94, 1930.22),
-    "C3H8": (2043.10, 2040.25, 2039.55, 2040.68, 2042.96, 2045.96, 2049.26),
-}
+# The heat released by a mole of CO, NOx, THC (per carbon atom) and H2, as quadratics in kelvin with
+# the highest power first. They are fitted to the NASA polynomials from 300 to 1200 K.
+HEAT_J_MOL = np.array(
+    [
+        [-4.941798942e-3, 5.865079365, 281_801.42857],
+        [1.666666667e-5, 0.1741666667, 90_650.114286],
+        [6.876102293e-3, -8.213955026, 653_404.28571],
+        [-3.126984127e-3, 12.65952381, 238_307.14286],
+    ]
+)
 
 Fraction = TypeVar("Fraction", float, Floats)
-
-
-def heat_polynomials_j_mol() -> Floats:
-    """Quadratics in kelvin, highest power first; rows CO, NOx, THC (per carbon atom) and H2."""
-    heat = {name: 1e3 * np.array(values) for name, values in _HEAT_KJ_MOL.items()}
-    lumped = (
-        heat["CO"],
-        (99 * heat["NO"] + heat["NO2"]) / 100,
-        (3 * heat["C3H6"] + heat["C3H8"]) / 4 / 3,
-        heat["H2"],
-    )
-    return np.array([_quadratic(values.tolist()) for values in lumped])
-
-
-def _quadratic(values: list[float]) -> tuple[float, float, float]:
-    """Least squares by orthogonal polynomials. The last bits of NumPy's fit vary with BLAS."""
-    middle_k = fmean(_HEAT_AT_K)
-    line = [kelvin - middle_k for kelvin in _HEAT_AT_K]
-    spread_k2 = fmean(k * k for k in line)
-    slope, bend = (
-        math.fsum(map(mul, shape, values)) / math.fsum(map(mul, shape, shape))
-        for shape in (line, [k * k - spread_k2 for k in line])
-    )
-    constant = fmean(values) - slope * middle_k + bend * (middle_k * middle_k - spread_k2)
-    return bend, slope - 2 * bend * middle_k, constant
 
 
 def hydrogen_per_co(co_fraction: Fraction, co2_fraction: float = DEFAULT_CO2_FRACTION) -> Fraction:

@@ -171,6 +171,8 @@ def _part(function: Function, fastmath: Any) -> Any:
 
 
 in_place, inlined = partial(Kernel, fastmath=True), partial(_part, fastmath=True)
+# LLVM optimises a part anew within each of its callers, so one that only calls others is pasted.
+pasted = njit(inline="always")
 # For code in which NaN means "no reading", and so must survive.
 _KEEPING_NAN = {"contract", "reassoc", "nsz", "arcp"}
 in_place_with_nan = partial(Kernel, fastmath=_KEEPING_NAN)

@@ -8,29 +8,30 @@ layout.py names the rows and columns.
 Notation follows the paper: slice n, radial channel m, species s.
 """
 
-from typing import Any
+import math
+from typing import NamedTuple
 
 import numpy as np
 
 from policy.model import layout as at
 from policy.model.arrays import Floats, Floats2D, Floats3D, Integers
 from policy.model.gas import ZERO_CELSIUS_K
-from policy.model.jit import exp, in_place, inlined
+from policy.model.jit import exp, in_place, inlined, pasted
 from policy.model.layout import *  # noqa: F403 (callers name rows as kernel.CO)
 from policy.model.reactions import admit, react, spend_oxygen
 from policy.model.surroundings import pass_wall, store_oxygen, warm_up
+from policy.model.tables import Tables
+
+VECTOR_LANES = 8
 
 _DEW_POINT_C, _DRY_C = 50.0, 56.0  # stoichiometric exhaust condenses at the first
 _CONDENSING = 0.85  # the share of a slice's warming up to there that condensing water gives
 _DAMP_K = 10.0  # with less water than this, as much less condenses, so that a fit can reach none
 
 
-@inlined
+@pasted
 def catalyst_rates(
-    slices: Floats,
-    bounds: Integers,
-    channels: Floats,
-    parts: Floats,
+    tables: tuple[Floats, Integers, Floats, Floats],
     chemistry: Floats | None,
     state: Floats,
     feed: Floats,
@@ -38,12 +39,14 @@ def catalyst_rates(
     outlets: Floats,
     centres: Floats,
     scratch: Floats,
+    cells: Floats,
 ) -> None:
     """Fill `rates` with d(state)/dt, and the others with the gas on its way.
 
     outlets[0] enters the first monolith and outlets[k + 1] leaves monolith k, mixed, as feeds.
     centres[k] leaves its central channel; with no rows in `centres` that is not computed.
     """
+    slices, bounds, channels, parts = tables
     for k in range(len(bounds)):
         for row in range(feed.shape[0]):
             for i in range(feed.shape[1]):
@@ -59,9 +62,12 @@ def catalyst_rates(
         brick, brick_rates, inlet = state[first:stop], rates[first:stop], outlets[k]
         _conduct_and_convect(own, chemistry, brick, inlet, brick_rates, scratch)
         admit(chemistry, inlet, scratch)
-        _through_channels(
-            own, channels, chemistry, brick, inlet, brick_rates, outlets[k + 1], centres, k, scratch
-        )
+        _spread_over_channels(inlet, scratch, cells)
+        for n in range(len(own)):
+            _set_temperatures(channels, brick[n], brick[len(own)], inlet, cells)
+            react(own[n], chemistry, cells)
+            _take_heat(own[n], channels, cells, brick_rates[n], brick_rates[len(own)])
+        _mix(channels, brick[len(own)], inlet, scratch, cells, outlets[k + 1], centres[k : k + 1])
         spend_oxygen(inlet, outlets[k + 1], scratch)
         for row in range(first, stop):
             far_c = own[0, at.AMBIENT_C] if row < stop - 1 else 0.0
@@ -168,57 +174,69 @@ def _conduct_and_convect(
 
 
 @inlined
-def _through_channels(
-    slices: Floats,
-    channels: Floats,
-    chemistry: Floats | None,
-    state: Floats,
-    feed: Floats,
-    rates: Floats,
-    outlet: Floats,
-    centres: Floats,
-    monolith: int,
-    scratch: Floats,
-) -> None:
-    """Add the heat of reaction to `rates`, and mix the gas that leaves into `outlet`."""
-    count, lanes = slices.shape[0], state.shape[1]
-    for s in range(3):
-        for i in range(lanes):
-            outlet[at.CO + s, i] = feed[at.CO + s, i] * (1 - scratch[at.REACTIVE + s, i])
-    for i in range(lanes):
-        outlet[at.GAS_C, i] = scratch[at.UPSTREAM_C, i]
-    # Channel −1 is the very centre, which carries no share of the flow.
-    for m in range(-1 if len(centres) else 0, channels.shape[1]):
-        profile, off_centre = feed[at.PROFILE + m], 0.0 if m < 0 else 1.0
+def _spread_over_channels(feed: Floats, scratch: Floats, cells: Floats) -> None:
+    lanes = feed.shape[1]
+    for m in range(cells.shape[1] // lanes):
         for s in range(3):
             for i in range(lanes):
-                scratch[s, i] = feed[at.CO + s, i] * scratch[at.REACTIVE + s, i]
-        for n in range(count):
-            react(slices[n], chemistry, state[n], state[count], profile, off_centre, feed, scratch)
-            if m >= 0:
-                to_centre = channels[at.CENTRE_SHARE, m] / slices[n, at.CAPACITY_J_K]
-                to_rim = channels[at.RIM_SHARE, m] / slices[n, at.CAPACITY_J_K]
-                _add(rates[n], to_centre, scratch[at.HEAT_W])
-                to_difference = (to_rim - to_centre) * slices[n, at.LENGTH_SHARE]
-                _add(rates[count], to_difference, scratch[at.HEAT_W])
-        if m < 0:
-            for s in range(3):
-                for i in range(lanes):
-                    centres[monolith, s, i] = outlet[at.CO + s, i] + scratch[s, i]
-            continue
-        share = channels[at.FLOW_SHARE, m]
+                cells[s, m * lanes + i] = scratch[s, i] * feed[at.CO + s, i]
+                cells[at.PACE + s, m * lanes + i] = scratch[at.PACE + s, i]
         for i in range(lanes):
-            outlet[at.GAS_C, i] += (
-                share * state[count, i] * profile[i] * (1 - scratch[at.UNTOUCHED, i])
-            )
-        for s in range(3):
-            _add(outlet[at.CO + s], share, scratch[s])
+            cells[at.CELL_KG_S, m * lanes + i] = max(feed[at.FLOW_KG_S, i], at.MIN_FLOW_KG_S)
+            cells[at.CELL_H2_PER_CO, m * lanes + i] = feed[at.H2_PER_CO, i]
 
 
 @inlined
-def _add(total: Floats, factor: float, part: Floats) -> None:
-    for i in range(len(total)):
-        total[i] += factor * part[i]
+def _set_temperatures(
+    channels: Floats, centre_c: Floats, delta_k: Floats, feed: Floats, cells: Floats
+) -> None:
+    """Any channel beyond the last is the very centre, which carries no share of the flow."""
+    lanes, last = len(centre_c), channels.shape[1] - 1
+    for m in range(cells.shape[1] // lanes):
+        for i in range(lanes):
+            off_k = (m <= last) * delta_k[i] * feed[at.PROFILE + min(m, last), i]
+            cells[at.CELL_C, m * lanes + i] = centre_c[i] + off_k
+
+
+@inlined
+def _take_heat(
+    slice_: Floats, channels: Floats, cells: Floats, centre_k_s: Floats, delta_k_s: Floats
+) -> None:
+    lanes, per_capacity = len(centre_k_s), 1 / slice_[at.CAPACITY_J_K]
+    for m in range(channels.shape[1]):
+        to_centre = channels[at.CENTRE_SHARE, m] * per_capacity
+        to_delta = (channels[at.RIM_SHARE, m] * per_capacity - to_centre) * slice_[at.LENGTH_SHARE]
+        for i in range(lanes):
+            centre_k_s[i] += to_centre * cells[at.HEAT_W, m * lanes + i]
+            delta_k_s[i] += to_delta * cells[at.HEAT_W, m * lanes + i]
+
+
+@inlined
+def _mix(
+    channels: Floats,
+    delta_k: Floats,
+    feed: Floats,
+    scratch: Floats,
+    cells: Floats,
+    outlet: Floats,
+    centre: Floats,
+) -> None:
+    """What leaves all channels together, and if `centre` has a row, what leaves the central one."""
+    lanes, count = len(delta_k), channels.shape[1]
+    for i in range(lanes):
+        outlet[at.GAS_C, i] = scratch[at.UPSTREAM_C, i]
+    for m in range(count):
+        for i in range(lanes):
+            off_k = delta_k[i] * feed[at.PROFILE + m, i] * (1 - scratch[at.UNTOUCHED, i])
+            outlet[at.GAS_C, i] += channels[at.FLOW_SHARE, m] * off_k
+    for s in range(3):
+        for i in range(lanes):
+            outlet[at.CO + s, i] = feed[at.CO + s, i] * (1 - scratch[s, i])
+        for i in range(lanes if len(centre) else 0):
+            centre[0, s, i] = outlet[at.CO + s, i] + cells[s, count * lanes + i]
+        for m in range(count):
+            for i in range(lanes):
+                outlet[at.CO + s, i] += channels[at.FLOW_SHARE, m] * cells[s, m * lanes + i]
 
 
 @in_place
@@ -230,38 +248,26 @@ def integrate(
     chemistry: Floats | None,
     state: Floats2D,
     feed: Floats2D,
-    duration_s: float,
-    steps: int,
     tailpipe: Floats2D,
     outlets: Floats3D,
     centres: Floats3D,
     work: Floats2D,
+    cells: Floats2D,
+    duration_s: float,
+    steps: int,
 ) -> None:
-    """`advance`, or with no steps `evaluate`: one function, so that it is compiled once.
+    """Moves `state` on by classic Runge-Kutta, and fills a `Room`.
 
-    `work` has three rows for each of the state's, of which the first take its rates, and
-    SCRATCH_ROWS more.
+    With no steps it only finds the rates and the gas: one function, so that it is compiled once.
     """
-    rows, lanes = state.shape
+    (rows, lanes), tables = state.shape, (slices, bounds, channels, parts)
     rates, probe, slope = work[:rows], work[rows : 2 * rows], work[2 * rows : 3 * rows]
     scratch, step_s, last = work[3 * rows :], duration_s / max(steps, 1), len(bounds) - 1
     for row in range(rows):
         for i in range(lanes):
             probe[row, i] = state[row, i]
     for count in range(max(4 * steps, 1)):
-        catalyst_rates(
-            slices,
-            bounds,
-            channels,
-            parts,
-            chemistry,
-            probe,
-            feed,
-            rates,
-            outlets,
-            centres,
-            scratch,
-        )
+        catalyst_rates(tables, chemistry, probe, feed, rates, outlets, centres, scratch, cells)
         if not steps:
             break
         stage = count % 4
@@ -280,38 +286,32 @@ def integrate(
                 tailpipe[s, i] = weight / steps * leaving[i] + (tailpipe[s, i] if count else 0.0)
 
 
-def advance(*arguments: Any) -> None:
-    """(*tables, state, feed, duration_s, steps, tailpipe): move `state` on by classic Runge-Kutta.
+class Room(NamedTuple):
+    """The arrays that `integrate` fills."""
 
-    `tailpipe` takes the mean mole fractions that leave, and in a fourth row, if it has one, the
-    mean temperature of the gas.
-    """
-    bounds, (rows, lanes), feed = arguments[1], arguments[5].shape, arguments[6]
-    outlets, work = np.empty((len(bounds), *feed.shape)), _work(rows, lanes)
-    integrate(*arguments, outlets, np.empty((0, 3, lanes)), work)
+    tailpipe: Floats  # the mean mole fractions that left, and the mean temperature of the gas
+    outlets: Floats  # this and the next are those of `catalyst_rates`
+    centres: Floats
+    work: Floats  # its first rows take the state's rates
+    cells: Floats
 
 
-def evaluate(tables: tuple[Any, ...], state: Floats, feed: Floats) -> tuple[Floats, Floats, Floats]:
+def room(tables: Tables, rows: int, lanes: int, with_centres: bool = True) -> Room:
+    """Few lanes get spare channels, to fill whole vectors."""
+    places, channels = len(tables.bounds), tables.channels.shape[1]
+    spare = int(with_centres)
+    if lanes < VECTOR_LANES:
+        spare += -(channels + spare) % (VECTOR_LANES // math.gcd(lanes, VECTOR_LANES))
+    return Room(
+        np.zeros((4, lanes)),
+        np.empty((places, at.PROFILE + channels, lanes)),
+        np.zeros(((places - 1) * with_centres, 3, lanes)),
+        np.empty((3 * rows + at.SCRATCH_ROWS, lanes)),
+        np.empty((at.CELL_ROWS, (channels + spare) * lanes)),
+    )
+
+
+def evaluate(tables: Tables, state: Floats, feed: Floats) -> tuple[Floats, Floats, Floats]:
     """The `rates`, `outlets` and `centres` of `catalyst_rates`."""
-    evaluation = Evaluation(tables, len(state), feed.shape)
-    return evaluation.rates(state, feed), evaluation.outlets, evaluation.centres
-
-
-class Evaluation:
-    """As `evaluate`, into arrays that each call overwrites."""
-
-    def __init__(self, tables: tuple[Any, ...], rows: int, feed_shape: tuple[int, ...]) -> None:
-        places, lanes = len(tables[1]), feed_shape[1]
-        work = _work(rows, lanes)
-        self.outlets = np.empty((places, *feed_shape))
-        self.centres = np.empty((places - 1, 3, lanes))
-        self._tables, self._rates = tables, work[:rows]
-        self._results = work[:0], self.outlets, self.centres, work
-
-    def rates(self, state: Floats, feed: Floats) -> Floats:
-        integrate(*self._tables, state, feed, 0.0, 0, *self._results)
-        return self._rates
-
-
-def _work(rows: int, lanes: int) -> Floats:
-    return np.empty((3 * rows + at.SCRATCH_ROWS, lanes))
+    integrate(*tables, state, feed, *(found := room(tables, *state.shape)), 0.0, 0)
+    return found.work[: len(state)], found.outlets, found.centres

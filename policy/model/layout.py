@@ -43,17 +43,18 @@ USUAL_FUEL_G_S_L = 0.2  # at which WARMING_K_S holds
 # Entries of `chemistry`, which is None for the paper's model. SLIP has one for each species.
 OXYGEN_ORDER, STEAM_SHARE, HYDROGEN_ACTIVATION_K, INHIBITION, LEAN_SPARES_NO, SLIP = range(6)
 
-# Rows of `scratch`. The first three are the CO, NOx and THC on their way through a channel.
+# Rows of `scratch`. The first three are the share of CO, NOx and THC that can react at all.
 (
-    HEAT_W,  # of the latest cell, at full flow
     PACE,  # activity per flow
     OXIDATION_PACE,  # the same, with the effect of oxygen
     BURNT_SHARE,  # of the CO and THC that react; steam converts the rest, without heat
     UPSTREAM_C,  # the gas in the central channel
     UNTOUCHED,  # the share of the inlet gas that has met no wall yet
-    REACTIVE,  # three rows: the share of each species that can react at all
-) = range(3, 10)
-SCRATCH_ROWS = REACTIVE + 3
+    SCRATCH_ROWS,
+) = range(3, 9)
+# Rows of `cells`, which has all lanes of one radial channel after those of another. The first three
+# are the CO, NOx and THC on their way, and the next three are as in `scratch`.
+CELL_KG_S, CELL_H2_PER_CO, CELL_C, HEAT_W, CELL_ROWS = range(6, 11)  # the heat is at full flow
 
 MIN_FLOW_KG_S = 1e-6
 STILL_KG_S = 2e-5  # with less flow, the engine is off

@@ -6,13 +6,7 @@ none of it.
 
 from policy.model import layout as at
 from policy.model.arrays import Floats
-from policy.model.gas import (
-    EXHAUST_G_MOL,
-    O2_PER_CARBON,
-    ZERO_CELSIUS_K,
-    Fraction,
-    heat_polynomials_j_mol,
-)
+from policy.model.gas import EXHAUST_G_MOL, HEAT_J_MOL, O2_PER_CARBON, ZERO_CELSIUS_K, Fraction
 from policy.model.jit import exp, inlined
 
 USUAL_O2 = 0.007  # in stoichiometric exhaust; the rates of a catalyst file hold here
@@ -20,7 +14,6 @@ _LEAN_O2 = 0.02  # beyond which more oxygen speeds nothing up
 _WATER_LIMIT = 0.015  # the lack of O2 at which steam has half of its effect left
 _MIN_TEMPERATURE_K = 100.0  # the corners of a solver's grid lie below absolute zero
 _NONE = 1e-30
-_HEAT = heat_polynomials_j_mol()
 _MOL_PER_KG = 1e3 / EXHAUST_G_MOL
 
 
@@ -48,7 +41,7 @@ def admit(chemistry: Floats | None, feed: Floats, scratch: Floats) -> None:
             share = reducible if s == 1 else reactive
             if chemistry is not None:
                 share *= 1 - chemistry[at.SLIP + s]
-            scratch[at.REACTIVE + s, i] = share
+            scratch[s, i] = share
 
 
 @inlined
@@ -65,27 +58,17 @@ def oxygen_demand(co: Fraction, h2_per_co: Fraction, thc: Fraction) -> Fraction:
 
 
 @inlined
-def react(
-    slice_: Floats,
-    chemistry: Floats | None,
-    centre_c: Floats,
-    delta_k: Floats,
-    profile: Floats,
-    off_centre: float,
-    feed: Floats,
-    gas: Floats,
-) -> None:
-    """Convert the mole fractions in `gas`, which is the scratch array, and put the heat there."""
+def react(slice_: Floats, chemistry: Floats | None, gas: Floats) -> None:
+    """Convert the mole fractions in `gas`, which is laid out as `cells`, and fill HEAT_W."""
     co_k, nox_k = slice_[at.ACTIVATION_K], slice_[at.ACTIVATION_K + 1]
     co_a, nox_a = slice_[at.DAMKOEHLER], slice_[at.DAMKOEHLER + 1]
     thc_k, thc_a = slice_[at.ACTIVATION_K + 2], slice_[at.DAMKOEHLER + 2]
     transfer_kg_s, hydrogen_a = slice_[at.TRANSFER_KG_S], slice_[at.HYDROGEN_DAMKOEHLER]
     if chemistry is not None:
         hydrogen_k, inhibition = chemistry[at.HYDROGEN_ACTIVATION_K], chemistry[at.INHIBITION]
-    for i in range(centre_c.shape[0]):
-        celsius = centre_c[i] + off_centre * delta_k[i] * profile[i]
-        kelvin = max(celsius + ZERO_CELSIUS_K, _MIN_TEMPERATURE_K)
-        flow, h2_per_co = max(feed[at.FLOW_KG_S, i], at.MIN_FLOW_KG_S), feed[at.H2_PER_CO, i]
+    for i in range(gas.shape[1]):
+        kelvin = max(gas[at.CELL_C, i] + ZERO_CELSIUS_K, _MIN_TEMPERATURE_K)
+        flow, h2_per_co = gas[at.CELL_KG_S, i], gas[at.CELL_H2_PER_CO, i]
         co, nox, thc, per_kelvin = gas[0, i], gas[1, i], gas[2, i], 1.0 / kelvin
         pace = gas[at.PACE, i] * per_kelvin
         # Each `units` is k·t_r, of which the cell leaves exp(−k·t_r).
@@ -120,4 +103,5 @@ def _in_series(units: float, resistance: float) -> float:
 
 @inlined
 def _heat_j_mol(species: int, kelvin: float) -> float:
-    return (_HEAT[species, 0] * kelvin + _HEAT[species, 1]) * kelvin + _HEAT[species, 2]
+    heat = HEAT_J_MOL
+    return (heat[species, 0] * kelvin + heat[species, 1]) * kelvin + heat[species, 2]

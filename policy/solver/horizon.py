@@ -6,6 +6,7 @@ has many nodes only while it is in doubt how much the catalyst converts, or soon
 
 import math
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 
@@ -22,7 +23,7 @@ from policy.solver.iteration import Iteration, Problem
 from policy.solver.lanes import FUEL_G_S, Lanes
 from policy.solver.reach import axes_around, explore
 from policy.solver.transitions import FIRST_AXES, Dynamics, Mask, Transitions
-from policy.solver.workers import Progress
+from policy.solver.workers import Progress, in_parallel
 
 STAGE_S = 2.0  # the 5 s average leaves nothing of quicker decisions
 
@@ -80,7 +81,7 @@ class FiniteHorizon:
         hottest_c = model.hottest_c(states.transpose(0, 2, 1)).max(axis=1)
         hot_stages = np.flatnonzero(hottest_c > limit_c - _NEAR_LIMIT_K).max(initial=0) + 1
         self.hot_until_s = STAGE_S * float(hot_stages)
-        self._axes = self._grids(states, axes, whole)
+        self._axes, self._whole = self._grids(states, axes, whole), whole
         counts = max(([*map(len, each)] for each in self._axes), key=math.prod)
         entries = _SPAN_STAGES * sum(math.prod(map(len, each)) for each in self._axes)
         self.bytes_needed = memory.check_fits(counts, max(map(len, self._stages)), entries)
@@ -111,6 +112,7 @@ class FiniteHorizon:
         numbers = {point: number for number, point in enumerate(self.points)}
         tables: list[Table] = []
         later, chosen = None, np.zeros(0, np.uint16)
+        few = _SPAN_STAGES if self._whole else 1  # a user's grid may fit in memory only once
         for span, axes in reversed([*enumerate(self._axes)]):
             progress("demand", 1 - span / len(self._axes))
             iteration, controls = Iteration(axes), []
@@ -118,8 +120,9 @@ class FiniteHorizon:
                 iteration.start_from(later)
                 chosen = chosen[np.ix_(*map(nearest_nodes, later.axes, axes))]
             stages = range(span * _SPAN_STAGES, (span + 1) * _SPAN_STAGES)
-            for k in reversed(stages):
-                iteration.step_back(problem := self._problem(k, axes, cost, heat))
+            problems = in_parallel(partial(self._problem, axes, cost, heat), stages[::-1], few)
+            for k, problem in zip(stages[::-1], problems, strict=True):
+                iteration.step_back(problem)
                 # While no fuel burns, the rolling average is filled with what will be wanted next.
                 if self._inputs[k][FUEL_G_S].any() or not chosen.size:
                     own = np.array([numbers[point] for point in self._stages[k]], dtype=np.uint16)
@@ -130,7 +133,7 @@ class FiniteHorizon:
             later = iteration
         return tables[round(RUN_OUT_S / _SPAN_S) :][::-1]
 
-    def _problem(self, k: int, axes: Sequence[Floats], cost: Cost, heat: HeatLimit) -> Problem:
+    def _problem(self, axes: Sequence[Floats], cost: Cost, heat: HeatLimit, k: int) -> Problem:
         engine, inputs = self._engines[k], self._inputs[k]
         found = self._known.get(k) or self._dynamics.transitions(
             axes, self._lanes.feeds(engine, inputs)

@@ -18,7 +18,7 @@ MAX_ROUNDS = 300
 _SWEEPS_PER_ROUND = 20
 # Of the largest value. A wall goes on warming for minutes after the choices have settled.
 _TOLERANCE, _TOLERANCE_WITH_WALL = 2e-5, 3e-4
-_SHORTEST_SPAN = 4000  # a thread takes longer to wake than fewer nodes take to back up
+_SHORTEST_SPAN = 8000  # fewer nodes take two milliseconds, and threads would add as much
 _LONGEST_SPAN = 20_000  # nodes between two looks at Ctrl-C
 
 

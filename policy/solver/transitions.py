@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 from policy.model import kernel
 from policy.model.arrays import Floats
 from policy.model.catalyst import CatalystModel
-from policy.model.gas import heat_polynomials_j_mol
+from policy.model.gas import HEAT_J_MOL
 from policy.model.parameters import Catalyst
 from policy.smoothing import WINDOW_S
 from policy.solver.lanes import GAUSS_NODES, MG_PER_KG, time_constant_s
@@ -45,7 +45,8 @@ _TRACE = 1e-6  # stands for clean gas, of which the surviving shares can still b
 _BURNING_C = 1000.0
 _STEP_PER_TIME_CONSTANT = 0.25  # for a decision of 1 s; a longer one can afford much more
 _LANES = 1016  # few calls, yet arrays that stay in the cache; a power of two would collide in it
-_HEATS_J_MOL = np.polyval(heat_polynomials_j_mol().T, 600.0)
+_FEW_JOBS = 150  # some 50 ms, of which threads would save next to nothing
+_HEATS_J_MOL = np.polyval(HEAT_J_MOL.T, 600.0)
 _GASES = slice(kernel.CO, kernel.THC + 1)
 
 
@@ -137,7 +138,7 @@ class Dynamics:
             heading_c[steps] = heading[:3].max(axis=0) + np.maximum(heading[3], 0)
 
         jobs = self._jobs(self._front, feeds, control)
-        for done, _ in enumerate(in_parallel(fill, jobs)):
+        for done, _ in enumerate(in_parallel(fill, jobs, _FEW_JOBS)):
             progress("transitions", done / len(jobs))
         # Only the rungs that the gas reaches are needed.
         lowest = min(int(first[:, GAS].min()), len(GAS_LADDER_C) - 2)
@@ -168,7 +169,7 @@ class Dynamics:
             found = np.vstack([*map(positions, state, axes), leaving[:3]])
             rows[control[own], rung[own], is_fresh[own], :, node[own]] = found.T
 
-        list(in_parallel(fill, self._jobs(self._rear, feeds, control)))
+        list(in_parallel(fill, self._jobs(self._rear, feeds, control), _FEW_JOBS))
         return rows.take(np.minimum(np.arange(padded(count)), count - 1), axis=-1)
 
     def _fresh_and_burnt(self, feeds: Floats) -> tuple[Floats, Floats]:

@@ -23,18 +23,17 @@ def spans(total: int, longest: int) -> list[tuple[int, int]]:
     return [(start, min(start + longest, total)) for start in range(0, total, longest)]
 
 
-def in_parallel(work: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:
+def in_parallel(
+    work: Callable[[Item], Result], items: Iterable[Item], few: int = 1
+) -> Iterator[Result]:
     """Results in order. The kernels release the GIL, and Ctrl-C cancels what has not begun.
 
-    Within work that is already spread over the cores, the items take turns.
+    Within work that is already spread over the cores, the items take turns, as do `few`.
     """
     items = list(items)
-    if len(items) == 1:
-        yield work(items[0])
-        return
-    if (abandoned := getattr(_worker, "abandoned", None)) is not None:
+    if (abandoned := getattr(_worker, "abandoned", None)) or len(items) <= few:
         for item in items:
-            if abandoned.is_set():
+            if abandoned and abandoned.is_set():
                 raise CancelledError
             yield work(item)
         return

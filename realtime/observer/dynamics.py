@@ -36,17 +36,16 @@ class Plant:
         # The gas ahead of the first monolith, behind each, and last as the engine gives it.
         self.gas = np.zeros((len(model.bounds) + 1, kernel.PROFILE + model.channels.shape[1], 1))
         self.feed, self.before = self.gas[-1], np.zeros(heat)
-        self.centres, self.tailpipe = np.zeros((len(model.bounds) - 1, 3, 1)), np.zeros((3, 1))
+        room = kernel.room(tables, count, 1)._replace(outlets=self.gas[:-1])
+        self.centres, self.tailpipe, self._work = room.centres, room.tailpipe[:3], room.work
         self.state, self.open_loop = x[BRICK : layout.core_count], np.zeros(count)
-        work = self._work = np.zeros((3 * count + kernel.SCRATCH_ROWS, 1))
         self.given_feed, self._slices = self.feed.copy(), tables.slices
         files = given.slices, given.bounds, given.parts, self.given_feed
         applied = tables.slices, tables.parts, self.feed, self.before
         self._apply = _apply.bound(x, *files, *applied)
-        self._own = kernel.integrate.bound(*tables, self.state.reshape(-1, 1), self.feed)
-        self._own_results = self.tailpipe, self.gas[:-1], self.centres, work
-        self._open = kernel.integrate.bound(*given, self.open_loop.reshape(-1, 1), self.given_feed)
-        self._open_results = work[:0], self.gas[:-1].copy(), self.centres[:0], work
+        self._own = kernel.integrate.bound(*tables, self.state[:, None], self.feed, *room)
+        room = kernel.room(given, count, 1, with_centres=False)
+        self._open = kernel.integrate.bound(*given, self.open_loop[:, None], self.given_feed, *room)
         self._stiffness = 1.0
         self.predicted = np.zeros(layout.weights.shape[1])  # the state and the gas, uncorrected
         self.correct_as_heat = _correct_as_heat.bound(
@@ -57,7 +56,7 @@ class Plant:
         # the probes' places. By ln activity and the state: those of z, for each position and gas.
         self.jacobian = np.zeros((count + len(layout.probes), layout.core_count))
         self.z_gradients = np.zeros((len(SamplePosition), 3, 1 + heat))
-        self._lanes = kernel.Evaluation(tables, count, (len(self.feed), _STATE_LANES + heat))
+        self._tables, self._lanes = tables, kernel.room(tables, count, _STATE_LANES + heat)
         self._plan_lanes(_STATE_LANES + heat)
         same = np.array([*PARAMETERS[:, SIGMA] / 4, *[_SAME_K] * heat, 0.03, 0.5, 1e-4])
         self._has_moved = _has_moved.bound(
@@ -77,8 +76,8 @@ class Plant:
 
     def advance(self, firing: bool, dt_s: float) -> None:
         steps = self._model.steps_for(dt_s * self._stiffness, self._apply(firing), math.inf)
-        self._own(dt_s, steps, *self._own_results)
-        self._open(dt_s, steps, *self._open_results)
+        self._own(dt_s, steps)
+        self._open(dt_s, steps)
 
     def _plan_lanes(self, lanes: int) -> None:
         self._state_nudges = _NUDGE * np.eye(len(self.state), lanes, _STATE_LANES)
@@ -100,11 +99,12 @@ class Plant:
         self._apply(firing)
         feeds = self.feed * self._feed_factors
         feeds[kernel.GAS_C, _GAS_C_LANE] += _NUDGE
-        rates = lanes.rates(self.state[:, None] + self._state_nudges, feeds)
+        states = self.state[:, None] + self._state_nudges
+        kernel.integrate(*self._tables, states, feeds, *lanes, 0.0, 0)
         columns[_GAS_C_LANE, at.OFFSET], columns[_GAS_C_LANE, at.AIR_C] = firing, not firing
         columns[_FLOW_LANE, at.AIR] = not firing
         found = np.concatenate(
-            (rates[:heat], lanes.outlets[:, kernel.GAS_C], feeds[None, kernel.GAS_C])
+            (lanes.work[:heat], lanes.outlets[:, kernel.GAS_C], feeds[None, kernel.GAS_C])
         )
         changes = (found - found[:, :1]) @ columns
         estimated = x[:BRICK].copy()
@@ -112,7 +112,7 @@ class Plant:
             x[:BRICK] += nudge
             self._apply(firing)
             x[:BRICK] = estimated
-            self._own(0.0, 0, *self._own_results)
+            self._own(0.0, 0)
             nudged = np.concatenate((self._work[:heat], self.gas[:, kernel.GAS_C]))
             changes += (nudged - found[:, :1]) * effects
         changes /= _NUDGE

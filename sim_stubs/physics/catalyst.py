@@ -113,11 +113,10 @@ class TrueCatalyst:
 
     def _bind_kernels(self, count: int, state_names: Sequence[str]) -> None:
         model, tips, state = self._model, self._tips, self.state
-        self._feed, self._tailpipe = model.feed(Exhaust.air(0.0, 0.0)), np.zeros((3, 1))
-        gas = np.zeros((len(model.bounds), *self._feed.shape))
-        work = np.zeros((3 * len(state) + kernel.SCRATCH_ROWS, 1))
-        self._integrate = kernel.integrate.bound(*model.tables, state[:, None], self._feed)
-        self._results = self._tailpipe, gas, np.zeros((0, 3, 1)), work
+        room = kernel.room(model.tables, len(state), 1, with_centres=False)
+        self._feed, self._tailpipe = model.feed(Exhaust.air(0.0, 0.0)), room.tailpipe[:3]
+        self._integrate = kernel.integrate.bound(*model.tables, state[:, None], self._feed, *room)
+        gas = room.outlets
         self._shares, celsius = np.zeros((2, len(tips.weights)))
         self.celsius, planes = celsius[:count], np.eye(12, len(celsius), count)
         of_tips = np.array(states_of_planes([*planes[0::2]], [*planes[1::2]]))[: len(state_names)]
@@ -139,7 +138,7 @@ class TrueCatalyst:
             self._take(exhaust)
         before = self.state if self._soaked_k is None else self.state.copy()
         steps = self._model.steps_for(duration_s, exhaust.flow_g_s)
-        self._integrate(duration_s, steps, *self._results)
+        self._integrate(duration_s, steps)
         if self._soaked_k is not None:
             self._move_water(before, self._soaked_k)
         if exhaust.thc_ppm > _RAW_FUEL_PPM:
@@ -178,7 +177,7 @@ class TrueCatalyst:
 
     def _measure(self, exhaust_g: float) -> None:
         if self._tips.in_gas:
-            self._integrate(0.0, 0, *self._results)
+            self._integrate(0.0, 0)
         self._take_stock(exhaust_g)
 
 

@@ -11,7 +11,7 @@ from policy.model import jit, kernel
 from policy.model.catalyst import STARTS, CatalystModel, SamplePosition
 from policy.model.disc import radial_profile
 from policy.model.engine_map import Exhaust
-from policy.model.gas import heat_polynomials_j_mol, hydrogen_per_co
+from policy.model.gas import HEAT_J_MOL, hydrogen_per_co
 from policy.model.parameters import Chemistry, Wall
 from policy.model.point import Point
 from tests.paper import CASES, lawful
@@ -116,7 +116,7 @@ def test_energy_stored_is_what_the_gas_and_the_reactions_leave(catalyst, exhaust
     ]
     converted = np.array(exhaust[2:5]) * 1e-6 - outlets[-1, kernel.CO : kernel.THC + 1, 0]
     converted = np.append(converted, converted[0] * hydrogen_per_co(exhaust.co_ppm * 1e-6))
-    heats = np.polyval(heat_polynomials_j_mol().T, celsius + 273.15)
+    heats = np.polyval(HEAT_J_MOL.T, celsius + 273.15)
     reactions_w = exhaust.flow_g_s / 28.9 * converted @ heats
     gas_w = 1e-3 * exhaust.flow_g_s * 1050 * (exhaust.temperature_c - celsius)
     assert np.concatenate(capacities) @ rates == pytest.approx(gas_w + reactions_w, abs=1e-6)
@@ -162,8 +162,7 @@ def test_lanes_are_independent(catalyst, engine_map):
     model = CatalystModel(catalyst)
     feeds = [model.feed(engine_map.at(point)) for point in engine_map.points[:37]]
     starts = np.random.default_rng(1).uniform(-20, 500, (6, len(feeds)))
-    together, tailpipe = starts.copy(), np.empty((3, len(feeds)))
-    kernel.advance(*model.tables, together, np.hstack(feeds), 1.0, 10, tailpipe)
+    model.advance_lanes(together := starts.copy(), np.hstack(feeds), 1.0)
     alone = [
         model.advance(start, feed, 1.0)[0] for start, feed in zip(starts.T, feeds, strict=True)
     ]
@@ -192,12 +191,12 @@ def test_heats_follow_from_the_enthalpies_of_formation():
     co2, water = -393.52, -241.83  # kJ/mol at 25 °C, as are the reactants' below
     propene, propane = 20.0 - 3 * co2 - 3 * water, -104.7 - 3 * co2 - 4 * water
     expected = [-110.53 - co2, 0.99 * 91.27 + 0.01 * 34.19, (3 * propene + propane) / 12, -water]
-    assert np.polyval(heat_polynomials_j_mol().T, 298.15) / 1e3 == pytest.approx(expected, rel=1e-3)
+    assert np.polyval(HEAT_J_MOL.T, 298.15) / 1e3 == pytest.approx(expected, rel=1e-3)
 
 
 def test_heats_change_with_temperature():
     at_600_k = [283.6, 0.99 * 91.3 + 0.01 * 33.2, (3 * 1923 + 2040) / 12, 244.8]
-    heats = np.polyval(heat_polynomials_j_mol().T, [[300], [600], [1200]]) / 1e3
+    heats = np.polyval(HEAT_J_MOL.T, [[300], [600], [1200]]) / 1e3
     assert heats[1] == pytest.approx(at_600_k, rel=1e-3)
     assert heats[2, 3] / heats[0, 3] == pytest.approx(1.03, abs=0.002)
 

@@ -87,8 +87,8 @@ def direct_optimum(policy, start, free_s=30):
     unconverted = np.array([cost.per_mg * each.mg_s for each in exhausts]).T
 
     def step(state, controls):
-        feed, leaving = feeds[:, controls].copy(order="C"), np.empty((3, len(controls)))
-        kernel.advance(*model.tables, state, feed, 1.0, 2, leaving)
+        feed = feeds[:, controls].copy(order="C")
+        leaving = model.advance_lanes(state, feed, 1.0, 0.5)[:3]
         surviving = leaving / feed[kernel.CO : kernel.THC + 1]
         return fuel[controls] + (unconverted[:, controls] * surviving).sum(axis=0)
 
