@@ -77,11 +77,20 @@ def thread_failures_stop_the_run(post: Callable[[Notice], None]) -> Iterator[Non
 
 
 @contextmanager
+def modules_uncollected() -> Iterator[None]:
+    """A full collection over numba's objects takes longer than a tick."""
+    gc.freeze()
+    try:
+        yield
+    finally:
+        gc.unfreeze()
+
+
+@contextmanager
 def punctual(priority: int | None, post: Callable[[Notice], None]) -> Iterator[None]:
-    """Keeps other threads and the collector from holding up a tick."""
+    """Keeps other threads from holding up a tick."""
     interval_s = sys.getswitchinterval()
     sys.setswitchinterval(2e-4)
-    gc.freeze()  # a full collection over numba's objects takes longer than a tick
     raised = priority is not None and _schedule("SCHED_FIFO", priority)
     if priority is not None and not raised:
         post(Notice("warning", "Real-time priority was not granted; the loop runs without it."))
@@ -91,7 +100,6 @@ def punctual(priority: int | None, post: Callable[[Notice], None]) -> Iterator[N
     finally:
         if raised:
             _schedule("SCHED_OTHER", 0)
-        gc.unfreeze()
         sys.setswitchinterval(interval_s)
 
 

@@ -66,6 +66,7 @@ def _run(loop: Loop, control: Control, real_time: bool) -> None:
         loop.post(Notice("task-failed", f"{context['message']}: {context.get('exception')!r}"))
 
     with ExitStack() as stack:
+        stack.enter_context(process.modules_uncollected())
         if real_time:
             priority = control.setup.settings.safety.realtime_priority
             stack.enter_context(process.punctual(priority, loop.post))

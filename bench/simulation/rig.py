@@ -1,6 +1,5 @@
 """The simulated cell as a process of its own, for `lightoff run` and other CAN tools to join."""
 
-import gc
 import os
 import signal
 import socket
@@ -12,7 +11,7 @@ from pathlib import Path
 import can
 
 from bench.errors import InputError
-from bench.running.process import handling
+from bench.running.process import handling, modules_uncollected
 from bench.setup.bench_file import Bench
 from bench.simulation.rig_bench import Address, bench_for_rig
 from bench.simulation.stand_ins import stand_ins_for
@@ -41,8 +40,7 @@ def serve(bench: Bench, cell: Cell, port: int | None, announce: Announce, is_qui
             bus, address = _open_bus(its_port)
             buses.append(stack.enter_context(bus))
             addresses.append(address)
-        gc.freeze()  # a full collection would stall the cell for longer than a period
-        stack.callback(gc.unfreeze)
+        stack.enter_context(modules_uncollected())
         with bench.blamed():
             signals = SignalFinder(bench.settings, bench.dbc_texts())
             stand_ins = stand_ins_for(bench.settings, signals, cell)
