@@ -94,6 +94,7 @@ class Loader:
     def _add_logs(self, name: str, logs: Sequence[Log], first_roles: Set[str]) -> None:
         paths = [log.path for log in logs]
         is_table = len(logs) == 1 and not logs[0].has_frames and self._is_table(first_roles)
+        logs[0].is_strict = is_table
         setup = _for_tables(self._setup, first_roles) if is_table else self._setup
         merged = Merged(logs, setup, self._offsets_s, FURTHER_UNITS)
         roles = merged.roles.logged | merged.roles.supplements.constants.keys()

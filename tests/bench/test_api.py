@@ -59,6 +59,16 @@ def test_a_table_and_a_can_log_are_read_into_arrays(tmp_path):
     assert list(oil["values"]) == [2, 3.5] and np.diff(oil["time_s"]) == 0.5
 
 
+def test_a_bench_files_tables_hold_for_its_demand_and_not_for_the_packaged_map(tmp_path):
+    (bench := tmp_path / "bench.toml").write_text(
+        '[tables."*.csv"]\ntime_unit = "ms"\nheader_rows = 2'
+    )
+    (demand := tmp_path / "a.csv").write_text(
+        "Cell 4\ntime,speed_rpm,bmep_bar\n0,2000,5\n2000,2000,5\n"
+    )
+    assert api.predict(lambda *_: (2000, 5, 10), bench=bench, demand=demand)["duration_s"] == 2
+
+
 @pytest.mark.parametrize(
     "call",
     [

@@ -114,6 +114,7 @@ def test_ordinary_runs_with_a_failed_thermocouple(lightoff):
         (lambda t: {k: v for k, v in t.items() if k != "nox_ppm"}, "nothing gives nox_ppm"),
         (lambda t: {**t, "exhaust_g_s": t["t1_c"] * np.nan}, "exhaust_g_s has no usable value"),
         (lambda t: {**t, "time_s": t["time_s"] % 20}, "line 202: the time goes backwards"),
+        (lambda t: {**t, "t1_c": ["(5)", *t["t1_c"][1:]]}, "line 2, column t1_c: '(5)' is not"),
         (lambda t: {k: v[:20] for k, v in t.items()}, "a start needs 5 s"),
         (lambda t: {k: v[:1] for k, v in t.items()}, "more than one row"),
         (lambda t: {k: t[k] for k in list(t)[:6]}, "no temperature and no gas"),
