@@ -99,7 +99,8 @@ class Loader:
         merged = Merged(logs, setup, self._offsets_s, FURTHER_UNITS)
         roles = merged.roles.logged | merged.roles.supplements.constants.keys()
         missing = [n for n in INPUTS if n not in sources_of(roles, setup.settings, is_table)]
-        if roles >= {"speed_rpm", "bmep_bar"} and (missing or "sample_position" in roles):
+        is_switched = "sample_position" in roles and not is_table
+        if roles >= {"speed_rpm", "bmep_bar"} and (missing or is_switched):
             replay = LogReplay(
                 Merged(logs, self._bench.setup_without_policy(Plan()), self._offsets_s)
             )
