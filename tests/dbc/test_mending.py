@@ -107,7 +107,7 @@ def loaded(text):
     database = Database({"file": text})
     ((message, signal),) = database.matches("Temps.Bed")
     assert (message.frame_id, signal.unit) == (400, "degC")
-    assert Field(message, signal).read(1000, 0) == 100
+    assert Field(message, signal).read((1000).to_bytes(8, "little")) == 100
     return database
 
 
@@ -152,7 +152,10 @@ def test_sym_as_canmatrix_writes_it():
     )
     (message,) = Database({"file": written.getvalue().decode()}).messages
     assert message.frame_id == 2000
-    read = {s.name: (Field(message, s).read(1000 + 2**16, 0), s.choices) for s in message.signals}
+    read = {
+        s.name: (Field(message, s).read(b"\xe8\x03\x01" + bytes(5)), s.choices)
+        for s in message.signals
+    }
     assert read == {"Bed": (100, {}), "On": (1, {0: "no", 1: "yes"})}
 
 
