@@ -6,7 +6,7 @@ import sys
 from pathlib import Path
 
 if __name__ == "__main__":
-    gc.set_threshold(200_000)  # searching the compiler's objects would take a tenth of its time
+    gc.disable()  # searching the compiler's objects would take a tenth of its time
     claims, *recipes = sys.argv[1:]
     for number, recipe in enumerate(recipes):
         try:
@@ -16,3 +16,4 @@ if __name__ == "__main__":
         module, name, whole, _ = recipe.split(":")
         getattr(importlib.import_module(module), name).through_cache(whole == "1")
         print(name, flush=True)
+    gc.freeze()  # and so would the last search, at exit
