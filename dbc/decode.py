@@ -7,7 +7,6 @@ from dbc.database import Message
 from dbc.field import Field, is_j1939
 from dbc.frame import ERROR, EXTENDED, REMOTE, Frame
 
-_REMEMBERED_IDS = 20_000  # a babbling node must not grow the cache without end
 _NO_SIGNALS = ERROR | REMOTE
 
 Entry = TypeVar("Entry")
@@ -32,7 +31,7 @@ class MessageIndex(Generic[Entry]):
     """Finds what belongs to a frame: by id and flag, and J1939 messages by PGN."""
 
     def __init__(self, entries: Iterable[tuple[Message, Entry]]) -> None:
-        self._by_id: dict[tuple[int, int], Entry | None] = {}
+        self._by_id: dict[tuple[int, int], Entry] = {}
         self._by_group: dict[int, Entry] = {}
         for message, entry in entries:
             self._by_id[message_key(message)] = entry
@@ -44,13 +43,9 @@ class MessageIndex(Generic[Entry]):
         if frame.flags & _NO_SIGNALS:
             return None
         key = frame.can_id, frame.flags & EXTENDED
-        try:
-            return self._by_id[key]
-        except KeyError:
-            entry = self._by_group.get(parameter_group(frame.can_id)) if key[1] else None
-            if len(self._by_id) < _REMEMBERED_IDS:
-                self._by_id[key] = entry
-            return entry
+        if key in self._by_id or not key[1]:
+            return self._by_id.get(key)
+        return self._by_group.get(parameter_group(frame.can_id))
 
 
 class Decoder:

@@ -10,7 +10,6 @@ from policy.model.catalyst import SamplePosition
 from policy.model.engine_map import EngineMap
 from policy.model.parameters import Catalyst, ColdEngine
 from policy.model.point import Point
-from sim_stubs.analyzers.ak_line import AkLine
 from sim_stubs.analyzers.detectors import AMBIENT_AIR, exhaust_gas
 from sim_stubs.analyzers.instruments import Instruments
 from sim_stubs.devices import dynamometer, ecu, gas_panel, pedal, xcp
@@ -71,12 +70,8 @@ class Cell:
             catalyst, engine_map, tuple(start), settings, streams[1], list(plan.places.values())
         )
         self.sizes = sizes = sizes_of(settings, engine_map.envelope)
-        cold = varied(
-            catalyst.cold_engine or ColdEngine(),
-            settings.activity_spread / 2,
-            streams[6],
-            *_COLD_KEYS,
-        )
+        cold = catalyst.cold_engine or ColdEngine()
+        cold = varied(cold, settings.activity_spread / 2, streams[6], *_COLD_KEYS)
         warmth = Warmth(cold, soak_c, catalyst.ambient_c)
         self.engine = Engine(engine_map, catalyst.ambient_c, warmth, settings, sizes, streams[2])
         self.engine.has_run |= start[0] > _LIT_C
@@ -88,8 +83,9 @@ class Cell:
         self.gas_panel = gas_panel.GasPanel(settings)
         inputs, celsius = list(plan.places), self.catalyst.celsius
         self._thermocouples = ThermocoupleModules(inputs, celsius, settings, streams[3])
-        self.instruments = Instruments(settings.analyzer, streams[4], streams[5])
-        self.analyzer, self._line, _ = self.instruments.first
+        self.instruments = Instruments(settings.analyzer, self._uptime_s, *streams[4:6])
+        self.analyzer, self.analyzer_line, _ = self.instruments.first
+        self.receive_bytes, self.take_bytes = self.analyzer_line.receive, self.analyzer_line.take
         self.nodes = CanNodes()
         self._receivers = {
             dynamometer.COMMAND_ID: self.dynamometer.receive,
@@ -112,10 +108,6 @@ class Cell:
     @property
     def bus_off(self) -> bool:
         return "bus-off" in self.active_faults
-
-    @property
-    def analyzer_plugged(self) -> bool:
-        return "analyzer-unplugged" not in self.active_faults
 
     def receive_frame(self, frame: Frame) -> list[Frame]:
         """Hear one frame, and return the replies that come at once."""
@@ -160,17 +152,11 @@ class Cell:
             carried = [frame for frame in carried if frame.can_id not in SPARE_IDS]
         return self.nodes.beside(carried, now_s) if self._wiring.connected else carried
 
-    def receive_bytes(self, data: bytes, now_s: float, line: AkLine | None = None) -> None:
-        (line or self._line).receive(data, self._uptime_s(now_s))
-
-    def take_bytes(self, now_s: float, line: AkLine | None = None) -> bytes:
-        return (line or self._line).take(self._uptime_s(now_s))
-
     def truth(self) -> dict[str, float]:
         """What no instrument of the cell shows exactly. Masses are totals so far."""
-        engine, shaft, catalyst = self.engine, self.shaft, self.catalyst
+        engine, shaft = self.engine, self.shaft
         return {
-            **dict(zip(catalyst.truth_names, catalyst.truth.tolist(), strict=True)),
+            **self.catalyst.truth(),
             "fuel_g": engine.fuel_g,
             "bsfc_g_kwh": engine.exhaust.bsfc_g_kwh if engine.injecting else 0.0,
             "speed_rpm": shaft.dyno_rpm,
@@ -194,10 +180,7 @@ class Cell:
         capacities = " and ".join(f"{each - 1:+.0%}" for each in catalyst.heat_capacity_factors)
         departures = (
             (catalyst.activity_factor - 1, "activity {:+.0%}"),
-            (
-                any(each != 1 for each in catalyst.heat_capacity_factors),
-                f"heat capacity {capacities}",
-            ),
+            (set(catalyst.heat_capacity_factors) != {1}, f"heat capacity {capacities}"),
             (catalyst.wall_factor - 1, "the wall's heat capacity {:+.0%}"),
             (self._is_soaked and settings.activity_spread / 2, "cold factors within {:.0%}"),
             (self.engine.exhaust_offset_k, "exhaust {:+.0f} K"),
@@ -314,7 +297,7 @@ class Cell:
         if not self.engine.fuel_g_s:
             return AMBIENT_AIR
         position = self.gas_panel.position if fixed_at is None else fixed_at
-        wet_ppm = self.catalyst.sample_ppm(position)
+        wet_ppm = self.catalyst.sample_ppm(position).tolist()
         fuel_share = self.engine.fuel_g_s / max(self.engine.exhaust.flow_g_s, 1e-9)
         gas = exhaust_gas(wet_ppm, fuel_share, self._settings.analyzer.dry_to_wet)
         if leak := self._leak_share:

@@ -38,22 +38,15 @@ def export_frames(run: Run, path: Path, suffix: str, with_gateway: bool) -> int:
 def _write_blf(frames: Iterator[Directed], path: Path, start_s: float) -> int:
     import can
 
+    from dbc.messages import message_from
+
     count = 0
     with can.BLFWriter(path) as writer:
         writer.log_event("Start of the run", start_s)  # the first object sets the log's origin
-        for (time_s, bus, can_id, flags, data), received in frames:
-            message = can.Message(
-                timestamp=start_s + time_s,
-                channel=bus,
-                arbitration_id=can_id,
-                data=data,
-                is_rx=received,
-                is_extended_id=bool(flags & EXTENDED),
-                is_remote_frame=bool(flags & REMOTE),
-                is_error_frame=bool(flags & ERROR),
-                is_fd=bool(flags & FD),
-                bitrate_switch=bool(flags & BITRATE_SWITCH),
-            )
+        for frame, received in frames:
+            message = message_from(frame)
+            message.timestamp, message.channel = start_s + frame.time_s, frame.bus
+            message.is_rx = received
             writer.on_message_received(message)
             count += 1
     return count

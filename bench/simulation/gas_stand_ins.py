@@ -7,8 +7,8 @@ from policy.model.catalyst import SamplePosition
 from realtime.config.detectors import Detector
 from realtime.config.roles import GAS_ROLES, INPUT_UNITS
 from realtime.config.settings import Settings
+from sim_stubs.analyzers.ak_line import AkLine
 from sim_stubs.analyzers.analyzer import Column
-from sim_stubs.analyzers.cells_analyzer import CellsAnalyzer
 from sim_stubs.cell import Cell
 from sim_stubs.settings import AnalyzerSettings
 
@@ -16,7 +16,7 @@ _GASES = list(GAS_ROLES)  # in the order of the simulated analyzer's detectors
 _DRIED = ("co", "co2")  # by the simulated analyzer
 
 
-def analyzer_stub(settings: Settings, cell: Cell, table: str) -> CellsAnalyzer:
+def analyzer_stub(settings: Settings, cell: Cell, table: str) -> AkLine:
     """It answers in the bench file's order and units, and is as its own `gases` describe it."""
     given, detectors = settings.all_analyzers[table], settings.detectors()
     its = {each.gas: each for each in detectors.values() if each.analyzer == table}
@@ -38,7 +38,7 @@ def analyzer_stub(settings: Settings, cell: Cell, table: str) -> CellsAnalyzer:
         scale *= _basis(settings, cell, its[gas]) if its[gas] in described else 1
         columns.append(Column(_GASES.index(gas), scale))
     instrument.analyzer.arrange(given.channel, columns)
-    return CellsAnalyzer(cell, instrument.line)
+    return instrument.line
 
 
 def fit_gas_sensors(settings: Settings, cell: Cell) -> None:

@@ -28,7 +28,6 @@ from realtime.links.link import Clock, LinkError, VirtualClock, Wires
 from realtime.links.port import Port
 from realtime.loop import Loop
 from realtime.tick import Notice, Packet, TickRecord
-from sim_stubs.analyzers.cells_analyzer import CellsAnalyzer
 from sim_stubs.cell import Cell
 from sim_stubs.devices.sensor_plan import Fitted
 from sim_stubs.faults import Fault, FaultError, parse_fault
@@ -129,7 +128,7 @@ class DirectWires:
     def __init__(self, cell: Cell, clock: VirtualClock, setup: Setup | None = None) -> None:
         self._cell, self._clock = cell, clock
         self._bus_count = len(setup.settings.buses) if setup else 1
-        self._stubs: dict[str, PortStub] = {"analyzer": CellsAnalyzer(cell)}
+        self._stubs: dict[str, PortStub] = {"analyzer": cell.analyzer_line}
         if setup:
             stand_ins = stand_ins_for(setup.settings, setup.signals, cell)
             self._stubs = {each.port: each.stub for each in stand_ins}

@@ -1,6 +1,6 @@
 """The stubs that stand in for a bench file's devices in `sim` and `rig`."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Iterable
 from typing import Any, NamedTuple
 from urllib.parse import urlsplit
 
@@ -25,25 +25,20 @@ class StandIn(NamedTuple):
     port: str  # the port's name, which is its table in the bench file
     stub: PortStub
     medium: Medium
-    keys: Callable[[str], Mapping[str, Any]]  # that table's keys for the stub at an address
-    sharers: tuple[str, ...] = ()  # other tables on the same port, which take those keys too
+    sharers: tuple[str, ...] = ()  # other tables on the same port
 
-
-def serial_keys(address: str) -> dict[str, Any]:
-    return {"port": address, "data_bits": 8, "parity": "N"}
-
-
-def socket_keys(address: str) -> dict[str, Any]:
-    return {"host": urlsplit(address).hostname, "port": urlsplit(address).port}
-
-
-def plug_in_keys(address: str) -> dict[str, Any]:
-    return {"stand_in": address}
+    def keys(self, address: str) -> dict[str, Any]:
+        """Those with which its tables reach the stub at this address."""
+        if isinstance(self.stub, PlugInStub):
+            return {"stand_in": address}
+        if self.medium == "serial":
+            return {"port": address, "data_bits": 8, "parity": "N"}
+        return {"host": urlsplit(address).hostname, "port": urlsplit(address).port}
 
 
 def _analyzers(settings: Settings, cell: Cell) -> Iterable[StandIn]:
     for table in settings.all_analyzers:
-        yield StandIn(table, analyzer_stub(settings, cell, table), "serial", serial_keys)
+        yield StandIn(table, analyzer_stub(settings, cell, table), "serial")
 
 
 def _modbus(settings: Settings, cell: Cell) -> Iterable[StandIn]:
@@ -54,11 +49,9 @@ def _modbus(settings: Settings, cell: Cell) -> Iterable[StandIn]:
                 _registers(settings, cell, name)
             )
         port, *sharers = (f"modbus.{name}" for name in names)
-        if settings.modbus[names[0]].host:
-            yield StandIn(port, ModbusServer(cell.terminals, units, False), "tcp", socket_keys)
-        else:
-            server = ModbusServer(cell.terminals, units, True)
-            yield StandIn(port, server, "serial", serial_keys, tuple(sharers))
+        is_rtu = not settings.modbus[names[0]].host
+        server = ModbusServer(cell.terminals, units, is_rtu)
+        yield StandIn(port, server, "serial" if is_rtu else "tcp", tuple(sharers))
 
 
 def _registers(settings: Settings, cell: Cell, name: str) -> Iterable[Register]:
@@ -93,7 +86,7 @@ def _drivers(settings: Settings, cell: Cell) -> Iterable[StandIn]:
             if output.device == name
         }
         stub = PlugInStub(cell.terminals, inputs, outputs)
-        yield StandIn(f"drivers.{name}", stub, "tcp", plug_in_keys)
+        yield StandIn(f"drivers.{name}", stub, "tcp")
 
 
 def _xcp(settings: Settings, cell: Cell) -> Iterable[StandIn]:
@@ -101,9 +94,9 @@ def _xcp(settings: Settings, cell: Cell) -> Iterable[StandIn]:
         return
     fit_xcp_slave(settings, xcp, cell)
     if xcp.host:
-        yield StandIn("xcp", XcpOnEthernet(cell.answer_xcp), xcp.protocol, socket_keys)
+        yield StandIn("xcp", XcpOnEthernet(cell.answer_xcp), xcp.protocol)
     if xcp.key:
-        yield StandIn("xcp.key", PlugInStub(cell.terminals, {}, {}), "tcp", plug_in_keys)
+        yield StandIn("xcp.key", PlugInStub(cell.terminals, {}, {}), "tcp")
 
 
 def stand_ins_for(settings: Settings, signals: SignalFinder, cell: Cell) -> list[StandIn]:

@@ -1,6 +1,7 @@
 """Received frames to readings."""
 
 from collections.abc import Sequence
+from functools import lru_cache
 
 from dbc.database import Message
 from dbc.decode import MessageIndex, has_addressee
@@ -99,25 +100,24 @@ class CanInputs:
             [each for bus in self._receivers for receivers in bus.values() for each in receivers],
             share_table([role.reading for role in self._roles]),
         )
-        self._routes: dict[tuple[int, int, int], list[tuple[_Receiver, str | None]]] = {}
+        self._route = lru_cache(_REMEMBERED_IDS)(self._find_route)
         self.rejected: dict[str, str] = {}
         self.other_sources: dict[str, str] = {}
 
     def receive(self, frames: Sequence[Frame]) -> None:
         self.rejected, self.other_sources = {}, {}
-        routes = self._routes
         for frame in frames:
-            if (route := routes.get(frame[1:4])) is None:
-                receivers = self._indexes[frame.bus].find(frame) or ()
-                route = [(each, each.rivalry(frame.can_id)) for each in receivers]
-                if len(routes) < _REMEMBERED_IDS:
-                    routes[frame[1:4]] = route
-            for receiver, rivalry in route:
+            for receiver, rivalry in self._route(frame[1:4]):
                 if rivalry is None and (flaw := receiver.take(frame)):
                     self.rejected[receiver.message.name] = flaw
                 elif rivalry:
                     self.other_sources[receiver.message.name] = rivalry
         self._unpacker.unpack()
+
+    def _find_route(self, key: tuple[int, int, int]) -> list[tuple[_Receiver, str | None]]:
+        """By bus, id and flags."""
+        receivers = self._indexes[key[0]].find(Frame(0.0, *key, b"")) or ()
+        return [(each, each.rivalry(key[1])) for each in receivers]
 
     def _bind(self, key: str, source: Input) -> Reading:
         located = self._signals.locate(key, source.signal or "", source.bus)

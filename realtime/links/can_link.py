@@ -11,7 +11,8 @@ from queue import SimpleQueue
 
 import can
 
-from dbc.frame import BITRATE_SWITCH, ERROR, EXTENDED, FD, REMOTE, Frame
+from dbc.frame import Frame
+from dbc.messages import frame_from, message_from
 from realtime.config.buses import Bus
 from realtime.links.adapters import ADAPTERS, Adapter, options_for
 from realtime.links.link import LATEST_SEND_S, Clock, LinkError, Supervised
@@ -126,10 +127,8 @@ class CanLink(Supervised):
         for _ in range(1 if self._adapter.polls else 4):
             if (message := self._bus.recv(0)) is not None:
                 took_s = self._clock.now_s() - asked_s
-                if (
-                    not self._adapter.polls and _WAITED_S < took_s < _LONGEST_WAIT_S
-                ):  # for this frame
-                    self._empty_s = asked_s + took_s
+                if not self._adapter.polls and _WAITED_S < took_s < _LONGEST_WAIT_S:
+                    self._empty_s = asked_s + took_s  # it waited for this frame
                 return message
         self._empty_s = asked_s
         return None
@@ -164,25 +163,3 @@ class CanLink(Supervised):
         self._received.append(frame)
         if self.on_frame:
             self.on_frame(frame)
-
-
-def message_from(frame: Frame) -> can.Message:
-    return can.Message(
-        arbitration_id=frame.can_id,
-        is_extended_id=bool(frame.flags & EXTENDED),
-        is_fd=bool(frame.flags & FD),
-        bitrate_switch=bool(frame.flags & BITRATE_SWITCH),
-        data=frame.data,
-        is_rx=False,
-    )
-
-
-def frame_from(message: can.Message, time_s: float, bus: int) -> Frame:
-    flags = (
-        EXTENDED * message.is_extended_id
-        | REMOTE * message.is_remote_frame
-        | ERROR * message.is_error_frame
-        | FD * message.is_fd
-        | BITRATE_SWITCH * message.bitrate_switch
-    )
-    return Frame(time_s, bus, message.arbitration_id & 0x1FFFFFFF, flags, bytes(message.data))

@@ -3,7 +3,7 @@
 import asyncio
 from collections.abc import Collection, Mapping, Sequence
 from contextlib import ExitStack, suppress
-from typing import Self
+from typing import Any, Self
 
 from dbc.frame import EXTENDED, Frame
 from realtime.config.buses import Bus
@@ -16,27 +16,35 @@ from realtime.tick import Notice, Packet
 
 
 class LiveWires:
-    """Opening may fail, and sends nothing. `start` zeroes the clock and begins to read."""
+    """Opening may fail, and sends nothing. `start` zeroes the clock and begins to read.
+
+    Given `failures`, it goes without whatever cannot be opened, and lists the errors there.
+    """
 
     def __init__(
-        self, buses: Mapping[str, Bus], ports: Sequence[Port], clock: WallClock | None = None
+        self,
+        buses: Mapping[str, Bus],
+        ports: Sequence[Port],
+        failures: list[SetupError] | None = None,
     ) -> None:
-        self.clock = clock or WallClock()
-        self._buses: list[CanLink] = []
+        self.clock, self._woken = WallClock(), asyncio.Event()
+        self._buses: dict[int, CanLink] = {}
         self._ports: dict[str, PortLink] = {}
-        self._woken = asyncio.Event()
-        with ExitStack() as opened:
+
+        def open_link(key: str, links: dict[Any, Any], kind: type, which: Any, *given: Any) -> None:
             try:
-                for number, (name, bus) in enumerate(buses.items()):
-                    key = f"buses.{name}"
-                    self._buses.append(CanLink(number, name, bus, self.clock))
-                    opened.callback(self._buses[-1].close)
-                for port in ports:
-                    key = f"{port.name}.{port.key}"
-                    self._ports[port.name] = PortLink(port, self.clock)
-                    opened.callback(self._ports[port.name].close)
+                links[which] = kind(*given, self.clock)
+                opened.callback(links[which].close)
             except LinkError as error:
-                raise SetupError(key, str(error)) from None
+                if failures is None:
+                    raise SetupError(key, str(error)) from None
+                failures.append(SetupError(key, str(error)))
+
+        with ExitStack() as opened:
+            for number, (name, bus) in enumerate(buses.items()):
+                open_link(f"buses.{name}", self._buses, CanLink, number, number, name, bus)
+            for port in ports:
+                open_link(f"{port.name}.{port.key}", self._ports, PortLink, port.name, port)
             self._opened = opened.pop_all()
 
     def __enter__(self) -> Self:
@@ -47,7 +55,7 @@ class LiveWires:
 
     def start(self) -> None:
         self.clock.start()
-        for link in (*self._buses, *self._ports.values()):
+        for link in (*self._buses.values(), *self._ports.values()):
             link.start()
 
     def wake_on(self, ids: Collection[tuple[int, int, int]], ports: Collection[str]) -> None:
@@ -61,7 +69,7 @@ class LiveWires:
             if (frame.bus, frame.can_id, frame.flags & EXTENDED) in ids:
                 wake()
 
-        for bus in self._buses if ids else ():
+        for bus in self._buses.values() if ids else ():
             bus.on_frame = on_frame
         for name in self._ports.keys() & ports:
             self._ports[name].on_packet = wake
@@ -78,17 +86,16 @@ class LiveWires:
         return woken
 
     def replies(self) -> tuple[list[Frame], list[Packet]]:
-        frames = [frame for bus in self._buses for frame in bus.collect()]
+        frames = [frame for bus in self._buses.values() for frame in bus.collect()]
         return frames, [packet for port in self._ports.values() for packet in port.collect()]
 
-    def notices(self) -> list[Notice]:
-        notices = [Notice("bus-down", bus.problem, bus.name) for bus in self._buses if bus.problem]
-        notices += [Notice("port-down", p.problem, n) for n, p in self._ports.items() if p.problem]
-        failures = [(bus.take_send_failure(), bus.name) for bus in self._buses]
-        return notices + [Notice("send-failed", *failure) for failure in failures if failure[0]]
-
     def collect(self) -> tuple[list[Frame], list[Packet], list[Notice]]:
-        return *self.replies(), self.notices()
+        buses = self._buses.values()
+        notices = [Notice("bus-down", bus.problem, bus.name) for bus in buses if bus.problem]
+        notices += [Notice("port-down", p.problem, n) for n, p in self._ports.items() if p.problem]
+        failures = [(bus.take_send_failure(), bus.name) for bus in buses]
+        notices += [Notice("send-failed", *failure) for failure in failures if failure[0]]
+        return *self.replies(), notices
 
     def send(self, frame: Frame) -> None:
         self._buses[frame.bus].send(frame)

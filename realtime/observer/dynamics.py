@@ -58,10 +58,8 @@ class Plant:
         self.z_gradients = np.zeros((len(SamplePosition), 3, 1 + heat))
         self._tables, self._lanes = tables, kernel.room(tables, count, _STATE_LANES + heat)
         self._plan_lanes(_STATE_LANES + heat)
-        same = np.array([*PARAMETERS[:, SIGMA] / 4, *[_SAME_K] * heat, 0.03, 0.5, 1e-4])
-        self._has_moved = _has_moved.bound(
-            x, self.given_feed, same, *np.full((2, len(same)), np.nan)
-        )
+        self._linearised = np.full(BRICK + heat + 3, np.nan)
+        self._same = np.array([*PARAMETERS[:, SIGMA] / 4, *[_SAME_K] * heat, 0.03, 0.5, 1e-4])
         found = self._lanes.centres, self._lanes.outlets, self.z_gradients
         self._find_z_gradients = _find_z_gradients.bound(*found)
         self._table_nudges = _table_nudges(layout, heat + len(self.gas))
@@ -93,9 +91,12 @@ class Plant:
 
     def linearise(self, firing: bool, delta_shares: Floats) -> None:
         """Unless the last Jacobian still holds."""
-        if not self._has_moved(firing):
-            return
         x, heat, lanes, columns = self._x, len(self.before), self._lanes, self._columns
+        flow = math.log(max(self.given_feed.item(kernel.FLOW_KG_S), kernel.MIN_FLOW_KG_S))
+        now = np.append(x[: BRICK + heat], (flow, firing, self.given_feed.item(kernel.EXCESS_O2)))
+        if (np.abs(now - self._linearised) < self._same).all():
+            return
+        self._linearised = now
         self._apply(firing)
         feeds = self.feed * self._feed_factors
         feeds[kernel.GAS_C, _GAS_C_LANE] += _NUDGE
@@ -148,22 +149,6 @@ def _stable(jacobian: Floats) -> Floats:
     for _ in range(halvings):
         change = 2 * change + change[:, BRICK : BRICK + len(change)] @ change
     return change / _TICK_S
-
-
-@in_place_with_nan
-def _has_moved(
-    x: Floats, feed: Floats2D, same: Floats, then: Floats, now: Floats, firing: bool
-) -> bool:
-    """Whether anything differs by more than `same` from when this was last true."""
-    for i in range(len(now) - 3):
-        now[i] = x[i]
-    now[-3] = math.log(max(feed[kernel.FLOW_KG_S, 0], kernel.MIN_FLOW_KG_S))
-    now[-2], now[-1], moved = firing, feed[kernel.EXCESS_O2, 0], False
-    for i in range(len(now)):
-        moved |= not abs(now[i] - then[i]) < same[i]
-    for i in range(len(now) * moved):
-        then[i] = now[i]
-    return moved
 
 
 @in_place_with_nan

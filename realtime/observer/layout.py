@@ -104,10 +104,8 @@ class Layout:
         return shares
 
     def _probe(self, place: Place, lag_s: float) -> tuple[float, ...]:
-        rows, midpoints = (
-            self.model.centre_rows[place.monolith],
-            self.model.midpoints(place.monolith),
-        )
+        rows = self.model.centre_rows[place.monolith]
+        midpoints = self.model.midpoints(place.monolith)
         index = int(np.abs(midpoints - place.depth).argmin())
         inlet = self.state_count + place.monolith
         own, upstream = rows.start + index, rows.start + index - 1 if index else inlet

@@ -56,12 +56,8 @@ def loosen(layout: Layout, kalman: Filter, sigma_k: float) -> None:
 
 def settle_probes(layout: Layout, kalman: Filter, delta_shares: Floats) -> None:
     """Let the sensors' tips take the temperatures of their places. Those in the gas are unknown."""
-    x, P, core, weights = (
-        kalman.x,
-        kalman.P,
-        layout.core_count,
-        layout.weights_of_state(delta_shares),
-    )
+    x, P, core = kalman.x, kalman.P, layout.core_count
+    weights = layout.weights_of_state(delta_shares)
     brick, probes = slice(BRICK, core), slice(core, core + len(layout.probes))
     x[probes] = np.where(layout.probes["in_gas"], x[BRICK], weights @ x[brick])
     P[probes] = weights @ P[brick]

@@ -7,9 +7,8 @@ from realtime.config.setup import Setup
 from realtime.procedures import moves
 from realtime.procedures.cool_down import Cooling
 from realtime.procedures.flow import Stage, finished_before, in_stages, lasting
-from realtime.procedures.needs import has_probe, require, require_inside
+from realtime.procedures.needs import has_probe, points_of, require, require_inside
 from realtime.procedures.parameters import POSITIONS, Characterise, parameters
-from realtime.procedures.points import points_of
 from realtime.procedures.view import ProcedureFailed, Steps, View
 from realtime.procedures.zero_span import ZeroSpan
 from realtime.tick import Demand

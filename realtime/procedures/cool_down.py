@@ -27,17 +27,15 @@ class Cooling:
         air_l_min = table.air_l_min
         air_l_min = min(_PAPER_AIR_L_MIN, most_l_min) if air_l_min is None else air_l_min
         speed_rpm = speeds[0] if table.speed_rpm is None else table.speed_rpm
-        limits = {
-            "air_l_min": (
-                air_l_min > most_l_min,
-                f"above safety.max_aux_air_l_min, {most_l_min:g}",
-            ),
-            "speed_rpm": (speed_rpm > speeds[-1], f"above the highest tested, {speeds[-1]:g}"),
-            "below_c": (table.below_c <= setup.catalyst.ambient_c, "not above the ambient"),
-        }
-        for key, (broken, cause) in limits.items():
-            if broken:
-                raise SetupError(f"procedures.cool-down.{key}", f"it is {cause}")
+        key = "procedures.cool-down.{}".format
+        if air_l_min > most_l_min:
+            raise SetupError(
+                key("air_l_min"), f"it is above safety.max_aux_air_l_min, {most_l_min:g}"
+            )
+        if speed_rpm > speeds[-1]:
+            raise SetupError(key("speed_rpm"), f"it is above the highest tested, {speeds[-1]:g}")
+        if table.below_c <= setup.catalyst.ambient_c:
+            raise SetupError(key("below_c"), "it is not above the ambient")
         if air_l_min:
             remedy = ". With procedures.cool-down.air_l_min = 0, motoring alone cools, slowly"
             require(setup.settings, procedure, "air", remedy=remedy * setup.settings.can_motor)

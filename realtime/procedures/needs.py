@@ -1,6 +1,6 @@
 """What a procedure needs of a cell. It is refused before anything is sent if that is missing."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 from policy.model.catalyst import SamplePosition
 from policy.model.envelope import Envelope
@@ -8,6 +8,7 @@ from policy.model.gas import SPECIES
 from policy.model.point import Point
 from realtime.config.roles import GAS_ROLES
 from realtime.config.settings import Settings, SetupError
+from realtime.config.setup import Setup
 
 
 def has_probe(settings: Settings, position: SamplePosition) -> bool:
@@ -57,3 +58,14 @@ def require_inside(envelope: Envelope, points: Iterable[Point], key: str, remedy
         more = f", as are {len(outside) - 1} more" if len(outside) > 1 else ""
         cause = f"{outside[0]} is outside the engine map's envelope{more}"
         raise SetupError(key, f"{cause}; the nearest is {envelope.clamp(outside[0])}{remedy}")
+
+
+def points_of(
+    setup: Setup, procedure: str, given: str | Sequence[Point] | None, default: Sequence[Point]
+) -> list[Point]:
+    """A table that `given` names must have been read into the plan."""
+    if not isinstance(given, str):
+        return list(given or default)
+    if procedure not in setup.plan.data.get("points", {}):
+        raise SetupError(f"procedures.{procedure}.points", f"{given} was not read for this run")
+    return [Point(*point) for point in setup.plan.data["points"][procedure]]

@@ -2,16 +2,16 @@
 
 from collections import defaultdict
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 
-from policy.model.catalyst import SamplePosition
 from realtime.config.setup import Setup
 from realtime.control.setpoints import DEMAND_CHANNELS
 from realtime.procedures import procedures_for
 from realtime.procedures.view import Procedure, ProcedureFailed, Steps, View
 from realtime.recording.reader import Run
-from realtime.tick import AnalyzerMode, Demand, Event, Intent, Silent, State
+from realtime.tick import Demand, Event, State
 
 PYTHON = "python"  # the key of `Plan.data` under which a function's source is kept, to be read
 
@@ -41,20 +41,12 @@ def _played_back(run: Run) -> Procedure:
                     view.events.append(event)
             if columns["state"][row] != State.RUNNING:
                 return
-            speed, load, spark, fuel, air, position, mode, intent, silent, test = (
-                float(columns[name][row]) for name in DEMAND_CHANNELS
-            )
-            gas = air, SamplePosition(int(position)), AnalyzerMode(int(mode))
             view.show("as recorded", float(columns["progress"][row]))
-            yield Demand(
-                speed,
-                load,
-                spark,
-                bool(fuel),
-                *gas,
-                Intent(int(intent)),
-                Silent(int(silent)),
-                int(test),
-            )
+            kinds = zip(Demand.__annotations__.values(), DEMAND_CHANNELS, strict=True)
+            yield Demand._make(_restored(kind, columns[name][row]) for kind, name in kinds)
 
     return procedure
+
+
+def _restored(kind: type, number: float) -> Any:
+    return kind(number if kind is float else int(number))

@@ -8,9 +8,8 @@ from policy.model.point import Point
 from realtime.config.setup import Setup
 from realtime.procedures import moves
 from realtime.procedures.flow import Stage, finished_before, in_stages, lasting
-from realtime.procedures.needs import has_probe, missing, require, require_inside
+from realtime.procedures.needs import has_probe, missing, points_of, require, require_inside
 from realtime.procedures.parameters import Sweep, parameters
-from realtime.procedures.points import points_of
 from realtime.procedures.stability import Stability, Tolerance
 from realtime.procedures.view import ProcedureFailed, Steps, View
 from realtime.procedures.zero_span import ZeroSpan

@@ -16,11 +16,9 @@ import sqlite3
 import struct
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from pathlib import Path
+from pathlib import Path, PurePath
 from typing import Any, NamedTuple
 from zlib import crc32
-
-from realtime.recording.paths import sqlite_uri
 
 APPLICATION_ID = 0x4C4F4646  # "LOFF"
 VERSION = 3
@@ -99,6 +97,17 @@ def read_header(path: Path) -> Header | None:
     has_log = Path(f"{path.resolve()}-wal").exists()
     is_short = path.stat().st_size < pages * PAGE_BYTES
     return Header(version, journal == 2 and not has_log, is_short and not has_log)
+
+
+def is_on_a_share(resolved: PurePath) -> bool:
+    """Of Windows' network. A mapped drive resolves to its share's path."""
+    return resolved.drive.startswith("\\\\")
+
+
+def sqlite_uri(resolved: PurePath) -> str:
+    """SQLite refuses file://server/share, and takes the server as part of the path."""
+    uri = resolved.as_uri()
+    return uri.replace("file://", "file:////", 1) if is_on_a_share(resolved) else uri
 
 
 def connect(path: Path, header: Header) -> sqlite3.Connection:

@@ -5,10 +5,13 @@ AK has no checksum, so garbling leaves out what nothing could notice: a digit ch
 
 import re
 from collections import deque
+from collections.abc import Callable
 
 import numpy as np
 
 from sim_stubs.analyzers.analyzer import Analyzer
+
+Uptime = Callable[[float], float]  # from the cell's clock to the time since it was switched on
 
 _STX, _ETX = b"\x02", b"\x03"
 _TELEGRAM = re.compile(rb"\x02[^\x02]([^\x02\x03]{0,250})\x03")
@@ -17,13 +20,14 @@ _MOST_WAITING = 8  # further requests overflow the analyzer's buffer and are los
 
 
 class AkLine:
-    def __init__(self, analyzer: Analyzer, rng: np.random.Generator) -> None:
-        self._analyzer, self._rng = analyzer, rng
+    def __init__(self, analyzer: Analyzer, rng: np.random.Generator, uptime_s: Uptime) -> None:
+        self._analyzer, self._rng, self._uptime_s = analyzer, rng, uptime_s
         self._unfinished = b""
         self._replies: deque[tuple[float, bytes]] = deque()
-        self.silent = self.garbling = False
+        self.silent, self.garbling, self.plugged = False, False, True
 
-    def receive(self, data: bytes, time_s: float) -> None:
+    def receive(self, data: bytes, now_s: float) -> None:
+        time_s = self._uptime_s(now_s)
         if self.silent:
             return
         received = self._unfinished + data
@@ -32,8 +36,8 @@ class AkLine:
                 self._answer(telegram.decode("ascii", "replace"), time_s)
         self._unfinished = received.rpartition(_ETX)[2][-_LONGEST_TELEGRAM:]
 
-    def take(self, time_s: float) -> bytes:
-        due = b""
+    def take(self, now_s: float) -> bytes:
+        due, time_s = b"", self._uptime_s(now_s)
         while self._replies and self._replies[0][0] <= time_s + 1e-9:
             due += self._replies.popleft()[1]
         return b"" if self.silent else due

@@ -1,15 +1,14 @@
 """The analyzer's four detectors, with their sample line: delay, lag, drift and noise."""
 
-import math
+from bisect import bisect_left
 from collections.abc import Sequence
-from typing import Annotated, Any
+from functools import lru_cache
 
 import numpy as np
 
-from policy.model.arrays import Floats, Floats2D
 from policy.model.gas import EXHAUST_G_MOL
-from policy.model.jit import in_place_with_nan
 from sim_stubs.devices.transducers import normal_draws
+from sim_stubs.physics.lag import lag_share
 from sim_stubs.settings import AnalyzerSettings
 
 # Gases are always in this order and these units: CO ppm, CO2 %, NOx ppm, THC ppm.
@@ -19,10 +18,6 @@ ZERO_GAS = (0.0, 0.0, 0.0, 0.0)
 _FUEL_G_PER_MOL_CARBON = 13.96
 _SPAN_FILLS = 0.3  # at least, of the range in which a detector is zeroed
 _DRIFT_LEVELS_OFF_H = 4.0
-_KEPT_STEPS, _TIME_S = 4096, 4  # a row of the history has the four gases, and then its time
-_DETECTOR = np.dtype(
-    [(name, float) for name in ("delay_s", "lag_s", "zero", "zero_per_h", "gain", "gain_per_h")]
-)
 
 
 def exhaust_gas(wet_ppm: Sequence[float], fuel_share: float, dry_to_wet: float) -> list[float]:
@@ -40,71 +35,49 @@ class Detectors:
     """A delay and a lag commute, so the lag's output is kept and read late."""
 
     def __init__(self, settings: AnalyzerSettings, rng: np.random.Generator) -> None:
-        draws, own = rng.uniform(-1, 1, (6, 4)), np.zeros(4, _DETECTOR)
-        own["delay_s"] = settings.delays_s * (1 + settings.timing_spread * draws[0])
-        own["lag_s"] = np.maximum(settings.lags_s * (1 + settings.timing_spread * draws[1]), 1e-12)
+        self._settings = settings
+        draws = rng.uniform(-1, 1, (6, 4))
+        self.delays_s = (settings.delays_s * (1 + settings.timing_spread * draws[0])).tolist()
+        self.lags_s = (settings.lags_s * (1 + settings.timing_spread * draws[1])).tolist()
         ranges = np.minimum(settings.ranges, np.divide(settings.span_gases, _SPAN_FILLS))
-        own["zero"] = settings.zero_spread * ranges * draws[2]
-        own["zero_per_h"] = settings.zero_drift_per_h * ranges * draws[3]
-        own["gain"] = 1 + settings.span_spread * draws[4]
-        own["gain_per_h"] = settings.span_drift_per_h * draws[5]
-        self.delays_s, self.lags_s = own["delay_s"], own["lag_s"]
-        history, self._read = np.tile((*AMBIENT_AIR, 0.0), (_KEPT_STEPS, 1)), np.zeros(4)
-        self._advance = _advance.bound(own, history)
-        self._look = _look.bound(own, history, np.array(settings.noise, float), self._read)
-        self._noise, self._newest = normal_draws(rng, 4), 0
+        self._errors = list(
+            zip(
+                (settings.zero_spread * ranges * draws[2]).tolist(),
+                (settings.zero_drift_per_h * ranges * draws[3]).tolist(),
+                (1 + settings.span_spread * draws[4]).tolist(),
+                (settings.span_drift_per_h * draws[5]).tolist(),
+                strict=True,
+            )
+        )
+        self._shares = lru_cache(64)(lambda step_s: [lag_share(step_s, s) for s in self.lags_s])
+        self._noise = normal_draws(rng, 4)
+        self._times_s: list[float] = [0.0]
+        self._history: list[Sequence[float]] = [AMBIENT_AIR]
 
     def advance(self, until_s: float, gas: Sequence[float]) -> None:
         """`gas` has flowed since the last call. Times count from when the cell was switched on."""
-        self._newest = (self._newest + 1) % _KEPT_STEPS
-        self._advance(self._newest, until_s, *gas)
+        duration_s = until_s - self._times_s[-1]
+        channels = zip(self._history[-1], gas, self._shares(duration_s), strict=True)
+        self._history.append([x + (to - x) * share for x, to, share in channels])
+        self._times_s.append(until_s)
+        if until_s - self._times_s[0] > 2 * max(self.delays_s) + 10:
+            old = bisect_left(self._times_s, until_s - max(self.delays_s) - 1) - 1
+            del self._times_s[:old], self._history[:old]
 
     def read(self, time_s: float) -> list[float]:
-        self._look(self._newest, time_s, *next(self._noise))
-        return self._read.tolist()
+        hours = _DRIFT_LEVELS_OFF_H * lag_share(time_s / 3600, _DRIFT_LEVELS_OFF_H)
+        noise = next(self._noise)
+        return [
+            self._delayed(channel, time_s) * (gain + gain_drift * hours)
+            + (zero + zero_drift * hours)
+            + self._settings.noise[channel] * noise[channel]
+            for channel, (zero, zero_drift, gain, gain_drift) in enumerate(self._errors)
+        ]
 
-
-@in_place_with_nan
-def _advance(
-    detectors: Annotated[Any, _DETECTOR],
-    history: Floats2D,
-    newest: int,
-    until_s: float,
-    co: float,
-    co2: float,
-    nox: float,
-    thc: float,
-) -> None:
-    gas, old, new = (co, co2, nox, thc), history[newest - 1], history[newest]
-    new[_TIME_S] = until_s
-    for n in range(4):
-        new[n] = old[n] - (gas[n] - old[n]) * math.expm1(
-            (old[_TIME_S] - until_s) / detectors[n].lag_s
-        )
-
-
-@in_place_with_nan
-def _look(
-    detectors: Annotated[Any, _DETECTOR],
-    history: Floats2D,
-    sigmas: Floats,
-    read: Floats,
-    newest: int,
-    time_s: float,
-    co: float,
-    co2: float,
-    nox: float,
-    thc: float,
-) -> None:
-    """The last four are standard normal draws."""
-    draws = co, co2, nox, thc
-    hours = -_DRIFT_LEVELS_OFF_H * math.expm1(-time_s / 3600 / _DRIFT_LEVELS_OFF_H)
-    for n in range(4):
-        own, at = detectors[n], newest
-        then_s = max(time_s - own.delay_s, 0.0)
-        while history[at - 1, _TIME_S] > then_s and at > newest + 2 - len(history):
-            at -= 1
-        old, new = history[at - 1], history[at]
-        share = min((then_s - old[_TIME_S]) / max(new[_TIME_S] - old[_TIME_S], 1e-9), 1.0)
-        gas = (old[n] + (new[n] - old[n]) * max(share, 0.0)) * (own.gain + own.gain_per_h * hours)
-        read[n] = gas + own.zero + own.zero_per_h * hours + sigmas[n] * draws[n]
+    def _delayed(self, channel: int, time_s: float) -> float:
+        times, then_s = self._times_s, time_s - self.delays_s[channel]
+        after = bisect_left(times, then_s)
+        if after in (0, len(times)):
+            return self._history[min(after, len(times) - 1)][channel]
+        old, new = self._history[after - 1][channel], self._history[after][channel]
+        return old + (new - old) * (then_s - times[after - 1]) / (times[after] - times[after - 1])

@@ -3,10 +3,10 @@
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
-import numpy as np
+from numpy.random import Generator
 
 from policy.model.catalyst import SamplePosition
-from sim_stubs.analyzers.ak_line import AkLine
+from sim_stubs.analyzers.ak_line import AkLine, Uptime
 from sim_stubs.analyzers.analyzer import Analyzer
 from sim_stubs.settings import AnalyzerSettings
 
@@ -20,25 +20,21 @@ class Instrument(NamedTuple):
 class Instruments:
     """The cell has `first` of itself, and a bench file's further ones are added."""
 
-    def __init__(
-        self, settings: AnalyzerSettings, noise: np.random.Generator, garbling: np.random.Generator
-    ) -> None:
-        self.settings, self._rng = settings, noise
-        analyzer = Analyzer(settings, noise)
-        self.first = Instrument(analyzer, AkLine(analyzer, garbling), None)
-        self._all, self._sensors = [self.first], list[Analyzer]()
-        self._faults: set[str] = set()
-        self._uptime_s = 0.0
-        self.suffer(self._faults)
+    def __init__(self, settings: AnalyzerSettings, uptime_s: Uptime, *streams: Generator) -> None:
+        """The streams are the first one's, for its noise and its garbling."""
+        self.settings, self._uptime_at, self._rng = settings, uptime_s, streams[0]
+        self._all, self._sensors = list[Instrument](), list[Analyzer]()
+        self._faults, self._uptime_s = set[str](), 0.0
+        self.first = self.add(settings, None, *streams)
 
     def add(
-        self, settings: AnalyzerSettings, position: SamplePosition | None, is_sensor: bool = False
+        self, settings: AnalyzerSettings, position: SamplePosition | None, *streams: Generator
     ) -> Instrument:
-        noise, garbling = self._rng.spawn(2)
+        noise, garbling = streams or self._rng.spawn(2)
         analyzer = Analyzer(settings, noise)
-        if is_sensor:
-            self._sensors.append(analyzer)
-        self._all.append(Instrument(analyzer, AkLine(analyzer, garbling), position))
+        self._all.append(
+            Instrument(analyzer, AkLine(analyzer, garbling, self._uptime_at), position)
+        )
         self.suffer(self._faults)
         return self._all[-1]
 
@@ -46,7 +42,8 @@ class Instruments:
         self, settings: AnalyzerSettings, position: SamplePosition | None, channel: int
     ) -> Callable[[], float | None]:
         """One gas, always sampled and with no AK port. It reads None while it is silent."""
-        sensor, line, _ = self.add(settings, position, is_sensor=True)
+        sensor, line, _ = self.add(settings, position)
+        self._sensors.append(sensor)
         sensor.modes = ["SMGA"] * len(sensor.modes)
         return lambda: None if line.silent else sensor.detectors.read(self._uptime_s)[channel]
 
@@ -62,6 +59,7 @@ class Instruments:
         self._faults = faults
         for analyzer, line, _ in self._all:
             line.garbling = "analyzer-garbage" in faults
-            line.silent = bool(faults & {"analyzer-silent", "analyzer-unplugged"})
+            line.plugged = "analyzer-unplugged" not in faults
+            line.silent = "analyzer-silent" in faults or not line.plugged
             is_local = self.settings.locked_local or "analyzer-local" in faults
             analyzer.lock_local(is_local and analyzer not in self._sensors)

@@ -10,8 +10,8 @@ from typing import Self
 
 import can
 
-from dbc.frame import ERROR, EXTENDED, FD, REMOTE, Frame
-from sim_stubs.analyzers.cells_analyzer import CellsAnalyzer
+from dbc.frame import Frame
+from dbc.messages import frame_from, message_from
 from sim_stubs.cell import PERIOD_S, Cell
 from sim_stubs.links.serial_ports import DevicePort, Medium, PortStub, open_device_port
 
@@ -43,7 +43,7 @@ class CellHost:
         for number in range(1, len(self._buses)):
             servers[f"can{number}"] = partial(self._serve_further_bus, number)
         if stubs is None:
-            stubs = {"analyzer": (CellsAnalyzer(cell), "serial")}
+            stubs = {"analyzer": (cell.analyzer_line, "serial")}
         for name, (stub, medium) in stubs.items():
             port = open_device_port(medium)
             self.addresses[name], servers[name] = port.name, partial(self._serve_port, port, stub)
@@ -118,14 +118,7 @@ class CellHost:
 
     def _send(self, number: int) -> None:
         while self._to_send[number]:
-            frame = self._to_send[number].popleft()
-            message = can.Message(
-                arbitration_id=frame.can_id,
-                data=frame.data,
-                is_extended_id=bool(frame.flags & EXTENDED),
-                is_fd=bool(frame.flags & FD),
-                is_error_frame=bool(frame.flags & ERROR),
-            )
+            message = message_from(self._to_send[number].popleft())
             with contextlib.suppress(can.CanError, OSError):  # a full queue loses the frame
                 self._buses[number].send(message, timeout=0)
 
@@ -146,9 +139,4 @@ def _frame(message: can.Message, bus: int) -> Frame:
     """Dated when it arrived, where the interface stamps frames with the host's clock."""
     queued_s = time.time() - message.timestamp
     arrived_s = time.monotonic() - (queued_s if 0 < queued_s < _LONGEST_QUEUED_S else 0.0)
-    flags = (
-        EXTENDED * message.is_extended_id
-        | REMOTE * message.is_remote_frame
-        | ERROR * message.is_error_frame
-    )
-    return Frame(arrived_s, bus, message.arbitration_id, flags, bytes(message.data))
+    return frame_from(message, arrived_s, bus)

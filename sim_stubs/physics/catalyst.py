@@ -6,11 +6,10 @@ from typing import TypeVar
 import numpy as np
 
 from policy.model import kernel
-from policy.model.arrays import Floats, Floats2D, Floats3D, Integers
+from policy.model.arrays import Floats
 from policy.model.catalyst import STATE_NAMES, CatalystModel, SamplePosition
 from policy.model.engine_map import EngineMap, Exhaust
 from policy.model.gas import MG_PER_G_OF_PURE_GAS, SPECIES
-from policy.model.jit import in_place_with_nan
 from policy.model.parameters import Catalyst, Frozen, Oxygen
 from policy.model.thermocouples import PLANE_SENSORS, Place, paper_places, states_of_planes
 from policy.model.tips import Tips
@@ -19,7 +18,7 @@ from sim_stubs.physics.oxygen import Store
 from sim_stubs.physics.walls import Walls
 from sim_stubs.settings import CellSettings
 
-_TAILPIPE = SamplePosition.TAILPIPE
+_MG_PER_G = np.array(MG_PER_G_OF_PURE_GAS)
 _MELTING_C = 1400.0
 _DEW_POINT_C = 53.0  # of stoichiometric petrol exhaust
 _EVAPORATION_J_G = 2375.0
@@ -106,25 +105,33 @@ class TrueCatalyst:
         soaked_k = (water_g + settings.water_g) * _EVAPORATION_J_G / capacity_j_k
         self._soaked_k = self._is_centre * soaked_k if soaked_k else None
         self._water_k = self._is_centre * (self.state < _DEW_POINT_C) * soaked_k
-        self._bind_kernels(len(places), STATE_NAMES[: 2 + 2 * len(given.monoliths)])
-        self._profile_time = 0.0
+        self._plan_truth(len(places), STATE_NAMES[: 2 + 2 * len(given.monoliths)])
+        model, self._profile_time = self._model, 0.0
+        room = kernel.room(model.tables, len(self.state), 1, with_centres=False)
+        self._feed, self._tailpipe = model.feed(Exhaust.air(0.0, 0.0)), room.tailpipe[:3, 0]
+        self._integrate = kernel.integrate.bound(
+            *model.tables, self.state[:, None], self._feed, *room
+        )
         self._take(Exhaust.air(0.0, given.ambient_c))
-        self._measure(0.0)
+        self._measure()
 
-    def _bind_kernels(self, count: int, state_names: Sequence[str]) -> None:
-        model, tips, state = self._model, self._tips, self.state
-        room = kernel.room(model.tables, len(state), 1, with_centres=False)
-        self._feed, self._tailpipe = model.feed(Exhaust.air(0.0, 0.0)), room.tailpipe[:3]
-        self._integrate = kernel.integrate.bound(*model.tables, state[:, None], self._feed, *room)
-        gas = room.outlets
-        self._shares, celsius = np.zeros((2, len(tips.weights)))
-        self.celsius, planes = celsius[:count], np.eye(12, len(celsius), count)
-        of_tips = np.array(states_of_planes([*planes[0::2]], [*planes[1::2]]))[: len(state_names)]
-        self.truth_names = [*state_names, *(f"{gas}_mg" for gas in SPECIES), "hottest_c"]
-        self.truth = np.zeros(len(self.truth_names))  # of which the masses are totals so far
-        places = tips.weights, tips.delta_rows, self._shares, celsius
-        bricks = state, model.bounds, gas, self._tailpipe
-        self._take_stock = _take_stock.bound(*bricks, *places, of_tips, self.truth)
+    def _plan_truth(self, count: int, state_names: Sequence[str]) -> None:
+        """The paper's states are linear in the tips', and each centre and rim in the state."""
+        self._tips_c, self._emitted_mg = np.zeros(len(self._tips.weights)), np.zeros(3)
+        self.celsius, planes = self._tips_c[:count], [*np.eye(12, len(self._tips_c), count)]
+        self._of_tips = np.array(states_of_planes(planes[0::2], planes[1::2]))[: len(state_names)]
+        self._names = [*state_names, *(f"{gas}_mg" for gas in SPECIES), "hottest_c"]
+        units, rows = np.eye(len(self.state)), self._model.centre_rows
+        self._spots = np.vstack([units[r] + rim * units[r.stop] for r in rows for rim in (0, 1)])
+
+    def truth(self) -> dict[str, float]:
+        """The hottest place need not have a sensor. Masses are totals so far."""
+        states, hottest_c = (
+            self._of_tips.dot(self._tips_c),
+            max(self._spots.dot(self.state).tolist()),
+        )
+        numbers = *states.tolist(), *self._emitted_mg.tolist(), hottest_c
+        return dict(zip(self._names, numbers, strict=True))
 
     def advance(self, exhaust: Exhaust, duration_s: float) -> None:
         if self.walls.sections:
@@ -143,19 +150,19 @@ class TrueCatalyst:
             self._move_water(before, self._soaked_k)
         if exhaust.thc_ppm > _RAW_FUEL_PPM:
             np.clip(self.state, -_MELTING_C, _MELTING_C, out=self.state)
-        self._measure(exhaust.flow_g_s * duration_s)
+        self._emitted_mg += self._tailpipe * (_MG_PER_G * (exhaust.flow_g_s * duration_s))
+        self._measure()
 
     def heat(self, rise_k: float) -> None:
         """Warm the whole brick, as fuel burning inside it does."""
         room_k = max(_MELTING_C - float(self.state.max()), 0.0)
         self.state += min(rise_k, room_k) * self._is_centre
 
-    def sample_ppm(self, position: SamplePosition) -> list[float]:
+    def sample_ppm(self, position: SamplePosition) -> Floats:
         """Wet CO, NOx and THC during the last step."""
-        if position == _TAILPIPE:
-            (co,), (nox,), (thc,) = self._tailpipe.tolist()
-            return [1e6 * co, 1e6 * nox, 1e6 * thc]
-        return list(self._model.sample_ppm(self.state, self._feed, position).tolist())
+        if position == SamplePosition.TAILPIPE:
+            return 1e6 * self._tailpipe
+        return self._model.sample_ppm(self.state, self._feed, position)
 
     def _move_water(self, before: Floats, soaked_k: Floats) -> None:
         """It hastens a slice to the dew point, and holds it there until all has evaporated."""
@@ -173,42 +180,7 @@ class TrueCatalyst:
         self._exhaust, self._feed[:] = exhaust, self._model.feed(exhaust)
         if exhaust.profile_time != self._profile_time:
             self._profile_time = exhaust.profile_time
-            self._shares[:] = self._tips.delta_shares(exhaust.profile_time)
+            self._shares = self._tips.delta_shares(exhaust.profile_time)
 
-    def _measure(self, exhaust_g: float) -> None:
-        if self._tips.in_gas:
-            self._integrate(0.0, 0)
-        self._take_stock(exhaust_g)
-
-
-@in_place_with_nan
-def _take_stock(
-    state: Floats,
-    bounds: Integers,
-    gas: Floats3D,
-    tailpipe: Floats2D,
-    weights: Floats2D,
-    delta_rows: Integers,
-    delta_shares: Floats,
-    celsius: Floats,
-    of_tips: Floats2D,
-    truth: Floats,
-    exhaust_g: float,
-) -> None:
-    """The temperatures at the `Tips`, and the truth. The hottest place need not have a sensor."""
-    for n in range(len(celsius)):
-        celsius[n] = delta_shares[n] * state[delta_rows[n]]
-        for row in range(len(state)):
-            celsius[n] += weights[n, row] * state[row]
-        for k in range(len(gas)):
-            celsius[n] += weights[n, len(state) + k] * gas[k, kernel.GAS_C, 0]
-    for row in range(len(of_tips)):
-        truth[row] = 0.0
-        for n in range(len(celsius)):
-            truth[row] += of_tips[row, n] * celsius[n]
-    for s in range(3):
-        truth[len(of_tips) + s] += tailpipe[s, 0] * MG_PER_G_OF_PURE_GAS[s] * exhaust_g
-    truth[-1] = -np.inf
-    for k in range(len(bounds) - 1):
-        for row in range(bounds[k] + k, bounds[k + 1] + k):
-            truth[-1] = max(truth[-1], state[row] + max(state[bounds[k + 1] + k], 0.0))
+    def _measure(self) -> None:
+        self._tips_c[:] = self._tips.celsius(self.state, self._feed, self._shares)

@@ -38,9 +38,8 @@ def _lead_for(overshoot: float, lag_s: float, settling_s: float) -> float:
     ratio, low, high = lag_s / settling_s, 0.0, 10.0
     for _ in range(30):
         lead = (low + high) / 2
-        slow = lead / (
-            1 - ratio
-        )  # the response is 1 + slow·exp(−t/settling) − (1+slow)·exp(−t/lag)
+        # The response is 1 + slow·exp(−t/settling) − (1 + slow)·exp(−t/lag).
+        slow = lead / (1 - ratio)
         peak = lead * math.pow(slow * ratio / (1 + slow), ratio / (1 - ratio))
         low, high = (lead, high) if peak < overshoot else (low, lead)
     return low

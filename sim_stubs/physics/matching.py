@@ -6,6 +6,7 @@ to the file, the reverse of how the file was fitted to a real brick.
 """
 
 import math
+from functools import cache
 
 import numpy as np
 
@@ -27,15 +28,10 @@ _KELVIN_PER_MISFIT = 800.0
 _ROUNDS, _NUDGE, _LONGEST_MOVE = 5, 0.05, 0.7
 _MOST_SLICE_STEPS = 12_000  # for one trial, which then takes about 30 ms
 
-_matched: dict[tuple[Catalyst, tuple[Exhaust, ...]], Catalyst] = {}
-
 
 def finer_catalyst(given: Catalyst, engine_map: EngineMap) -> Catalyst:
     """Slices that are too thin to be split and matched quickly are kept as they are."""
-    key = (given, _typical_exhausts(engine_map))
-    if key not in _matched:
-        _matched[key] = _match(*key)
-    return _matched[key]
+    return _match(given, _typical_exhausts(engine_map))
 
 
 def _typical_exhausts(engine_map: EngineMap) -> tuple[Exhaust, ...]:
@@ -44,6 +40,7 @@ def _typical_exhausts(engine_map: EngineMap) -> tuple[Exhaust, ...]:
     return tuple(by_flow[round(share * (len(by_flow) - 1))] for share in (0.1, 0.4, 0.7, 0.9))
 
 
+@cache
 def _match(given: Catalyst, exhausts: tuple[Exhaust, ...]) -> Catalyst:
     """Damped Gauss-Newton with Broyden's update, which keeps the best of its trials."""
     gas_w_k = 1e-3 * exhausts[1].flow_g_s * given.exhaust_cp_j_kg_k

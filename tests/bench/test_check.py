@@ -7,8 +7,8 @@ from bench.files.text import read_text
 from bench.running.check.examination import Examination
 from bench.setup.bench_folder import write_bench_folder
 from dbc.frame import ERROR, EXTENDED, Frame
+from dbc.messages import frame_from
 from policy.model.thermocouples import THERMOCOUPLES
-from realtime.links.can_link import frame_from
 from realtime.tick import Packet, TickInput
 from sim_stubs.links.host import CellHost
 from tests.realtime.harness import new_cell, reference_setup, setup_with

@@ -19,7 +19,7 @@ from policy.model.catalyst import STARTS
 from realtime.links.link import WallClock
 from realtime.links.live import LiveWires
 from realtime.recording import writer
-from realtime.recording.paths import sqlite_uri
+from realtime.recording.container import sqlite_uri
 from realtime.recording.reader import Run
 
 CTRL_C, CTRL_CLOSE = 0, 2

@@ -10,11 +10,11 @@ from hypothesis import strategies as st
 
 from bench.files.text import read_text
 from dbc.frame import BITRATE_SWITCH, ERROR, EXTENDED, FD, Frame
+from dbc.messages import frame_from
 from realtime.config.settings import Settings, SetupError
 from realtime.devices.can_inputs import CanInputs
 from realtime.devices.can_signals import CanSignals
 from realtime.devices.signals import SignalFinder
-from realtime.links.can_link import frame_from
 from realtime.sensing.readings import Quality
 from realtime.tick import Command
 

@@ -5,7 +5,6 @@ import can
 import pytest
 import serial
 
-from sim_stubs.analyzers.cells_analyzer import CellsAnalyzer
 from sim_stubs.cell import Cell
 from sim_stubs.faults import parse_fault
 from sim_stubs.links.host import CellHost
@@ -36,7 +35,7 @@ def drive_until(bus, done):
 def test_clients_come_and_go_until_the_analyzer_is_unplugged(catalyst, engine_map, buses, medium):
     faults = [parse_fault("analyzer-unplugged@0.1")]
     cell = Cell(catalyst, engine_map, start=COLD, seed=0, faults=faults, settings=PATIENT)
-    with CellHost(cell, buses[0], {"analyzer": (CellsAnalyzer(cell), medium)}) as host:
+    with CellHost(cell, buses[0], {"analyzer": (cell.analyzer_line, medium)}) as host:
         for _ in range(2):
             with serial.serial_for_url(
                 host.addresses["analyzer"], timeout=10, exclusive=True
@@ -44,7 +43,7 @@ def test_clients_come_and_go_until_the_analyzer_is_unplugged(catalyst, engine_ma
                 line.write(b"\x02 ASTZ K0\x03")
                 assert line.read_until(b"\x03") == b"\x02 ASTZ 0 SMAN STBY\x03"
         with serial.serial_for_url(host.addresses["analyzer"], timeout=10) as line:
-            drive_until(buses[1], lambda: not cell.analyzer_plugged)
+            drive_until(buses[1], lambda: not cell.analyzer_line.plugged)
             with pytest.raises(serial.SerialException):
                 line.read()
         drive_until(buses[1], lambda: host.truth()["fuel_g"] > 0.2)
