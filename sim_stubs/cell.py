@@ -88,12 +88,12 @@ class Cell:
         self.receive_bytes, self.take_bytes = self.analyzer_line.receive, self.analyzer_line.take
         self.nodes = CanNodes()
         self._receivers = {
-            dynamometer.COMMAND_ID: self.dynamometer.receive,
-            ecu.COMMAND_ID: self.ecu.receive,
-            pedal.COMMAND_ID: self.pedal.receive,
-            gas_panel.COMMAND_ID: self.gas_panel.receive,
+            dynamometer.COMMAND_ID: self.dynamometer.commands,
+            ecu.COMMAND_ID: self.ecu.commands,
+            pedal.COMMAND_ID: self.pedal.commands,
+            gas_panel.COMMAND_ID: self.gas_panel.commands,
         }
-        self.terminals = Terminals(sizes.nm_per_bar, plan.inputs, self._deliver)
+        self.terminals = Terminals(sizes.nm_per_bar, plan.inputs, self._receivers, self._deliver)
         self._pending = sorted(faults, key=lambda fault: -fault.at_s)
         self._active: list[Fault] = []
         self._leak_share = self._stuck_bar = 0.0
@@ -121,14 +121,14 @@ class Cell:
             return []
         self._operator.heard_s = time_s
         if can_id in self._receivers:
-            self._receivers[can_id](self.terminals.merged(frame))
+            self._receivers[can_id].receive(frame)
         elif can_id == xcp.COMMAND_ID and (said := self.answer_xcp(data, time_s)):
             return [Frame(time_s, bus, xcp.REPLY_ID, 0, said)]
         return []
 
     def answer_xcp(self, command: bytes, now_s: float) -> bytes | None:
         self._catch_up(now_s)
-        if self.ecu.hung or not self._wiring.is_plugged(xcp.COMMAND_ID):
+        if self.ecu.commands.hung or not self._wiring.is_plugged(xcp.COMMAND_ID):
             return None
         self._operator.heard_s = now_s
         reply = self.ecu.xcp.reply(command)
@@ -195,12 +195,12 @@ class Cell:
         )
         return [words.format(amount) for amount, words in departures if amount]
 
-    def _deliver(self, frame: Frame) -> bool:
+    def _deliver(self, can_id: int, now_s: float) -> bool:
         """A command that has come by another way than the bus."""
-        self._catch_up(frame.time_s)
-        if reaches := self._wiring.is_plugged(frame.can_id):
-            self._operator.heard_s = frame.time_s
-            self._receivers[frame.can_id](frame)
+        self._catch_up(now_s)
+        if reaches := self._wiring.is_plugged(can_id):
+            self._operator.heard_s = now_s
+            self._receivers[can_id].obey(now_s)
         return reaches
 
     def _uptime_s(self, now_s: float) -> float:
@@ -360,7 +360,7 @@ class Cell:
         stuck_bar = self._stuck_bar if "throttle-stuck" in active else None
         engine.jammed_at_bar = math.inf if "throttle-open" in active else stuck_bar
         dyno.can_motor = settings.can_motor is not False and not engine.seizing
-        dyno.stuck, dyno.hung = "dyno-stuck" in active, "dyno-hung" in active
+        dyno.stuck, dyno.commands.hung = "dyno-stuck" in active, "dyno-hung" in active
         dyno.powerless = "overspeed" in active
         dyno.tripped = "dyno-trip" in active or unit.powered_down
         signals = {"torque": dyno.torque, "speed": dyno.speed, "fuel-flow": unit.fuel_flow}
@@ -368,7 +368,7 @@ class Cell:
             signal.frozen = f"{name}-frozen" in active
             signal.scale = size.get(f"{name}-scale", 1.0) * (-1 if f"{name}-sign" in active else 1)
         unit.knock_retard_deg = size.get("knock", settings.knock_retard_deg)
-        unit.hung = self.pedal.hung = "ecu-hung" in active
+        unit.commands.hung = self.pedal.commands.hung = "ecu-hung" in active
         unit.spark_stuck, unit.oil_lost = "spark-stuck" in active, "oil-pressure" in active
         self.gas_panel.stuck_open = "air-stuck-open" in active
         self._leak_share = 1.0 if "probe-in-air" in active else size.get("sample-leak", 0.0)

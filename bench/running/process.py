@@ -1,6 +1,5 @@
-"""The process around the loop: signals, scheduling and the garbage collector."""
+"""The process around the loop: signals and scheduling."""
 
-import gc
 import os
 import signal
 import sys
@@ -74,16 +73,6 @@ def thread_failures_stop_the_run(post: Callable[[Notice], None]) -> Iterator[Non
         yield
     finally:
         threading.excepthook = before
-
-
-@contextmanager
-def modules_uncollected() -> Iterator[None]:
-    """A full collection over numba's objects takes longer than a tick."""
-    gc.freeze()
-    try:
-        yield
-    finally:
-        gc.unfreeze()
 
 
 @contextmanager

@@ -1,6 +1,7 @@
 """One recorded run, from its first tick to its summary. `sim` and `run` share this."""
 
 import asyncio
+import gc
 from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager, ExitStack
 from pathlib import Path
@@ -66,7 +67,8 @@ def _run(loop: Loop, control: Control, real_time: bool) -> None:
         loop.post(Notice("task-failed", f"{context['message']}: {context.get('exception')!r}"))
 
     with ExitStack() as stack:
-        stack.enter_context(process.modules_uncollected())
+        gc.freeze()  # a full collection over numba's objects takes longer than a tick
+        stack.callback(gc.unfreeze)
         if real_time:
             priority = control.setup.settings.safety.realtime_priority
             stack.enter_context(process.punctual(priority, loop.post))

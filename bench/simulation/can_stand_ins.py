@@ -45,9 +45,8 @@ class _Fitter:
             return
         tap = input_tap(self._settings, self._cell, key, source, located.field.unit)
         if source.no_value:
-            tap = tap._replace(
-                broken=source.no_value[0] * located.field.scale + located.field.offset
-            )
+            field = located.field
+            tap = tap._replace(broken=source.no_value[0] * field.scale + field.offset)
         self._say(located, partial(tap.number, self._cell.terminals), source)
         if isinstance(source.status, str):
             status = self._signals.sibling(f"{key}.status", located, source.status)
@@ -76,17 +75,15 @@ class _Fitter:
         self._listener(bus, message).obeyers.insert(0, start_up.obey)
         for until in {step.until for step in steps if step.until}:
             located = self._signals.locate(f"messages.{name}.handshake", until, None)
-            self._say(located, partial(_answer, start_up, steps, until))
+            self._say(located, partial(_answer, start_up, steps, until), Input(signal=until))
 
-    def _say(self, located: Located, number: Number, source: Input | None = None) -> None:
+    def _say(self, located: Located, number: Number, source: Input) -> None:
         """A signal that has a role keeps it."""
         bus, message, _ = located
         if _is_the_cells(message):
             return
         can_id = message.frame_id
-        address, addressee = (
-            (source.source_address, source.destination_address) if source else 2 * [None]
-        )
+        address, addressee = source.source_address, source.destination_address
         if addressee is not None:
             can_id = can_id & ~0xFF00 | addressee << 8
         if is_j1939(message):
@@ -103,8 +100,7 @@ class _Fitter:
 
     def _obey(self, taps: Mapping[str, Tap], signals: Mapping[str, float], now_s: float) -> None:
         each = (tap.values(signals[name]) for name, tap in taps.items() if name in signals)
-        values = {role: value for values in each for role, value in values.items()}
-        self._cell.terminals.write(values, now_s)
+        self._cell.terminals.write(each, now_s)
 
 
 def _signal(located: Located) -> str:

@@ -1,5 +1,6 @@
 """The simulated cell as a process of its own, for `lightoff run` and other CAN tools to join."""
 
+import gc
 import os
 import signal
 import socket
@@ -11,7 +12,7 @@ from pathlib import Path
 import can
 
 from bench.errors import InputError
-from bench.running.process import handling, modules_uncollected
+from bench.running.process import handling
 from bench.setup.bench_file import Bench
 from bench.simulation.rig_bench import Address, bench_for_rig
 from bench.simulation.stand_ins import stand_ins_for
@@ -40,7 +41,8 @@ def serve(bench: Bench, cell: Cell, port: int | None, announce: Announce, is_qui
             bus, address = _open_bus(its_port)
             buses.append(stack.enter_context(bus))
             addresses.append(address)
-        stack.enter_context(modules_uncollected())
+        gc.freeze()  # a full collection would stall the cell for longer than a period
+        stack.callback(gc.unfreeze)
         with bench.blamed():
             signals = SignalFinder(bench.settings, bench.dbc_texts())
             stand_ins = stand_ins_for(bench.settings, signals, cell)

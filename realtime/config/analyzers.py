@@ -56,10 +56,8 @@ class Emissions(Frozen):
         return 1 / (petrol / _PETROL_G_PER_CARBON_MOL + ethanol / _ETHANOL_G_PER_CARBON_MOL)
 
     def _shares_by_mass(self) -> tuple[float, float]:
-        ethanol_g, petrol_g = (
-            _ETHANOL_G_L * self.ethanol_pct,
-            _PETROL_G_L * (100 - self.ethanol_pct),
-        )
+        ethanol_g = _ETHANOL_G_L * self.ethanol_pct
+        petrol_g = _PETROL_G_L * (100 - self.ethanol_pct)
         return petrol_g / (ethanol_g + petrol_g), ethanol_g / (ethanol_g + petrol_g)
 
 

@@ -38,7 +38,7 @@ class CanSignals(Device):
         self._signals.check_options(
             {name for _, name in self._inputs.messages}, self._settings.outputs.values()
         )
-        self._note_progress()
+        self.confirmed = {each.role: 0.0 for each in self._handshakes if each.role}
 
     def awaited(self, now_s: float) -> str:
         waiting = (h for h in self._handshakes if h.role == "dyno_enable" and not h.is_done)
@@ -77,11 +77,8 @@ class CanSignals(Device):
         if self._timed:
             self.due_s = min([sender.due_s for sender in self._timed])
         if self._handshakes:
-            self._note_progress()
+            self.confirmed = {h.role: float(h.is_done) for h in self._handshakes if h.role}
         return frames
-
-    def _note_progress(self) -> None:
-        self.confirmed = {h.role: float(h.is_done) for h in self._handshakes if h.role}
 
 
 def _addressee(sender: Sender) -> Silent:

@@ -1,6 +1,7 @@
 """A user's procedure as a list of steps, from a TOML file or a table of the bench file."""
 
 from collections.abc import Iterator, Sequence
+from itertools import islice
 from typing import Annotated, Literal, NamedTuple, Self
 
 from pydantic import Field, model_validator
@@ -145,11 +146,9 @@ def _take(script: Script, placed: _Placed) -> Steps:
 
 
 def _written_out(steps: Sequence[Step], key: str) -> list[_Placed]:
-    placed = []
-    for each in _unrolled(steps, key, ""):
-        placed.append(each)
-        if len(placed) > MAX_STEPS:
-            raise SetupError(key, f"with its repeats this has more than {MAX_STEPS} steps")
+    placed = list(islice(_unrolled(steps, key, ""), MAX_STEPS + 1))
+    if len(placed) > MAX_STEPS:
+        raise SetupError(key, f"with its repeats this has more than {MAX_STEPS} steps")
     return placed
 
 

@@ -14,7 +14,7 @@ from typing import Any, BinaryIO
 from realtime.config.roles import unit_of
 from realtime.recording import container
 from realtime.recording import format as fmt
-from realtime.recording.container import COMPANION_ENDINGS, RecordingError, checksum
+from realtime.recording.container import COMPANION_ENDINGS, RecordingError, checksum, is_on_a_share
 from realtime.tick import TickRecord
 
 # Given back when the disk fills, so that the stop which follows is still recorded.
@@ -37,7 +37,7 @@ class RunWriter:
         self._database: sqlite3.Connection
         self._file = _new_file(path)  # it stays open, and so tells what becomes of the run
         try:
-            self._alone = container.is_on_a_share(path.resolve())
+            self._alone = is_on_a_share(path.resolve())
             self._create(documents, meta)
         except BaseException as error:
             self.discard()

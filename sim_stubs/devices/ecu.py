@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dbc.frame import Frame
 from policy.model.engine_map import Exhaust
 from policy.model.envelope import Envelope
-from sim_stubs.devices.protected import SIGNED, CommandReceiver, StatusSender, signed
+from sim_stubs.devices.protected import SIGNED, CommandReceiver, Fields, StatusSender, signed
 from sim_stubs.devices.transducers import Signal
 from sim_stubs.devices.xcp import XcpSlave
 from sim_stubs.physics.engine import Engine
@@ -23,7 +23,7 @@ _LAMBDA_LAG_S, _LAMBDA_NOISE, _LAMBDA_OF_AIR = 0.1, 0.001, 16.0
 class Ecu:
     def __init__(self, envelope: Envelope, exhaust_c: float, settings: CellSettings) -> None:
         self._envelope, self._settings = envelope, settings
-        self._commands = CommandReceiver(settings.timeout_s(settings.ecu_watchdog_s))
+        self.commands = CommandReceiver(settings.timeout_s(settings.ecu_watchdog_s), self._take)
         self._status, self._sensors = StatusSender(STATUS_ID, SIGNED), StatusSender(SENSORS_ID)
         self._speed = StatusSender(SPEED_ID)
         self._commanded_spark_deg: float | None = None
@@ -35,28 +35,26 @@ class Ecu:
         self.fuel_enabled = settings.idling
         self.knock_retard_deg = settings.knock_retard_deg
         self.under_command = self.watchdog = False
-        self.spark_stuck = self.oil_lost = self.hung = self.powered_down = False
+        self.spark_stuck = self.oil_lost = self.powered_down = False
 
     @property
     def spark_override_deg(self) -> float | None:
         over_xcp = self.xcp.spark_override_deg
         return self._commanded_spark_deg if over_xcp is None else over_xcp
 
-    def receive(self, frame: Frame) -> None:
-        if not self.hung and (command := self._commands.accept(frame)):
-            self.under_command = True
-            fuel, override = bool(command.flags & 1), bool(command.flags & 2)
-            if self._takes_fuel:
-                self.switch_fuel(fuel)
-            obeyed = override and not self.watchdog
-            self._commanded_spark_deg = signed(command.first) * _DEG_PER_BIT if obeyed else None
+    def _take(self, command: Fields, _: float) -> None:
+        self.under_command = True
+        if self._takes_fuel:
+            self.switch_fuel(bool(command.flags & 1))
+        obeyed = command.flags & 2 and not self.watchdog
+        self._commanded_spark_deg = signed(command.first) * _DEG_PER_BIT if obeyed else None
 
     def switch_fuel(self, on: bool) -> None:
         self.watchdog &= on
         self.fuel_enabled = on and not self.watchdog and not self.powered_down
 
     def supervise(self, now_s: float) -> None:
-        if self.under_command and not self.hung and self._commands.timed_out(now_s):
+        if self.under_command and self.commands.timed_out(now_s):
             self._commanded_spark_deg = None
             if self._takes_fuel:
                 self.watchdog |= self.fuel_enabled

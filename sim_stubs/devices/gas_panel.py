@@ -2,7 +2,7 @@
 
 from dbc.frame import Frame
 from policy.model.catalyst import SamplePosition
-from sim_stubs.devices.protected import CommandReceiver, StatusSender
+from sim_stubs.devices.protected import CommandReceiver, Fields, StatusSender
 from sim_stubs.physics.lag import lagged
 from sim_stubs.settings import CellSettings
 
@@ -15,19 +15,18 @@ _MOST_AIR_L_MIN, _STUCK_AIR_L_MIN = 2000.0, 1000.0
 class GasPanel:
     def __init__(self, settings: CellSettings) -> None:
         self._lag_s = settings.air_lag_s
-        self._commands = CommandReceiver(settings.timeout_s(settings.gas_watchdog_s))
+        self.commands = CommandReceiver(settings.timeout_s(settings.gas_watchdog_s), self._take)
         self._status = StatusSender(STATUS_ID)
         self.air_setpoint_l_min = self.air_l_min = 0.0
         self.position = SamplePosition.TAILPIPE
         self.stuck_open = False
 
-    def receive(self, frame: Frame) -> None:
-        if command := self._commands.accept(frame):
-            self.position = _POSITIONS[command.flags & 3]
-            self.air_setpoint_l_min = min(command.first, _MOST_AIR_L_MIN)
+    def _take(self, command: Fields, _: float) -> None:
+        self.position = _POSITIONS[command.flags & 3]
+        self.air_setpoint_l_min = min(command.first, _MOST_AIR_L_MIN)
 
     def supervise(self, now_s: float) -> None:
-        if self._commands.timed_out(now_s):
+        if self.commands.timed_out(now_s):
             self.air_setpoint_l_min = 0.0
 
     def advance(self, duration_s: float) -> None:

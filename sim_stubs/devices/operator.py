@@ -42,5 +42,5 @@ class Operator:
             self._switch_fuel(fired_s > 0)
 
     def _switch_fuel(self, on: bool) -> None:
-        if not self._ecu.hung:
+        if not self._ecu.commands.hung:
             self._ecu.switch_fuel(on)

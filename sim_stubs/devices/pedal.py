@@ -3,8 +3,7 @@
 import math
 from collections import deque
 
-from dbc.frame import Frame
-from sim_stubs.devices.protected import CommandReceiver
+from sim_stubs.devices.protected import CommandReceiver, Fields
 from sim_stubs.settings import CellSettings
 
 COMMAND_ID = 0x124
@@ -17,19 +16,17 @@ _MOST_WAITING = 1000
 class Pedal:
     def __init__(self, settings: CellSettings) -> None:
         self._settings = settings
-        self._commands = CommandReceiver(settings.timeout_s(settings.ecu_watchdog_s))
+        self.commands = CommandReceiver(settings.timeout_s(settings.ecu_watchdog_s), self._take)
         self._waiting: deque[tuple[float, float]] = deque(maxlen=_MOST_WAITING)
-        self.position_pct = 0.0
-        self.starter = self.hung = False
+        self.position_pct, self.starter = 0.0, False
 
-    def receive(self, frame: Frame) -> None:
-        if not self.hung and (command := self._commands.accept(frame)):
-            self.starter = bool(command.flags & 1)
-            due_s = frame.time_s + self._settings.pedal_delay_s - _SLACK_S
-            self._waiting.append((due_s, min(command.first * _PCT_PER_BIT, 100.0)))
+    def _take(self, command: Fields, now_s: float) -> None:
+        self.starter = bool(command.flags & 1)
+        due_s = now_s + self._settings.pedal_delay_s - _SLACK_S
+        self._waiting.append((due_s, min(command.first * _PCT_PER_BIT, 100.0)))
 
     def supervise(self, now_s: float) -> None:
-        if not self.hung and self._commands.timed_out(now_s):
+        if self.commands.timed_out(now_s):
             self._waiting.clear()
             self.position_pct, self.starter = 0.0, False
 

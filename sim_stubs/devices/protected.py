@@ -1,23 +1,22 @@
 """A device's side of E2E profile 1: the CRC in byte 0, the counter in the low half of byte 1."""
 
-import struct
-from functools import cache, lru_cache
+import math
+from collections.abc import Callable
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
-from dbc.checksums import e2e_profile_1
 from dbc.frame import Frame, frame_of
-from policy.model.arrays import Floats2D, Integers
+from policy.model.arrays import Floats2D
 from policy.model.jit import in_place_exactly
 
 COUNTER_MODULUS = 15
 # The ends at which a word saturates. 65535 would mean that there is no value.
-UNSIGNED, SIGNED, _ANY_BITS = (0, 0xFFFE), (-32_000, 32_000), (0, 0xFFFF)
+UNSIGNED, SIGNED = (0.0, 0xFFFE), (-32_000.0, 32_000)
+_ANY_BITS = np.array([(0.0, 0xFFFF)] * 3)
 
-_PAYLOAD = struct.Struct("<BHHH")  # after the CRC
 _SLACK_S = 1e-6
-_checksum = cache(e2e_profile_1)
 
 
 class Fields(NamedTuple):
@@ -34,16 +33,16 @@ def signed(word: int) -> int:
 
 
 def protected_frame(now_s: float, can_id: int, counter: int, fields: Fields) -> Frame:
-    return StatusSender(can_id, *[_ANY_BITS] * 3, counter=counter).frame(now_s, *fields)
+    payload = _sealed(_ANY_BITS, can_id, fields.flags << 4 | counter, *map(float, fields[1:]))
+    return Frame(now_s, 0, can_id, 0, payload.to_bytes(8, "little", signed=True))
 
 
 class StatusSender:
     """`ends` are those of the first words. The others are UNSIGNED."""
 
-    def __init__(self, can_id: int, *ends: tuple[int, int], counter: int = 0) -> None:
-        self._can_id, self._counter = can_id, counter
-        all_ends = np.array([*ends, *[UNSIGNED] * 3], dtype=float)
-        self._sealed = _sealed.bound(_crc_shares(can_id), all_ends)
+    def __init__(self, can_id: int, *ends: tuple[float, float]) -> None:
+        self._can_id, self._counter = can_id, 0
+        self._sealed = _sealed.bound(np.array([*ends, *[UNSIGNED] * 3]), can_id)
 
     def frame(
         self, now_s: float, flags: int, first: float, second: float = 0, third: float = 0
@@ -53,53 +52,60 @@ class StatusSender:
         return frame_of((now_s, 0, self._can_id, 0, payload.to_bytes(8, "little", signed=True)))
 
 
-@cache
-def _crc_shares(can_id: int) -> Integers:
-    """A CRC is linear: what each bit of the payload flips in it, and last that of no bits."""
-    bits = [*(1 << bit for bit in range(8 * _PAYLOAD.size)), 0]
-    crcs = np.array(
-        [_checksum(can_id).of(b.to_bytes(_PAYLOAD.size, "little"), can_id) for b in bits]
-    )
-    return np.append(crcs[:-1] ^ crcs[-1], crcs[-1])
-
-
 @in_place_exactly
-def _sealed(
-    crc_shares: Integers, ends: Floats2D, head: int, first: float, second: float, third: float
-) -> int:
-    """The whole frame as a little-endian number."""
-    payload, crc, numbers = head, crc_shares[-1], (first, second, third)
+def _sealed(ends: Floats2D, can_id: int, head: int, one: float, two: float, three: float) -> int:
+    """The whole frame as a little-endian number. The CRC begins with the two bytes of the id."""
+    payload, crc, numbers = head, 0, (one, two, three)
     for n in range(3):
         payload |= (round(min(max(numbers[n], ends[n, 0]), ends[n, 1])) & 0xFFFF) << 8 + 16 * n
-    for bit in range(len(crc_shares) - 1):
-        crc ^= crc_shares[bit] * (payload >> bit & 1)
+    for n in range(-2, 7):
+        crc ^= (payload >> 8 * n if n >= 0 else can_id >> 8 * (n + 2)) & 0xFF
+        for _ in range(8):
+            crc = (crc << 1 ^ 0x1D * (crc >> 7)) & 0xFF
     return payload << 8 | crc
 
 
 @lru_cache(256)  # steady commands come round again with their counter
-def _unpacked(can_id: int, data: bytes) -> tuple[int, Fields | None]:
-    """The counter and the fields, which a damaged frame lacks."""
-    payload = data[1:]
-    if len(payload) != _PAYLOAD.size or data[0] != _checksum(can_id).of(payload, can_id):
-        return 0, None
-    first_byte, *words = _PAYLOAD.unpack(payload)
-    return first_byte & 0x0F, Fields(first_byte >> 4, *words)
+def _is_sound(can_id: int, data: bytes) -> bool:
+    if len(data) != 8 or data[1] & 0x0F >= COUNTER_MODULUS:
+        return False
+    return (
+        protected_frame(0.0, can_id, data[1] & 0x0F, _fields(int.from_bytes(data, "little"))).data
+        == data
+    )
+
+
+@lru_cache(256)
+def _fields(payload: int) -> Fields:
+    return Fields(payload >> 12 & 0x0F, *(payload >> at & 0xFFFF for at in (16, 32, 48)))
 
 
 class CommandReceiver:
-    """Accepts frames with a good CRC and a moving counter, and knows when they have stopped."""
+    """Obeys frames with a good CRC and a moving counter, and knows when they have stopped.
 
-    def __init__(self, watchdog_s: float) -> None:
-        self._watchdog_s = watchdog_s
-        self._counter: int | None = None
-        self._heard_s = -np.inf
+    Bits that are `wired` come by another way than the bus. They stay, in place of the frames'.
+    """
 
-    def accept(self, frame: Frame) -> Fields | None:
-        counter, fields = _unpacked(frame.can_id, bytes(frame.data))
-        if fields is None or counter == self._counter or counter >= COUNTER_MODULUS:
-            return None
-        self._counter, self._heard_s = counter, frame.time_s
-        return fields
+    def __init__(self, watchdog_s: float, obey: Callable[[Fields, float], None]) -> None:
+        self._watchdog_s, self._obey, self.hung = watchdog_s, obey, False
+        self._counter, self._heard_s = -1, -math.inf
+        self._payload = self._wired_mask = self._wired_bits = 0
+
+    def receive(self, frame: Frame) -> None:
+        time_s, _, can_id, _, data = frame
+        if not self.hung and _is_sound(can_id, bytes(data)) and data[1] & 0x0F != self._counter:
+            self._counter, self._payload = data[1] & 0x0F, int.from_bytes(data, "little")
+            self.obey(time_s)
+
+    def wire(self, first_bit: int, bits: int, word: int) -> None:
+        mask = (1 << bits) - 1 << first_bit
+        self._wired_mask |= mask
+        self._wired_bits = self._wired_bits & ~mask | word << first_bit & mask
+
+    def obey(self, now_s: float) -> None:
+        if not self.hung:
+            self._heard_s = now_s
+            self._obey(_fields(self._payload & ~self._wired_mask | self._wired_bits), now_s)
 
     def timed_out(self, now_s: float) -> bool:
-        return now_s - self._heard_s > self._watchdog_s + _SLACK_S
+        return not self.hung and now_s - self._heard_s > self._watchdog_s + _SLACK_S

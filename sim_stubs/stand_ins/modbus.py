@@ -65,8 +65,7 @@ class _Unit:
             self.words.update(((table, at), word) for at, word in zip(span, words, strict=False))
             self._driven.update(outputs)
         each = (r.tap.values(self._number(r)) for r in outputs if r in self._driven)
-        values = {role: value for values in each for role, value in values.items()}
-        is_reached = self._terminals.write(values, now_s)
+        is_reached = self._terminals.write(each, now_s)
         return reply if reply and is_reached else bytes([code | 0x80, _FAILURE])
 
     def _read(self, table: str, span: range, inputs: Sequence[Register]) -> bytes | None:

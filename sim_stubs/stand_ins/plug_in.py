@@ -25,8 +25,7 @@ class PlugInStub:
                 self._replies.append({"seed": request["seed"], "key": request["seed"]})
             if numbers := request.get("write"):
                 each = (self._outputs[name].values(x) for name, x in numbers.items())
-                values = {role: value for values in each for role, value in values.items()}
-                if self._terminals.write(values, now_s):
+                if self._terminals.write(each, now_s):
                     self._replies.append({"wrote": numbers})
             if request == {"read": False}:
                 self._replies.append({})  # or its connection would be given up

@@ -4,19 +4,12 @@ They are taken from the cell's own frames and put into them, so they have the sa
 """
 
 import math
-import struct
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 from dbc.frame import Frame
 from sim_stubs.devices import dynamometer, ecu, gas_panel, pedal, thermocouples
-from sim_stubs.devices.protected import (
-    COUNTER_MODULUS,
-    CommandReceiver,
-    Fields,
-    protected_frame,
-    signed,
-)
+from sim_stubs.devices.protected import CommandReceiver, signed
 
 _SILENT_AFTER_S = 0.25
 
@@ -73,7 +66,8 @@ class Terminals:
         self,
         nm_per_bar: float,
         sensor_inputs: Mapping[str, int],
-        deliver: Callable[[Frame], bool],
+        receivers: Mapping[int, CommandReceiver],
+        deliver: Callable[[int, float], bool],
     ) -> None:
         self._measured, self._commanded = _measured(1 / nm_per_bar), _commanded(1 / nm_per_bar)
         self._sensors = {
@@ -81,13 +75,9 @@ class Terminals:
             for name, n in sensor_inputs.items()
         }
         self.gases: dict[str, Callable[[], float | None]] = {}
-        self._deliver = deliver
+        self._receivers, self._deliver = receivers, deliver
         self._frames: dict[int, Frame] = {}
         self._now_s = 0.0
-        self._written: dict[int, dict[_Place, int]] = {}
-        self._from_bus: dict[int, Fields] = {}
-        self._receivers: dict[int, CommandReceiver] = {}
-        self._counters: dict[int, int] = {}
 
     def has(self, role: str) -> bool:
         return role in self._measured or role in self._sensors or role in self.gases
@@ -114,31 +104,13 @@ class Terminals:
         word = payload & (1 << place.bits) - 1
         return (signed(word) if place.has_sign else word) * place.scale + place.offset
 
-    def write(self, values: Mapping[str, float], now_s: float) -> bool:
-        """False where a device is out of reach."""
-        places = {self._commanded[r]: value for r, value in values.items() if r in self._commanded}
-        for place, value in places.items():
-            self._written.setdefault(place.can_id, {})[place] = round(value / place.scale)
-        ids = sorted({place.can_id for place in places})
-        reached = [self._deliver(self._sealed(can_id, now_s)) for can_id in ids]
+    def write(self, given: Iterable[Mapping[str, float]], now_s: float) -> bool:
+        """Values by role. False where a device is out of reach."""
+        ids = set()
+        for role, value in (pair for values in given for pair in values.items()):
+            if place := self._commanded.get(role):
+                word = round(value / place.scale)
+                self._receivers[place.can_id].wire(place.first_bit, place.bits, word)
+                ids.add(place.can_id)
+        reached = [self._deliver(can_id, now_s) for can_id in sorted(ids)]
         return all(reached)
-
-    def merged(self, frame: Frame) -> Frame:
-        can_id = frame.can_id
-        if can_id not in self._written:
-            return frame
-        fields = self._receivers.setdefault(can_id, CommandReceiver(math.inf)).accept(frame)
-        if fields is None:
-            return frame._replace(data=b"")
-        self._from_bus[can_id] = fields
-        return self._sealed(can_id, frame.time_s)
-
-    def _sealed(self, can_id: int, now_s: float) -> Frame:
-        flags, *words = self._from_bus.get(can_id, Fields())
-        payload = int.from_bytes(struct.pack("<xBHHH", flags << 4, *words), "little")
-        for place, word in self._written[can_id].items():
-            mask = (1 << place.bits) - 1 << place.first_bit
-            payload = payload & ~mask | word << place.first_bit & mask
-        flags, *words = struct.unpack("<xBHHH", payload.to_bytes(8, "little"))
-        self._counters[can_id] = counter = (self._counters.get(can_id, 0) + 1) % COUNTER_MODULUS
-        return protected_frame(now_s, can_id, counter, Fields(flags >> 4, *words))
