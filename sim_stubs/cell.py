@@ -255,8 +255,8 @@ class Cell:
         unit.advance_spark(duration_s, shaft.engine_rpm, engine.throttle_bar)
         # Rounded, so that a steady engine runs exactly at a tested point of its map.
         midway = Point(
-            round((speed_rpm + shaft.engine_rpm) / 2, 2),
-            round((load_bar + engine.throttle_bar) / 2, 4),
+            round(50 * (speed_rpm + shaft.engine_rpm)) / 100,
+            round(5000 * (load_bar + engine.throttle_bar)) / 10_000,
             (spark_deg + unit.spark_deg) / 2,
         )
         engine.exhale(duration_s, midway, self.gas_panel.air_l_min)

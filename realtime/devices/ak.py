@@ -38,11 +38,6 @@ class Reply(NamedTuple):
         return next(filter(None, map(REFUSALS.get, self.fields)), "")
 
 
-class Concentration(NamedTuple):
-    value: float  # NaN where the analyzer has none, and infinite beyond its range
-    doubtful: bool
-
-
 @cache
 def request(code: str, channel: int = 0) -> bytes:
     return STX + f" {code} K{channel}".encode() + ETX
@@ -53,13 +48,13 @@ def plain_concentrations(count: int) -> re.Pattern[bytes]:
     return re.compile(rb"\x02 AKON ([0-9])%b\x03" % (rb" (-?[0-9]{1,9}(?:\.[0-9]{1,9})?)" * count))
 
 
-def concentration(field: str) -> Concentration | None:
-    """None for a field that is no number in any of the protocol's spellings."""
+def concentration(field: str) -> tuple[float, bool] | None:
+    """The value, which may be NaN or infinite, and whether it is doubtful. None for no number."""
     text = field.removeprefix("#")
     if _NUMBER.fullmatch(text):
         value = float(text)
-        return Concentration(value, text != field) if abs(value) <= _LARGEST else None
-    return Concentration(float(text or "nan"), False) if _NO_NUMBER.fullmatch(text) else None
+        return (value, text != field) if abs(value) <= _LARGEST else None
+    return (float(text or "nan"), False) if _NO_NUMBER.fullmatch(text) else None
 
 
 def states(fields: tuple[str, ...]) -> dict[str, set[str]]:

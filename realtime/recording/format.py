@@ -71,6 +71,10 @@ def unpack_other(packed: str | None) -> tuple[list[Notice], list[Sample]]:
     if packed is None:
         return [], []
     other = json.loads(packed)
-    return [Notice(*each) for each in other["notices"]], [
-        Sample(*each) for each in other["samples"]
-    ]
+    notices, samples = other["notices"], other["samples"]
+    return [Notice(*each) for each in notices], [Sample(*each) for each in samples]
+
+
+def jsonable(value: object) -> object:
+    """For what JSON has no type for, among an event's data."""
+    return value.tolist() if hasattr(value, "tolist") else str(value)

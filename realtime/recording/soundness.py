@@ -73,7 +73,7 @@ def _table_of(row: Row, version: int) -> str | None:
         row, stored = row[:-1], row[-1]
         if container.checksum(row) != stored:
             return None
-    table = _TABLE_BY_SHAPE.get("".join([_LETTERS[type(field)] for field in row]))
+    table = _TABLE_BY_SHAPE.get("".join(map(_LETTERS.__getitem__, map(type, row))))
     return table if version >= 3 or _is_plausible(table, row) else None
 
 

@@ -211,7 +211,7 @@ class RunWriter:
             )
             for clock_s, level, code, text, data in made.events:
                 storable = text.encode(errors="replace").decode()  # no lone surrogates
-                packed = None if data is None else json.dumps(data, default=_jsonable)
+                packed = None if data is None else json.dumps(data, default=fmt.jsonable)
                 events.append((number, clock_s, level.name.lower(), code, storable, packed))
         self._insert("ticks", ticks)
         self._insert("events", events)
@@ -229,7 +229,3 @@ def _new_file(path: Path) -> BinaryIO:
         raise RecordingError("it exists, and a recording never overwrites a file") from None
     except OSError as error:
         raise RecordingError(f"cannot be written ({error.strerror})") from None
-
-
-def _jsonable(value: Any) -> Any:
-    return value.tolist() if hasattr(value, "tolist") else str(value)

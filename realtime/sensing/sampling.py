@@ -29,7 +29,7 @@ class Sampling:
     def __init__(self, settings: Settings) -> None:
         detectors, fuel = settings.detectors(), settings.emissions
         moles = EXHAUST_G_MOL / fuel.fuel_g_per_carbon_mol
-        self._carbon_at = cache(lambda excess_air: moles / fuel.exhaust_per_fuel(excess_air))
+        self._carbon_at = cache(lambda percent: moles / fuel.exhaust_per_fuel(percent / 100))
         self._pollutants = [each for each in detectors.values() if each.gas in SPECIES]
         self._wet = {each.channel: settings.wet_factor(key) for key, each in detectors.items()}
         self._ranges = [(d.channel, d.given.range) for d in self._pollutants if d.given.range]
@@ -106,7 +106,7 @@ class Sampling:
         for co2, settled_s, unburnt in self._carbon:
             if self._sampled_s < settled_s:
                 continue
-            fuels = self._carbon_at(round(exhaust.excess_air or 1.0, 2))
+            fuels = self._carbon_at(round(100 * (exhaust.excess_air or 1.0)))
             found = 1e-2 * values[co2] * self._wet[co2]
             if found < _LEAST_CARBON * fuels:
                 found += 1e-6 * sum(values[channel] * self._wet[channel] for channel in unburnt)

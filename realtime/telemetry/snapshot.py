@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from policy.model.gas import SPECIES
+from realtime.recording.format import jsonable
 from realtime.telemetry.feed import Moment, NumberedEvent
 from realtime.tick import Fault, Level, State
 
@@ -96,15 +97,10 @@ def described(numbered: NumberedEvent) -> dict[str, Any]:
 def encode(message: Any) -> str:
     """Strict JSON: NaN and infinity, which a procedure's result may hold, become null."""
     try:
-        return json.dumps(message, allow_nan=False, separators=(",", ":"), default=_plain)
+        return json.dumps(message, allow_nan=False, separators=(",", ":"), default=jsonable)
     except ValueError:
-        return encode(
-            json.loads(json.dumps(message, default=_plain), parse_constant=lambda _: None)
-        )
-
-
-def _plain(value: Any) -> Any:
-    return value.tolist() if hasattr(value, "tolist") else str(value)
+        lenient = json.dumps(message, default=jsonable)
+        return encode(json.loads(lenient, parse_constant=lambda _: None))
 
 
 def _times(clock_s: float, unix_s: float, fuel_on_s: float | None) -> dict[str, float | None]:

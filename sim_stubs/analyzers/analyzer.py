@@ -72,7 +72,6 @@ class Analyzer:
         self.remote = False
         self.modes = ["STBY"] * _CHANNELS
         self._ranges, self._autorange = ["M4"] * _CHANNELS, [False] * _CHANNELS
-        self._full_scales: list[float] = list(self._settings.ranges)
         self._busy_until_s = 0.0
 
     def advance(self, until_s: float, sample: Sequence[float]) -> None:
@@ -139,23 +138,18 @@ class Analyzer:
                 self.modes[channel] = code
             elif code in ("SEMB", "SARE", "SARA"):
                 self._autorange[channel] = code == "SARE"
-                self._set_range(channel, data[0] if data else self._ranges[channel])
+                self._ranges[channel] = data[0] if data else self._ranges[channel]
         return ""
-
-    def _set_range(self, channel: int, name: str) -> None:
-        self._ranges[channel] = name
-        self._full_scales[channel] = self._settings.ranges[channel] * _RANGE_SHARES[name]
 
     def _concentrations(self, time_s: float) -> tuple[list[float], list[str]]:
         """A channel beyond its range is marked as doubtful, and is the error of its number."""
         values, marks, errors = self.detectors.read(time_s), [""] * (_CHANNELS + 1), []
-        for channel, value in enumerate(values):
+        for channel, (value, widest) in enumerate(zip(values, self._settings.ranges, strict=True)):
             if self._autorange[channel]:
-                widest = self._settings.ranges[channel]
                 fitting = (name for name, share in _RANGE_SHARES.items() if value < share * widest)
-                self._set_range(channel, next(fitting, "M4"))
-            if value > self._full_scales[channel]:
-                values[channel], marks[channel] = min(value, 1.05 * self._full_scales[channel]), "#"
+                self._ranges[channel] = next(fitting, "M4")
+            if value > (full_scale := widest * _RANGE_SHARES[self._ranges[channel]]):
+                values[channel], marks[channel] = min(value, 1.05 * full_scale), "#"
                 errors += [channel + 1] * (channel in self._fitted)
         if errors != self._errors:
             self._errors, self._status = errors, self._status % 9 + 1 if errors else 0

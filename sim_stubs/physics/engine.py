@@ -138,8 +138,8 @@ class Engine:
 
     def exhale(self, duration_s: float, point: Point, air_l_min: float) -> None:
         """Work out the exhaust of the short steps since the last call, which lasted so long."""
-        injected, burnt = self._injected_s / duration_s, self._burnt_s / duration_s
-        injected, burnt = round(injected, 9), round(burnt, 9)
+        injected = round(1e9 * self._injected_s / duration_s) / 1e9
+        burnt = round(1e9 * self._burnt_s / duration_s) / 1e9
         self._injected_s = self._burnt_s = 0.0
         warmth, settings = self.warmth, self._settings
         warmth.advance(duration_s, self.fuel_g_s * burnt / settings.displacement_l)
