@@ -56,23 +56,16 @@ class Seal:
         if field.bits not in checksum.widths:
             raise DbcError(f"{field.name} has {field.bits} bits, which do not suit this checksum")
         self.field, self._of, self._length = field, checksum.of, length
-        self._mask = field.placed(-1)
+        self._mask, self._most = field.placed(-1), (1 << field.bits) - 1
         whole = [n for n, bits in enumerate(self._mask.to_bytes(length, "little")) if bits == 0xFF]
         self._before, self._after = (whole[0], whole[-1] + 1) if whole else (0, 0)
-        self._is_a_byte = field.bits == 8 and bool(whole)
+        self._shares_a_byte = field.bits != 8 * len(whole)
 
-    def is_whole(self, data: bytes, can_id: int) -> bool:
-        if self._is_a_byte:
-            others = data[: self._before] + data[self._after :]
-            return data[self._before] == self._of(others, can_id) & 0xFF
-        return data == self.sealed(data, can_id)
-
-    def sealed(self, data: bytes, can_id: int) -> bytes:
-        """With the right checksum in place of whatever is there."""
-        payload = int.from_bytes(data, "little") & ~self._mask
-        data = payload.to_bytes(self._length, "little")
-        payload |= self.field.placed(self._of(data[: self._before] + data[self._after :], can_id))
-        return payload.to_bytes(self._length, "little")
+    def of(self, data: bytes, can_id: int) -> int:
+        """What its signal must hold, whatever it does hold."""
+        if self._shares_a_byte:
+            data = (int.from_bytes(data, "little") & ~self._mask).to_bytes(self._length, "little")
+        return self._of(data[: self._before] + data[self._after :], can_id) & self._most
 
 
 class Protection:
@@ -93,11 +86,12 @@ class Protection:
         if len(data) < self._length:
             return f"{len(data)} bytes of {self._length}"
         data = data[: self._length]
-        if self._seal and not self._seal.is_whole(data, can_id):
+        if self._seal and self._seal.field.unsigned(data) != self._seal.of(data, can_id):
             return "a wrong CRC or checksum"
         return self._counter.flaw(data, time_s) if self._counter else ""
 
     def _seal_anew(self, payload: int, count: int, can_id: int) -> bytes:
         payload |= self._counter.field.placed(count) if self._counter else 0
-        data = payload.to_bytes(self._length, "little")
-        return self._seal.sealed(data, can_id) if self._seal else data
+        if seal := self._seal:
+            payload |= seal.field.placed(seal.of(payload.to_bytes(self._length, "little"), can_id))
+        return payload.to_bytes(self._length, "little")

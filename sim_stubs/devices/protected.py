@@ -9,12 +9,11 @@ import numpy as np
 
 from dbc.frame import Frame, frame_of
 from policy.model.arrays import Floats2D
-from policy.model.jit import in_place_exactly
+from policy.model.jit import in_place_exactly, inlined
 
 COUNTER_MODULUS = 15
 # The ends at which a word saturates. 65535 would mean that there is no value.
 UNSIGNED, SIGNED = (0.0, 0xFFFE), (-32_000.0, 32_000)
-_ANY_BITS = np.array([(0.0, 0xFFFF)] * 3)
 
 _SLACK_S = 1e-6
 
@@ -32,16 +31,11 @@ def signed(word: int) -> int:
     return word - 0x10000 if word & 0x8000 else word
 
 
-def protected_frame(now_s: float, can_id: int, counter: int, fields: Fields) -> Frame:
-    payload = _sealed(_ANY_BITS, can_id, fields.flags << 4 | counter, *map(float, fields[1:]))
-    return Frame(now_s, 0, can_id, 0, payload.to_bytes(8, "little", signed=True))
-
-
 class StatusSender:
     """`ends` are those of the first words. The others are UNSIGNED."""
 
-    def __init__(self, can_id: int, *ends: tuple[float, float]) -> None:
-        self._can_id, self._counter = can_id, 0
+    def __init__(self, can_id: int, *ends: tuple[float, float], counter: int = 0) -> None:
+        self._can_id, self._counter = can_id, counter
         self._sealed = _sealed.bound(np.array([*ends, *[UNSIGNED] * 3]), can_id)
 
     def frame(
@@ -54,25 +48,28 @@ class StatusSender:
 
 @in_place_exactly
 def _sealed(ends: Floats2D, can_id: int, head: int, one: float, two: float, three: float) -> int:
-    """The whole frame as a little-endian number. The CRC begins with the two bytes of the id."""
-    payload, crc, numbers = head, 0, (one, two, three)
+    """The whole frame as a little-endian number."""
+    payload, numbers = head, (one, two, three)
     for n in range(3):
         payload |= (round(min(max(numbers[n], ends[n, 0]), ends[n, 1])) & 0xFFFF) << 8 + 16 * n
+    return payload << 8 | _crc(can_id, payload)
+
+
+@inlined
+def _crc(can_id: int, payload: int) -> int:
+    """Over the two bytes of the id, and the seven after the CRC."""
+    crc = 0
     for n in range(-2, 7):
         crc ^= (payload >> 8 * n if n >= 0 else can_id >> 8 * (n + 2)) & 0xFF
         for _ in range(8):
             crc = (crc << 1 ^ 0x1D * (crc >> 7)) & 0xFF
-    return payload << 8 | crc
+    return crc
 
 
 @lru_cache(256)  # steady commands come round again with their counter
 def _is_sound(can_id: int, data: bytes) -> bool:
-    if len(data) != 8 or data[1] & 0x0F >= COUNTER_MODULUS:
-        return False
-    return (
-        protected_frame(0.0, can_id, data[1] & 0x0F, _fields(int.from_bytes(data, "little"))).data
-        == data
-    )
+    has_counter = len(data) == 8 and data[1] & 0x0F < COUNTER_MODULUS
+    return has_counter and data[0] == _crc(can_id, int.from_bytes(data[1:], "little"))
 
 
 @lru_cache(256)

@@ -2,7 +2,7 @@
 
 from dbc.frame import BUS_OFF_ERROR_CLASS, ERROR, Frame
 from sim_stubs.devices import dynamometer, ecu, gas_panel, pedal, thermocouples, xcp
-from sim_stubs.devices.protected import Fields, protected_frame
+from sim_stubs.devices.protected import StatusSender
 
 _DYNO_IDS, _ECU_IDS = {dynamometer.STATUS_ID}, {ecu.STATUS_ID, ecu.SENSORS_ID, ecu.SPEED_ID}
 _REPEATED_IDS = {
@@ -60,9 +60,8 @@ class Wiring:
         silenced = {i for name in self._faults for i in _SILENCED_IDS.get(name, ())}
         frames = [self._damaged(frame) for frame in frames if frame.can_id not in silenced]
         if "second-sender" in self._faults:
-            frames.append(
-                protected_frame(now_s, dynamometer.COMMAND_ID, _INVALID_COUNTER, Fields())
-            )
+            rival = StatusSender(dynamometer.COMMAND_ID, counter=_INVALID_COUNTER)
+            frames.append(rival.frame(now_s, 0, 0))
         return frames
 
     def _damaged(self, frame: Frame) -> Frame:

@@ -136,6 +136,19 @@ def test_any_payload_reads_as_in_cantools(data, name):
     assert {key: r.value for key, r in driver.readings.items() if r.value == r.value} == theirs
 
 
+@given(st.data(), st.integers(1, 64), st.sampled_from(["0+", "0-", "1+", "1-"]))
+def test_a_signal_of_any_place_and_width_has_its_last_whole_frames_value(draws, bits, kind):
+    first = draws.draw(st.integers(0, 96 - bits))
+    start = first if kind[0] == "1" else first // 8 * 8 + 7 - first % 8
+    text = f'BO_ 64 M: 12 X\n SG_ S : {start}|{bits}@{kind} (0.1,-100) [0|0] "" X\n'
+    payloads = draws.draw(st.lists(st.binary(min_size=12, max_size=12), min_size=1, max_size=3))
+    driver = CanInputs(*bound(text, channels={"s": "S"}))
+    driver.receive([Frame(n, 0, 64, FD, data) for n, data in enumerate([*payloads, b"short"])])
+    theirs = cantools.database.load_string(text).decode_message(64, payloads[-1])["S"]
+    reading, count = driver.readings["s"], len(payloads)
+    assert (reading.value, reading.time_s, reading.count) == (theirs, count - 1, count)
+
+
 def test_a_unit_is_never_guessed():
     with pytest.raises(SetupError, match="no unit"):
         CanInputs(*bound(inputs={"speed_rpm": "Bare"}))
