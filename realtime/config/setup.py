@@ -98,6 +98,19 @@ class Setup:
                     found[name] = next(iter(message.senders), message.name)
         return found
 
+    @cached_property
+    def ecu_inputs(self) -> list[str]:
+        """The readings that show the device which is told to cut the fuel to be alive."""
+        if "fuel_on" in self.settings.inputs:
+            return ["fuel_on"]
+        output = self.settings.outputs.get("fuel_on")
+        nodes = [output.device] if output and output.device else []
+        if output and output.signal and not nodes:
+            with suppress(SetupError):
+                message = self.signals.locate("outputs", output.signal, output.bus).message
+                nodes = [node for signal in message.signals for node in signal.receivers]
+        return [name for name, sender in self.senders.items() if sender in nodes]
+
     def signal_range(self, name: str) -> tuple[float, float]:
         """What a reading's CAN signal can hold, in the reading's unit."""
         for key, each, source in self.settings.mapped_inputs():

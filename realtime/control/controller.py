@@ -11,6 +11,7 @@ from contextlib import suppress
 import numpy as np
 
 from realtime.config.blind_spots import blind_spots
+from realtime.config.requirements import check_can_control, command_ranges
 from realtime.config.settings import SetupError
 from realtime.config.setup import ATTENDED, Setup
 from realtime.control import setpoints
@@ -18,13 +19,12 @@ from realtime.control.kinds_of_cell import gate_and_watch
 from realtime.control.requests import REQUESTS, Requests
 from realtime.control.sequencer import Sequencer
 from realtime.devices.hub import Traffic
+from realtime.faults import Condition, FaultBook
 from realtime.procedures import procedures_for
 from realtime.procedures.view import Procedure, View
-from realtime.safety.faults import Condition, FaultBook
 from realtime.safety.gate import Feedback
 from realtime.safety.machine import Machine
 from realtime.safety.monitors import Monitors
-from realtime.safety.requirements import check_can_control
 from realtime.safety.wires import LISTEN_S
 from realtime.sensing.light_off import LightOff
 from realtime.sensing.perception import Perception
@@ -46,6 +46,14 @@ _ENTERED = {
     State.EMERGENCY: ("emergency", "Fuel off. The shaft is held until firing has ended."),
     State.SAFE: ("safe", "The fuel is off and the dynamometer is released."),
 }
+# What is said instead where somebody else runs the engine.
+_SPARK_ONLY = {
+    "fuel-on": "The engine fires.",
+    "fuel-off": "The spark is handed back.",
+    "stopping": "Stopping.",
+    "emergency": "Stop the engine NOW: lightoff commands only its spark.",
+    "safe": "The ECU has its own spark again. lightoff cannot stop this engine.",
+}
 
 
 class Control:
@@ -59,7 +67,7 @@ class Control:
         self.perception.add_channels(setpoints.further_channels(setup))
         self.gate, self._engine = gate_and_watch(setup, self.perception.values)
         self.devices = self.perception.devices
-        self.devices.bind_outputs(self.gate.ranges())
+        self.devices.bind_outputs(command_ranges(setup.envelope, settings.safety))
         self._monitors = Monitors(setup, self.perception, self._engine)
         self._book, self._machine = FaultBook(), Machine()
         self._view = View(setup, self.perception)
@@ -253,7 +261,9 @@ class Control:
             self._sampled_s = view.clock_s
 
     def _say(self, code: str, text: str) -> None:
-        self._view.report(code, self._engine.words.get(code, text))
+        self._view.report(
+            code, text if self._engine.kind.runs_engine else _SPARK_ONLY.get(code, text)
+        )
 
     def _may_end(self, now_s: float) -> bool:
         if not self.armed:

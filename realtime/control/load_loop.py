@@ -6,7 +6,6 @@ from realtime.config.settings import PERIOD_S
 from realtime.config.setup import Setup
 from realtime.control.pedal_map import PedalMap
 from realtime.safety.engine import EngineWatch
-from realtime.safety.following import LIGHT_BAR
 from realtime.tick import Command
 
 # Until the torque answers there is nothing to control, and the pedal creeps up: slowly while the
@@ -19,7 +18,7 @@ _ENOUGH_FUEL = 1.3  # times what the map gives for the load that is asked for
 _UNANSWERED_PCT = 20.0
 _ANSWER_BAR, _ANSWER_RPM = 0.4, 150.0
 # At light load the pedal is eased by the excess that is measured, not by one that is foreseen.
-_EASE_PCT_S, _EASE_PCT_S_PER_BAR = 3.0, 12.0
+_LIGHT_BAR, _EASE_PCT_S, _EASE_PCT_S_PER_BAR = 4.0, 3.0, 12.0
 
 
 class LoadLoop:
@@ -34,7 +33,7 @@ class LoadLoop:
     def pedal_pct(self, command: Command, last: Command) -> float:
         """Called in each tick in which `command` asks for load. The gate limits the answer."""
         torque, speed_rpm = self._torque, self._torque.speed_rpm
-        bmep_bar, rpm_s = torque.torque[-1] + torque.inertial_bar, torque.rpm_s
+        bmep_bar, rpm_s = torque.load_bar, torque.rpm_s
         if not last.under_load:
             self._map.rest()
             self._creeping_s, self._answered = 0.0, (0.0, math.inf, 0.0)
@@ -49,7 +48,7 @@ class LoadLoop:
             return last.pedal_pct  # more air would only feed a runaway or flood the catalyst
         self._map.learn(bmep_bar, speed_rpm, rpm_s)
         wanted_pct = self._map.pedal_for(command.bmep_bar, command.speed_rpm)
-        if command.bmep_bar < LIGHT_BAR:
+        if command.bmep_bar < _LIGHT_BAR:
             ease_pct_s = _EASE_PCT_S + _EASE_PCT_S_PER_BAR * max(bmep_bar - command.bmep_bar, 0.0)
             wanted_pct = max(wanted_pct, last.pedal_pct - ease_pct_s * PERIOD_S)
         return min(wanted_pct, self._answered_pct(last.pedal_pct, bmep_bar) + _UNANSWERED_PCT)

@@ -6,9 +6,9 @@ from collections.abc import Sequence
 from policy.model.point import Point
 from realtime.config.setup import ATTENDED
 from realtime.control.sequencer import Sequencer
+from realtime.faults import Condition, FaultBook
 from realtime.procedures.view import View
 from realtime.safety.engine import EngineWatch
-from realtime.safety.faults import Condition, FaultBook
 from realtime.tick import Level, Notice, State
 
 REQUESTS = (

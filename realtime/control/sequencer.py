@@ -6,8 +6,8 @@ from collections.abc import Iterator, Mapping
 from policy.model.envelope import Range
 from policy.model.point import Point
 from realtime.config.setup import ATTENDED, Setup
+from realtime.faults import Condition
 from realtime.procedures.view import Procedure, ProcedureFailed, Steps, View
-from realtime.safety.faults import Condition
 from realtime.safety.wires import WATCHDOG_GRACE_S
 from realtime.tick import Demand, Level
 

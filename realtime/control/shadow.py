@@ -12,8 +12,8 @@ from realtime.config.settings import PERIOD_S
 from realtime.config.setup import Setup
 from realtime.control import setpoints
 from realtime.control.steering import Steering, demand_for
+from realtime.faults import FaultBook
 from realtime.safety.engine import EngineWatch
-from realtime.safety.faults import FaultBook
 from realtime.safety.gate import Feedback, Gate
 from realtime.safety.inputs import InputMonitor
 from realtime.sensing.logged_tests import LoggedTests

@@ -12,8 +12,8 @@ from realtime.config.settings import Settings, SetupError
 from realtime.devices import ak
 from realtime.devices.device import Device, Outgoing
 from realtime.devices.signals import SignalFinder
+from realtime.faults import Condition
 from realtime.links.port import Port
-from realtime.safety.faults import Condition
 from realtime.sensing.readings import HEARD, Quality, Reading
 from realtime.tick import AnalyzerMode, Command, Level, Packet
 

@@ -10,7 +10,7 @@ from realtime.devices.can_sender import Sender
 from realtime.devices.device import Device, Outgoing, Ranges
 from realtime.devices.handshake import Handshake
 from realtime.devices.signals import SignalFinder
-from realtime.safety.faults import Condition
+from realtime.faults import Condition
 from realtime.tick import Command, Level, Packet, Silent
 
 _SHAFT_ROLES = {"speed_rpm", "dyno_enable"}

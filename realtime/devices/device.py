@@ -4,8 +4,8 @@ import math
 from collections.abc import Iterable, Mapping, Sequence
 
 from dbc.frame import Frame
+from realtime.faults import Condition
 from realtime.links.port import Port
-from realtime.safety.faults import Condition
 from realtime.sensing.readings import Reading
 from realtime.tick import Command, Packet, Silent
 

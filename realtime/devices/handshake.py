@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from realtime.config.buses import HandshakeStep
-from realtime.safety.faults import Condition
+from realtime.faults import Condition
 from realtime.sensing.readings import Reading
 from realtime.tick import Command, Level
 

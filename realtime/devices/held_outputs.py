@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping
 
 from realtime.config.settings import Settings
 from realtime.devices.roles import OutputRole
-from realtime.safety.faults import Condition
+from realtime.faults import Condition
 from realtime.tick import Command, Level
 
 TRIP_AFTER_S = 0.55  # one lost reply and the write after it take less

@@ -11,7 +11,7 @@ from realtime.config.settings import Settings, SetupError
 from realtime.devices.device import Device, FrameKey, Ranges
 from realtime.devices.kinds import KINDS, refuse_idle_keys
 from realtime.devices.signals import SignalFinder
-from realtime.safety.faults import Condition
+from realtime.faults import Condition
 from realtime.sensing.readings import Reading
 from realtime.tick import Command, Exchange, Packet, Silent, TickInput
 

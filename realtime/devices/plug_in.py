@@ -13,9 +13,9 @@ from realtime.devices.device import Device, Outgoing, Ranges
 from realtime.devices.held_outputs import HeldOutputs
 from realtime.devices.roles import InputRole, entries_at, readings_at
 from realtime.devices.signals import SignalFinder
+from realtime.faults import Condition
 from realtime.links.plug_in import PlugInStream
 from realtime.links.port import Port
-from realtime.safety.faults import Condition
 from realtime.tick import Command, Level, Packet
 
 _SILENT_AFTER_S = 1.0

@@ -5,22 +5,25 @@ they have been seen to change, since a device that hangs repeats its last words.
 """
 
 from collections.abc import Mapping
-from math import inf, isnan
+from math import inf, isnan, nan
 
-from realtime.config.settings import PERIOD_S, Settings
+from realtime.config.settings import PERIOD_S
+from realtime.config.setup import Setup
 from realtime.safety.kinds import FUELLED, Phase
 from realtime.safety.timers import CONFIRMED_S, LASTING_S, STEADY_S
 from realtime.safety.torque import FIRED_BAR, ZERO_BAR, TorqueBalance
 
 _FLOWING_G_S = 0.05  # above the zero error of a fuel meter, and below any idle
 _STOPPED_SHARE = 0.25  # of the flow at the cut: meters lag
-_OFF, _SILENT, _ON = range(3)
+_OFF, _UNSAID, _LOST, _ON = range(4)  # what the ECU says of its fuel
 
 
 class Ending:
     """`doubt` says why the end of firing is not known, even where the shaft may slow regardless."""
 
-    def __init__(self, settings: Settings, torque: TorqueBalance) -> None:
+    def __init__(self, setup: Setup, torque: TorqueBalance) -> None:
+        settings, self._ecu_inputs = setup.settings, setup.ecu_inputs
+        self._of_the_ecu: list[str] = []
         self._torque, self._can_motor, self._safety = torque, settings.can_motor, settings.safety
         self._heard = {role: 0.0 for role in ("fuel_on", "fuel_g_s") if role in settings.inputs}
         self._defiant = self.doubt = ""
@@ -31,6 +34,9 @@ class Ending:
         """Call in each tick with the fuel on."""
         if phase not in FUELLED:
             self._heard, self.trips = dict.fromkeys(self._heard, 0.0), set()
+            self._of_the_ecu = [
+                name for name in self._ecu_inputs if not isnan(values.get(name, nan))
+            ]
             self._may_light_until_s = now_s + self._safety.fire_within_s
         elif phase in (Phase.IDLING, Phase.FIRING):
             self._may_light_until_s = now_s
@@ -41,27 +47,28 @@ class Ending:
         says, witness = self._testimony(values, now_s - cut_s > STEADY_S)
         needed_s, doubt = self._torque_shows()
         self.doubt = doubt if says != _OFF or needed_s[_OFF] == inf else ""
-        self.doubt = self.doubt or (witness and f"{witness} still shows fuel")
+        self.doubt = self.doubt or (witness and f"{witness} does not show the fuel off")
         # An ECU that missed the cut may yet fire for the first time.
         if needed_s[says] == inf or (says != _OFF and now_s < self._may_light_until_s):
             self._proof = 0.0
         self._proof += PERIOD_S / max(needed_s[says], PERIOD_S)
         return self._proof > 1 or "run-down" in self.trips
 
-    def _torque_shows(self) -> tuple[tuple[float, float, float], str]:
-        """For how long it must, if the ECU says off, nothing or on; and what it leaves in doubt."""
+    def _torque_shows(self) -> tuple[tuple[float, ...], str]:
+        """For how long it must, by what the ECU says; and what it leaves in doubt."""
         torque = self._torque
         if isnan(torque.load_bar):
-            return (STEADY_S, self._safety.blind_hold_s, inf), "no torque signal shows it has ended"
+            hold_s = self._safety.blind_hold_s
+            return (STEADY_S, hold_s, hold_s, inf), "no torque signal shows it has ended"
         if torque.low_bar > FIRED_BAR:
-            return (inf, inf, inf), f"the engine still gives {torque.load_bar:.1f} bar"
+            return (inf, inf, inf, inf), f"the engine still gives {torque.load_bar:.1f} bar"
         if "runaway" in self.trips:
-            return (STEADY_S, inf, inf), "a shaft that is not held may be idling"
+            return (STEADY_S, inf, inf, inf), "a shaft that is not held may be idling"
         # A brake feels no friction, and elsewhere it may be less than where it was measured.
         if self._can_motor and torque.low_bar > max(ZERO_BAR - torque.friction_bar, -ZERO_BAR):
             doubt = f"the load is {torque.load_bar:z.1f} bar, more than a motored engine's"
-            return (STEADY_S, inf, inf), doubt
-        return (2 * CONFIRMED_S, STEADY_S, 2 * LASTING_S), ""
+            return (STEADY_S, inf, inf, inf), doubt
+        return (2 * CONFIRMED_S, STEADY_S, LASTING_S, 2 * LASTING_S), ""
 
     def _testimony(self, values: Mapping[str, float], late: bool) -> tuple[int, str]:
         """What the ECU says, and which witness reports fuel. Falling silent takes nothing back."""
@@ -73,4 +80,7 @@ class Ending:
             gone_off |= before > 0 and not isnan(values[role])
         if self._defiant and not gone_off:
             return _ON, self._defiant
-        return _OFF if gone_off or "torque-lost" in self.trips else _SILENT, ""
+        if gone_off or "torque-lost" in self.trips:
+            return _OFF, ""
+        is_lost = self._of_the_ecu and all(isnan(values[name]) for name in self._of_the_ecu)
+        return (_LOST, "the silent ECU") if is_lost else (_UNSAID, "")

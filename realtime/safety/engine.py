@@ -6,37 +6,37 @@ from collections.abc import Mapping
 from realtime.config.settings import PERIOD_S
 from realtime.config.setup import Setup
 from realtime.safety.ending import Ending
-from realtime.safety.following import CLOSING_SHARE, LIGHT_BAR, LOADED_BAR, Follower, LoadBand
+from realtime.safety.following import LOADED_BAR, Follower, LoadBand
 from realtime.safety.fuel import FuelBalance
-from realtime.safety.gate import APART_RPM, Feedback
+from realtime.safety.gate import APART_RPM, MIN_SPEED_SHARE, SLOWEST_IDLE_RPM, Feedback
 from realtime.safety.kinds import FUELLED, Phase, kind_of
 from realtime.safety.timers import BRIEF_S, CONFIRMED_S, LASTING_S, STEADY_S, Timers, lagged
-from realtime.safety.torque import AT_REST_RPM, FIRED_BAR, ZERO_BAR, TorqueBalance, between
+from realtime.safety.torque import AT_REST_RPM, FIRED_BAR, STEADY_RPM_S, ZERO_BAR, TorqueBalance
 from realtime.tick import Command
 
 OPEN_PEDAL_PCT = 25.0  # beyond any dead band, and enough to take most of the pumping loss away
+_STEEPEST_BAR_PCT = 0.5  # of any pedal
+_CUT_WITHIN_S = 1.2  # no ECU takes longer to stop the engine from driving
 _PUMPING_BAR, _PUMPING_SHARE = 0.8, 0.6  # the most of its friction that an open throttle saves
 
 
 class EngineWatch:
     """`burns`: its torque is more than a dead engine's. `has_burnt`: it was, in this start."""
 
-    words: Mapping[str, str] = {}  # by event code, where the usual ones would mislead
-
     def __init__(self, setup: Setup, values: Mapping[str, float]) -> None:
         self.settings, self.safety = setup.settings, setup.settings.safety
         self.kind, self.envelope = kind_of(self.settings), setup.envelope
         self.by_pedal, self.values, self.command = self.settings.takes == "pedal", values, Command()
         self.torque, self._timers = TorqueBalance(), Timers()
-        self.band, self.ending = LoadBand(self.torque), Ending(self.settings, self.torque)
+        self.band, self.ending = LoadBand(self.torque), Ending(setup, self.torque)
         self.fuel = FuelBalance(setup, self.torque, self.band)
         self.speed = Follower(self.safety.speed_tolerance_rpm, self.safety.follow_within_s)
         self.load = Follower(self.safety.load_tolerance_bar, self.safety.follow_within_s)
-        self.spark = Follower(self.safety.spark_tolerance_deg, self.safety.follow_within_s)
+        self.spark = Follower(self.safety.spark_tolerance_deg, self.safety.follow_within_s / 3)
         self.phase, self.cut_s = Phase.REST, -math.inf
         self.now_s = self.gap_s = self.for_s = self.cranked_s = self.either_rpm = 0.0
         self.burns = self.has_burnt = self.is_overdue = False
-        self._may_release, self._recent_pct = True, 0.0
+        self._may_release, self._recent_pct, self.gained_rpm = True, 0.0, 0.0
 
     def arm(self, now_s: float) -> None:
         is_running, self.ending.trips = self.either_rpm >= AT_REST_RPM, set()
@@ -46,33 +46,43 @@ class EngineWatch:
         self, now_s: float, values: Mapping[str, float], command: Command, brick_c: float = 0.0
     ) -> None:
         """Called in every tick, with the last command that was sent."""
-        self.gap_s, self.now_s, before = now_s - self.now_s, now_s, self.command
+        self.gap_s, self.now_s = now_s - self.now_s, now_s
         self.values, self.command = values, command
         self.either_rpm = max(0.0, values["speed_rpm"], values.get("engine_speed_rpm", 0.0))
-        self.torque.update(values["speed_rpm"], values["bmep_bar"])
+        motored = self.phase == Phase.MOTORED and not command.fuel_on
+        self.torque.update(values["speed_rpm"], values["bmep_bar"], command.speed_rpm, motored)
         phase = self._phase()
         self.for_s, self.phase = self.for_s * (phase == self.phase) + self.gap_s, phase
-        has_starter = "starter" in self.settings.outputs
-        is_cranked = phase == Phase.CRANKING and (has_starter or self.either_rpm > AT_REST_RPM)
-        self.cranked_s = self.cranked_s + self.gap_s if is_cranked else 0.0
+        # A throttle may take its time, but a fuel cut takes the torque at once.
+        allowed_s = _CUT_WITHIN_S if self.torque.low_bar > ZERO_BAR else 2 * STEADY_S
+        is_late = phase == Phase.CUT and now_s - self.cut_s >= allowed_s
+        self.is_overdue = is_late and bool(self.ending.doubt)
         firing, held = phase == Phase.FIRING, command.dyno_enable and not command.silent
-        self.torque.learn(phase == Phase.MOTORED, (command.speed_rpm - before.speed_rpm) / PERIOD_S)
-        self.band.update(self._asked_bar(), self.has_burnt)
+        pedal_pct = command.pedal_pct
+        self._recent_pct = max(pedal_pct, lagged(self._recent_pct, pedal_pct, STEADY_S))
+        eased_bar = _STEEPEST_BAR_PCT * (self._recent_pct - pedal_pct)
+        self.band.update(command.bmep_bar, eased_bar, command.under_load)
+        if not self.kind.motors:
+            self._follow_free_shaft(eased_bar)
         self.fuel.update(values, command, phase, self.burns, brick_c)
         self.speed.update(self.torque.speed_rpm, command.speed_rpm, held)
         self.load.update(self.torque.load_bar, command.bmep_bar, firing and held)
         # An ECU may report any spark while it synchronises.
         overridden = firing and command.spark_override
         self.spark.update(values.get("spark_deg", math.nan), command.spark_deg, overridden)
-        waited = now_s - self.cut_s >= 2 * (STEADY_S + self.torque.lag_s)
-        self.is_overdue = phase == Phase.CUT and waited and bool(self.ending.doubt)
 
-    def _asked_bar(self) -> float:
-        """At light load, a pedal that is eased after an overshoot may be in its dead band."""
-        pedal_pct, load_bar = self.command.pedal_pct, self.command.bmep_bar
-        self._recent_pct = max(pedal_pct, lagged(self._recent_pct, pedal_pct, STEADY_S))
-        is_eased = pedal_pct < CLOSING_SHARE * self._recent_pct < OPEN_PEDAL_PCT
-        return 0.0 if is_eased and load_bar < LIGHT_BAR and not self.kind.motors else load_bar
+    def _follow_free_shaft(self, eased_bar: float) -> None:
+        """Below its setpoint a brake takes no torque, so only the speed shows the engine's."""
+        speed, command = self.torque.speed, self.command
+        is_cranked = "starter" in self.settings.outputs or self.either_rpm > AT_REST_RPM
+        self.cranked_s = (self.cranked_s + self.gap_s) * is_cranked * (self.phase == Phase.CRANKING)
+        pulls = command.pedal_pct > OPEN_PEDAL_PCT or speed.rise(BRIEF_S) > AT_REST_RPM
+        if not command.fuel_on or eased_bar > LOADED_BAR:
+            self.gained_rpm = 0.0
+        elif pulls and speed[-1] > MIN_SPEED_SHARE * self.settings.dynamometer.running_rpm:
+            self.gained_rpm = max(self.gained_rpm, speed.mean(2 * PERIOD_S))
+        most_rpm = SLOWEST_IDLE_RPM if command.idling else command.speed_rpm  # a flare passes
+        self.gained_rpm = min(self.gained_rpm, most_rpm)
 
     def _phase(self) -> Phase:
         if not self.command.under_load:
@@ -91,13 +101,14 @@ class EngineWatch:
         # An opening throttle raises a dead engine's torque too, by the pumping that it saves.
         opening = min(command.pedal_pct / OPEN_PEDAL_PCT, 1.0) if self.by_pedal else 1.0
         pumping_bar = opening * min(_PUMPING_BAR, _PUMPING_SHARE * torque.friction_bar)
-        margin_bar = max(2 * torque.torque.noise, ZERO_BAR * min(command.bmep_bar / LOADED_BAR, 1))
+        margin_bar = max(torque.noise_bar, ZERO_BAR)
         held = self.kind.motors or torque.speed_rpm > command.speed_rpm - AT_REST_RPM
         self.burns = held and torque.low_bar > pumping_bar - torque.friction_bar + margin_bar
         confirmed = self._timers.lasted("burns", self.burns, self.now_s, CONFIRMED_S)
         self.has_burnt = confirmed or self.has_burnt
         # A broken shaft reads zero, which is more than a dead engine gives.
-        return confirmed and torque.load_bar > min(FIRED_BAR, command.bmep_bar - LOADED_BAR)
+        least_bar = min(FIRED_BAR, command.bmep_bar - LOADED_BAR)
+        return confirmed and min(torque.low_bar, torque.tick_bar) > least_bar
 
     def _unfuelled_phase(self) -> Phase:
         now_s, command, ending = self.now_s, self.command, self.ending
@@ -112,16 +123,15 @@ class EngineWatch:
         elif self._timers.lasted("driven", driven, now_s, BRIEF_S):
             self.phase = Phase.CUT
         # A starter that sticks, or an engine that labours, would run on if the brake let go.
-        is_pushed = (
-            command.dyno_enable and not self.kind.motors and self.torque.read_bar > FIRED_BAR
-        )
+        is_braked = command.dyno_enable and not self.kind.motors
+        is_pushed = is_braked and self.torque.torque.mean(BRIEF_S) > FIRED_BAR
         at_rest = self.torque.speed_rpm < AT_REST_RPM and not is_pushed
         if at_rest and self.either_rpm < AT_REST_RPM:
             ending.doubt = ""
         elif self.phase == Phase.CUT and not ending.has_ended(self.values, now_s, self.cut_s):
             return Phase.CUT
         braked = self._timers.lasted("braked", not command.speed_rpm, now_s, LASTING_S)
-        self._may_release = at_rest or braked
+        self._may_release = at_rest or (braked and not (is_pushed and ending.doubt))
         if not command.dyno_enable:
             return Phase.REST
         return Phase.MOTORED if command.speed_rpm else Phase.BRAKING
@@ -129,9 +139,7 @@ class EngineWatch:
     def unconfirmed(self) -> list[str]:
         """What speaks against the cell being safe, once the shaft has been released."""
         doubts = [self.ending.doubt] if self.ending.doubt else []
-        for role in (
-            ("fuel_on", "spark_overridden") if self.kind.runs_engine else ["spark_overridden"]
-        ):
+        for role in ["fuel_on"] * self.kind.runs_engine + ["spark_overridden"]:
             if flag := self.values.get(role, 0.0):
                 doubts.append(f"{role} is {'still set' if flag > 0 else 'not known'}")
         rpm, rise_rpm = self.torque.speed_rpm, self.torque.speed.rise(LASTING_S)
@@ -140,11 +148,14 @@ class EngineWatch:
         return doubts
 
     def feedback(self, confirmed: Mapping[str, float], awaited: str = "") -> Feedback:
-        """The ECU's own report counts before an acknowledgement, and that before the command."""
+        """An acknowledged spark is exact, and a reported one is given half of its tolerance."""
         values, command = self.values, self.command
-        spark_deg = values.get("spark_deg", confirmed.get("spark_deg", command.spark_deg))
+        spark_deg = values.get("spark_deg", command.spark_deg) - self.spark.tolerance / 2
+        spark_deg = max(confirmed.get("spark_deg", -math.inf), spark_deg)
         if not awaited and self.kind.motors and not self.torque.is_settled:
             awaited = "the motored engine's speed and torque to settle"
+        if values.get("dyno_enabled") == 0:
+            awaited = "the dynamometer to report that it is enabled"
         may_fire = self.phase in FUELLED or self.phase == Phase.CUT
         return Feedback(
             self.torque.speed_rpm,
@@ -155,21 +166,20 @@ class EngineWatch:
             self.phase == Phase.FIRING,
             self._may_release and not may_fire,
             awaited,
+            self.torque.load_bar,
             enabling=confirmed.get("dyno_enable") == 0,
             most_lighting_rpm=self.fuel.most_lighting_rpm,
-            proving_bar=2 * FIRED_BAR * (self.for_s > STEADY_S),
+            proving_bar=2 * FIRED_BAR * (self.for_s > BRIEF_S),
+            outruns=self.speed.ahead > AT_REST_RPM / 2 and self.torque.rpm_s > STEADY_RPM_S,
         )
 
     def _knock_limit_deg(self) -> float:
         """At the measured point, as far as that differs from the setpoint by more than noise."""
         torque, command = self.torque, self.command
-        load_bar = torque.high_bar + torque.unfiltered_bar
-        if load_bar > command.bmep_bar + LOADED_BAR:  # it will be higher when the spark has moved
-            load_bar += max(torque.torque.rise(2 * PERIOD_S), 0.0)
-        noise_bar = torque.torque.noise * (2 + torque.lag_s / PERIOD_S)
-        differs = abs(load_bar - command.bmep_bar) > ZERO_BAR + noise_bar
-        load_bar = load_bar - noise_bar / 2 if differs else command.bmep_bar
-        speed_rpm = between(command.speed_rpm, torque.speed_rpm, AT_REST_RPM / 2)
-        if speed_rpm == command.speed_rpm and load_bar == command.bmep_bar:
+        load_bar, off_bar = command.bmep_bar, torque.load_bar - command.bmep_bar
+        if abs(off_bar) > ZERO_BAR + 2 * torque.noise_bar:
+            # An overshoot will have gone further by the time that the spark has moved.
+            load_bar = torque.load_bar + max(torque.torque.rise(2 * PERIOD_S), 0.0) * (off_bar > 0)
+        elif not abs(torque.speed_rpm - command.speed_rpm) > AT_REST_RPM / 2:
             return math.inf  # the envelope holds the command already, and a lost signal trips
-        return self.envelope.spark_range(speed_rpm, load_bar)[1]
+        return self.envelope.spark_range(self.either_rpm, load_bar)[1]

@@ -9,9 +9,8 @@ from realtime.safety.timers import BRIEF_S, LASTING_S, lagged, ticks
 from realtime.safety.torque import FIRED_BAR, ZERO_BAR, TorqueBalance
 
 LOADED_BAR = 1.0  # from here on a load can be told from none. It is also a warm engine's friction
-LIGHT_BAR = 4.0  # below it an overshoot does no harm, and an undershoot looks like a dead engine
 CLOSING_SHARE = 0.8  # what shrinks to this share has changed by more than noise or retard
-_LOST_SHARE = 0.4  # of a load: no retard, ripple or ringing takes more than the rest
+_KEPT_SHARE = 0.4  # of a load: no retard, ripple or ringing takes more than the rest
 _UNDERSHOOT_SHARE = 0.6  # of a fall in load: a load controller may shut the throttle after one
 
 
@@ -45,45 +44,38 @@ class Follower:
 class LoadBand:
     """An engine may be slow to gain load, but keeps what it has shown until less is asked for.
 
-    `asked_bar` is the setpoint, less any undershoot. `shown_bar` is as much of it as has come.
+    After that it may undershoot, down to `asked_bar`, but only as a throttle does: smoothly.
     """
 
     def __init__(self, torque: TorqueBalance) -> None:
-        self._torque, self._loads_bar = torque, deque([0.0], ticks(BRIEF_S))
-        self.asked_bar = self.shown_bar = self._slowest_bar = self._setpoint_bar = 0.0
-        self._calm_ticks, self.is_weak = 0, False
+        self._torque = torque
+        self.asked_bar = self.shown_bar = self._slowest_bar = self._lost_bar_s = 0.0
+        self.is_weak = False
 
-    def update(self, setpoint_bar: float, burns: bool) -> None:
-        torque, loads = self._torque, self._loads_bar
-        eased_bar, self._setpoint_bar = self._setpoint_bar - setpoint_bar, setpoint_bar
-        loads.append(torque.load_bar)
-        if not burns:
+    def update(self, setpoint_bar: float, eased_bar: float, is_loaded: bool) -> None:
+        """`eased_bar` is how much more than the setpoint the pedal may have taken away."""
+        torque = self._torque
+        if not is_loaded:
             self.asked_bar = self._slowest_bar = setpoint_bar
-            self.shown_bar, self._calm_ticks, self.is_weak = -math.inf, ticks(BRIEF_S), False
+            self.shown_bar, self._lost_bar_s, self.is_weak = -math.inf, 0.0, False
             return
-        # A throttle moves the torque smoothly, so a jolt that was not asked for is no undershoot.
-        middle_bar = loads[len(loads) // 2]
-        smooth_bar = max(loads[0] - middle_bar, 2 * eased_bar / _UNDERSHOOT_SHARE, 0.0)
-        jolt = middle_bar - torque.high_bar > smooth_bar + 2 * ZERO_BAR + torque.torque.noise
-        self._calm_ticks = 0 if jolt else self._calm_ticks + 1
         slowest_bar = lagged(self._slowest_bar, setpoint_bar, LASTING_S)
-        self._slowest_bar = max(slowest_bar, setpoint_bar, torque.load_bar - torque.torque.noise)
-        # A load that is on its way down has not been shown again.
-        is_falling = torque.load_bar < loads[0] - ZERO_BAR
-        most_bar = min(setpoint_bar, self.shown_bar) if is_falling else setpoint_bar
-        self.asked_bar = setpoint_bar
-        if self._calm_ticks > ticks(BRIEF_S):
-            fall_bar = max(self._slowest_bar - setpoint_bar - ZERO_BAR, 0.0)
-            self.asked_bar -= _UNDERSHOOT_SHARE * fall_bar
-            # At no load the throttle may be shut at any time.
-            kept_bar = self.asked_bar if self.asked_bar >= LOADED_BAR else -math.inf
-            self.shown_bar = min(self.shown_bar, kept_bar)
-        self.shown_bar = shown_bar = min(max(self.shown_bar, torque.load_bar), most_bar)
-        # A broken shaft reads zero, and a dead engine its friction, which falls as it warms.
-        floor_bar = 0.0 if shown_bar >= FIRED_BAR else -min(torque.friction_bar, LOADED_BAR)
-        least_bar = min(floor_bar + _LOST_SHARE * (shown_bar - floor_bar), shown_bar - ZERO_BAR)
-        # Through a filter, a collapse shows first in how fast the torque falls.
-        fall_bar = min(-torque.torque.rise(PERIOD_S), 2 * (loads[-2] - loads[-1]))
-        hidden_bar = max(fall_bar - ZERO_BAR - 2 * torque.torque.noise, 0) * torque.lag_s / PERIOD_S
-        has_shown = shown_bar >= floor_bar + FIRED_BAR
-        self.is_weak = has_shown and torque.high_bar - hidden_bar < least_bar
+        self._slowest_bar = max(slowest_bar, setpoint_bar, torque.low_bar)
+        fall_bar = max(self._slowest_bar - setpoint_bar - ZERO_BAR, 0.0)
+        self.asked_bar = setpoint_bar - _UNDERSHOOT_SHARE * fall_bar - eased_bar
+        # At no load the throttle may be shut at any time.
+        kept_bar = min(self.shown_bar, self.asked_bar)
+        kept_bar = kept_bar if kept_bar >= FIRED_BAR else -math.inf
+        if not self._lost_bar_s:
+            self.shown_bar = max(kept_bar, self._course_bar(1), self._course_bar(3))
+        self.shown_bar = shown_bar = min(self.shown_bar, setpoint_bar)
+        # A broken shaft reads zero, and a dead engine its friction.
+        least_bar = _KEPT_SHARE * shown_bar if shown_bar >= FIRED_BAR else shown_bar - FIRED_BAR
+        self._lost_bar_s = max(0.0, self._lost_bar_s + (least_bar - torque.tick_bar) * PERIOD_S)
+        is_back = torque.tick_bar > (least_bar + shown_bar) / 2
+        self.is_weak = self._lost_bar_s > torque.rough_bar_s and not is_back
+
+    def _course_bar(self, ticks_ago: int) -> float:
+        """Where the load would be by now, had it gone on falling as it did, and then some."""
+        then_bar, before_bar = self._torque.lows[-1 - ticks_ago], self._torque.lows[-3 - ticks_ago]
+        return then_bar - (ticks_ago + 1) * max(before_bar - then_bar, 0.0)

@@ -17,7 +17,7 @@ MIN_SPEED_SHARE = 0.7  # of the lowest tested speed: a shaft that has stalled mu
 AIR_CLOSED_L_MIN = 20.0  # a closed air valve's meter reads less
 APART_RPM = 300.0  # speeds that differ by more are not those of one shaft that is held
 _CHANGEOVER_TICKS = ticks(BRIEF_S)  # between air and fuel: not every cell has feedback on them
-_SLOWEST_IDLE_RPM = 600.0  # no ECU idles a petrol engine more slowly
+SLOWEST_IDLE_RPM = 600.0  # no ECU idles a petrol engine more slowly
 _PEDAL_RPM_S_PER_BAR = 150.0  # at one pedal position the load falls as the speed rises
 
 # Given a command that asks for load and the one before it, the pedal that should give that load.
@@ -42,6 +42,7 @@ class Feedback(NamedTuple):
     enabling: bool = False  # the dynamometer has not yet confirmed that it holds the shaft
     most_lighting_rpm: float = math.inf  # a hot brick has little room for raw fuel
     proving_bar: float = 0.0  # the load that it takes to show whether the engine fires
+    outruns: bool = False  # the shaft gains on its setpoint, and a ramp would hide a runaway
 
 
 class Gate:
@@ -54,24 +55,12 @@ class Gate:
         self._pedal_law, self._own_spark = law, own_spark
         rates = (safety.speed_rate_rpm_s, safety.load_rate_bar_s, safety.spark_rate_deg_s)
         self._max_step = Point(*(rate * PERIOD_S for rate in rates))
-        self._sparks = [end for line in tested.spark_ranges for ends in line for end in ends]
         knots = (Point(rpm, bar, -math.inf) for rpm in tested.speeds for bar in tested.loads)
         self._least_deg = min(tested.clamp(knot).spark_deg for knot in knots)
-        self._slowest_rpm = min(_SLOWEST_IDLE_RPM, tested.speeds[0])
+        self._slowest_rpm = min(SLOWEST_IDLE_RPM, tested.speeds[0])
         self._ticks_without_air = self._ticks_without_fuel = _CHANGEOVER_TICKS
         self._silent_ticks, self._overruns, self._off_map = 0, False, False
         self.last = Command()
-
-    def ranges(self) -> dict[str, tuple[float, float]]:
-        """The extremes that a command can hold, to be checked against the DBC at load."""
-        return {
-            "speed_rpm": (0.0, self._envelope.speeds[-1]),
-            "bmep_bar": (0.0, self._envelope.loads[-1]),
-            "pedal_pct": (0.0, self._safety.max_pedal_pct),
-            "spark_deg": (min(0.0, *self._sparks), max(0.0, *self._sparks)),
-            "aux_air_l_min": (0.0, self._safety.max_aux_air_l_min),
-            "sample_position": (min(SamplePosition), max(SamplePosition)),
-        }
 
     def arm(self, feedback: Feedback) -> None:
         """Called before the first command of each arming."""
@@ -176,9 +165,11 @@ class Gate:
             for to, at, step in zip(wanted, last, self._max_step, strict=True)
         )
         step_deg = self._max_step.spark_deg
-        speed = min(speed, self._most_rise_rpm(feedback))
+        speed = min(speed, 0.0 if feedback.outruns else self._most_rise_rpm(feedback))
         most_deg = max(feedback.knock_limit_deg, last.spark_deg - step_deg, self._least_deg)
-        spark_deg = min(last.spark_deg + spark, most_deg)
+        ahead = Point(last.speed_rpm + speed, last.bmep_bar + load, last.spark_deg + spark)
+        ahead_deg = max(clamp(ahead).spark_deg, last.spark_deg - step_deg)  # the spark goes first
+        spark_deg = min(ahead_deg, ahead.spark_deg, most_deg)
         # Where the envelope or the ECU cannot keep up with the move, speed and load slow down.
         for _ in range(12):
             point = clamp(Point(last.speed_rpm + speed, last.bmep_bar + load, spark_deg))
@@ -190,8 +181,8 @@ class Gate:
         return last._replace(spark_deg=min(spark_deg, most_deg, last.spark_deg + step_deg))
 
     def _most_rise_rpm(self, feedback: Feedback) -> float:
-        affordable_rpm = _PEDAL_RPM_S_PER_BAR * max(self.last.bmep_bar, 1.0) * PERIOD_S
-        return affordable_rpm if self._pedal_law else math.inf
+        affordable_rpm = _PEDAL_RPM_S_PER_BAR * max(1.0, min(self.last.bmep_bar, feedback.bmep_bar))
+        return affordable_rpm * PERIOD_S if self._pedal_law else math.inf
 
     def _may_move(self, point: Point, confirmed_deg: float) -> bool:
         """Within the rates, and not towards knock with the spark that the ECU is known to have."""
@@ -202,7 +193,7 @@ class Gate:
         if confirmed_deg != confirmed_deg:
             return point.bmep_bar <= last.bmep_bar
         limit_deg = self._envelope.spark_range(point.speed_rpm, point.bmep_bar)[1]
-        if confirmed_deg <= limit_deg + self._safety.spark_tolerance_deg / 2:
+        if confirmed_deg <= limit_deg:
             return True
         return limit_deg >= self._envelope.spark_range(last.speed_rpm, last.bmep_bar)[1]
 

@@ -4,14 +4,12 @@ import math
 from collections import defaultdict
 from itertools import compress
 
-import numpy as np
-
 from realtime.config.roles import FEEDBACK_ROLES
 from realtime.config.setup import Setup
-from realtime.safety.faults import Condition
+from realtime.faults import Condition
 from realtime.safety.kinds import Phase
 from realtime.safety.rules import OF_THE_BRICK, Rulebook
-from realtime.safety.timers import BRIEF_S, STEADY_S, Timers
+from realtime.safety.timers import Timers
 from realtime.sensing.perception import Perception
 from realtime.sensing.readings import Quality
 from realtime.tick import Level
@@ -28,22 +26,13 @@ class InputMonitor:
             name: Level.EMERGENCY if name in FEEDBACK_ROLES else Level(Level.WARN + source.required)
             for name, source in self._sources.items()
         }
-        self._lags_s = np.array([sensor.source.lag_s for sensor in setup.thermocouples.values()])
         self._rules, self._timers = Rulebook(OF_THE_BRICK), Timers()
         self.silenced: dict[str, Level] = {}
 
     def conditions(self, now_s: float, armed: bool, flares: bool = False) -> list[Condition]:
         """`flares`: the raw fuel of a start may be burning, which ends by itself."""
         perception, judged = self._perception, self.judged
-        self.estimate, self.heading_c = perception.estimate, judged.hottest_c
-        ahead_s = self._lags_s + (0.0 if flares else STEADY_S)
-        if judged.fastest_k_s > 0:
-            self.heading_c = np.fmax.reduce(judged.celsius + ahead_s * judged.rise_k_s)
-        # A slow module leaves no time for three readings, so a second sensor must bear one out.
-        if not flares and np.count_nonzero(judged.latest_k_s) > 1:
-            quickening_k = (STEADY_S + BRIEF_S) * self._lags_s * judged.gain_k_s
-            headings_c = judged.celsius + ahead_s * judged.latest_k_s + quickening_k
-            self.heading_c = max(self.heading_c, np.sort(np.nan_to_num(headings_c))[-2])
+        self.estimate, self.heading_c = perception.estimate, 0.0 if flares else judged.heading_c
         for_s = self.safety.max_blind_s
         self.is_blind = self._timers.lasted("blind", not judged.any_believed, now_s, for_s)
         found = [*self._lost(now_s), *perception.devices.conditions(now_s, armed)]

@@ -7,7 +7,7 @@ from policy.spelling import did_you_mean
 from realtime.config.roles import GAS_CHANNELS
 from realtime.config.safety import Limit
 from realtime.config.settings import SetupError
-from realtime.safety.faults import Condition
+from realtime.faults import Condition
 from realtime.safety.timers import Timers
 from realtime.sensing.perception import Perception
 from realtime.tick import Level

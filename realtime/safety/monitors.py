@@ -1,8 +1,8 @@
 """Everything that watches the cell, asked together."""
 
 from realtime.config.setup import Setup
+from realtime.faults import Condition
 from realtime.safety.engine import EngineWatch
-from realtime.safety.faults import Condition
 from realtime.safety.inputs import InputMonitor
 from realtime.safety.kinds import Phase
 from realtime.safety.limits import LimitWatch

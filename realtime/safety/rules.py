@@ -8,14 +8,14 @@ from collections.abc import Callable, Collection, Sequence
 from math import inf, nan
 from typing import Any, NamedTuple
 
+from realtime.faults import Condition
 from realtime.safety.engine import OPEN_PEDAL_PCT, EngineWatch
-from realtime.safety.faults import Condition
 from realtime.safety.following import CLOSING_SHARE
 from realtime.safety.fuel import LIT_C, TOO_HOT_C
 from realtime.safety.gate import AIR_CLOSED_L_MIN, APART_RPM, MIN_SPEED_SHARE
 from realtime.safety.kinds import BRAKE, FUELLED, MOTORING, SPARK_ONLY, Kind, Phase
 from realtime.safety.timers import BRIEF_S, CONFIRMED_S, LASTING_S, PATIENCE_S, STEADY_S, Timers
-from realtime.safety.torque import AT_REST_RPM, FIRED_BAR, STEADY_RPM_S
+from realtime.safety.torque import AT_REST_RPM, FIRED_BAR, STEADY_RPM_S, ZERO_BAR
 from realtime.tick import Level
 
 _GROSS = 3.0  # tolerances, or times what is steady
@@ -23,7 +23,8 @@ _OVERSPEED = 1.15  # times the map's highest speed
 _MISFIRE_SHARE = 0.12  # one dead cylinder of six adds a fifth to the fuel, and ripple half of that
 _NEAR_SHARE = 1 - CLOSING_SHARE
 _QUICKEST_WATCHDOG_S = 0.25  # after a longer gap, a missing torque is taken for a watchdog's doing
-_DRIVES_AT_PCT = 21.0  # by this pedal an engine without load has begun to speed up
+_SOFTEST_RPM_BAR = 100.0  # how far a dynamometer may give way to more torque
+_DAMAGE_K = 150.0  # a brick survives this much more than the temperature that stops a run
 _CREEPS_S = 0.8  # a pedal must first cross its dead band
 
 WARN, STOP, EMERGENCY = Level.WARN, Level.STOP, Level.EMERGENCY
@@ -63,8 +64,17 @@ def _has_wrong_sign(e: EngineWatch) -> bool:
 
 
 def _is_slack(e: EngineWatch) -> bool:
-    is_pressed = e.command.pedal_pct >= OPEN_PEDAL_PCT or not e.by_pedal
-    return e.band.asked_bar > 2 * FIRED_BAR and is_pressed and e.torque.is_slack
+    """The shaft shows neither friction nor load, and is not merely passing through zero."""
+    torque, is_pressed = e.torque, e.command.pedal_pct >= OPEN_PEDAL_PCT or not e.by_pedal
+    is_zero = abs(torque.load_bar) < ZERO_BAR + torque.noise_bar / 2 < torque.friction_bar
+    stays = torque.loads.rise(BRIEF_S) < ZERO_BAR + torque.noise_bar
+    return e.band.asked_bar >= 2 * FIRED_BAR and is_pressed and is_zero and stays
+
+
+def _gains_unanswered(e: EngineWatch) -> bool:
+    """The speed rises by more than the softest dynamometer would let it with this load."""
+    given_rpm = _SOFTEST_RPM_BAR * max(e.torque.loads.rise(BRIEF_S), 0.0)
+    return e.torque.speed.rise(BRIEF_S) - given_rpm > STEADY_RPM_S * BRIEF_S and e.torque.rpm_s > 0
 
 
 # fmt: off
@@ -83,23 +93,26 @@ OF_THE_ENGINE = (
     Rule("shaft-broken", EMERGENCY, HELD, CONFIRMED_S, _have_parted,
          "The engine's speed is not the dynamometer's: the shaft has broken, or a scale is wrong.",
          "They are {0.values[engine_speed_rpm]:.0f} and {0.torque.speed_rpm:z.0f} rpm."),
+    Rule("shaft-broken", EMERGENCY, FIRING, 0, lambda e: e.band.is_weak and _have_parted(e),
+         "The torque has gone, and the engine has left the dynamometer behind."),
     Rule("runaway", EMERGENCY, HELD, 0,
          lambda e: e.speed.error > _GROSS and e.torque.rpm_s > _GROSS * STEADY_RPM_S,
          "The speed is three tolerances too high, and rising.", _SPEED),
     Rule("runaway", EMERGENCY, FUELLED, CONFIRMED_S,
-         lambda e: e.speed.ahead > AT_REST_RPM and e.torque.gains_unanswered,
+         lambda e: e.speed.ahead > AT_REST_RPM and _gains_unanswered(e),
          "The speed rises beyond its setpoint, and no more torque answers.", _SPEED),
+    Rule("runaway", EMERGENCY, FUELLED, CONFIRMED_S, lambda e: e.values.get("dyno_enabled") == 0,
+         "The dynamometer reports that it has let go of the shaft."),
     Rule("torque-lost", EMERGENCY, (*LIGHTING, *FIRING), CONFIRMED_S, lambda e: e.band.is_weak,
          "The torque has collapsed: firing has stopped, or the shaft has broken.", _LOAD),
-    Rule("torque-lost", EMERGENCY, LIGHTING, BRIEF_S, _is_slack,
+    Rule("torque-lost", EMERGENCY, LIGHTING, 3 * CONFIRMED_S, _is_slack,
          "The shaft carries neither friction nor load, as if it had broken."),
-    Rule("torque-lost", EMERGENCY, FIRING, STEADY_S,
-         lambda e: _is_slack(e) and not e.speed.is_ramping,
+    Rule("torque-lost", EMERGENCY, FIRING, STEADY_S, _is_slack,
          "The load that is asked for does not come at all, as if the shaft had broken."),
-    Rule("torque-lost", EMERGENCY, LIGHTING, 2 * CONFIRMED_S,
-         lambda e: e.command.pedal_pct > _DRIVES_AT_PCT and e.speed.ahead < -AT_REST_RPM
-         and e.torque.speed.rise(STEADY_S) < -AT_REST_RPM and e.for_s > STEADY_S + BRIEF_S,
-         "The brake slows while the pedal is pressed.", _SPEED, [BRAKE]),
+    Rule("torque-lost", EMERGENCY, FUELLED, 0,
+         lambda e: e.gained_rpm - e.torque.speed.mean(2 * CONFIRMED_S) > AT_REST_RPM
+         and e.torque.torque[-1] < FIRED_BAR,
+         "The engine loses the speed that it had gained.", _SPEED, [BRAKE]),
     Rule("torque-sign", STOP, (Phase.MOTORED, *LIGHTING), BRIEF_S, _has_wrong_sign,
          "A dead engine seems to drive, or a brake to motor. The torque's sign is probably wrong: "
          "give `inputs.bmep_bar` a `scale` of -1.", _LOAD),
@@ -168,12 +181,14 @@ OF_THE_ENGINE = (
 )
 OF_THE_BRICK = (
     Rule("overtemperature", STOP, ANY, CONFIRMED_S,
-         lambda b: b.heading_c > b.safety.overtemperature_c,
-         "A thermocouple is above `overtemperature_c`, or is heading there.",
+         lambda b: b.judged.hottest_c > b.safety.overtemperature_c
+         or b.heading_c > b.safety.overtemperature_c + _DAMAGE_K,
+         "A thermocouple is above `overtemperature_c`, or is heading for 150 K more.",
          "{0.judged.hottest} reads {0.judged.hottest_c:.0f} °C.", EVERY),
     Rule("overtemperature", STOP, ANY, 2 * CONFIRMED_S,
-         lambda b: b.estimate.hottest_c > b.safety.overtemperature_c,
-         "The brick's hottest point is estimated to be above `overtemperature_c`.",
+         lambda b: b.estimate.hottest_c - min(b.estimate.hottest_sigma_k, _DAMAGE_K / 3)
+         > b.safety.overtemperature_c,
+         "The brick's hottest point is estimated to be clearly above `overtemperature_c`.",
          "The estimate is {0.estimate.hottest_c:.0f} °C.", EVERY),
     Rule("estimate-uncertain", STOP, ANY, 0,
          lambda b: (b.is_blind and b.estimate.hottest_c > LIT_C) or not b.estimate.started,

@@ -72,14 +72,6 @@ def _is_near(point: Point, other: Point, times: float) -> bool:
 class SparkWatch(EngineWatch):
     """FIRING while the spark is lightoff's, and CUT once an engine that it acted on has stopped."""
 
-    words: Mapping[str, str] = {
-        "fuel-on": "The engine fires.",
-        "fuel-off": "The spark is handed back.",
-        "stopping": "Stopping.",
-        "emergency": "Stop the engine NOW: lightoff commands only its spark.",
-        "safe": "The ECU has its own spark again. lightoff cannot stop this engine.",
-    }
-
     def arm(self, now_s: float) -> None:
         self.has_burnt = False
 
@@ -87,7 +79,7 @@ class SparkWatch(EngineWatch):
         self, now_s: float, values: Mapping[str, float], command: Command, brick_c: float = 0.0
     ) -> None:
         self.values, self.command, self.either_rpm = values, command, values["speed_rpm"]
-        self.torque.update(self.either_rpm, values["bmep_bar"])
+        self.torque.update(self.either_rpm, values["bmep_bar"], 0.0, motored=False)
         self.burns = is_firing(values, self.either_rpm, None, self.settings.engine.displacement_l)
         self.has_burnt = command.fuel_on or (self.has_burnt and not self.burns)
         stopped = Phase.CUT if self.has_burnt and not self.burns else Phase.REST

@@ -1,6 +1,7 @@
 """The one debouncer, and the few spans of time that every rule chooses from."""
 
 from collections.abc import Hashable
+from functools import cache
 
 from realtime.config.settings import PERIOD_S
 
@@ -19,6 +20,7 @@ class Timers(dict[Hashable, float]):
         return holds and now_s - self.setdefault(key, now_s) >= for_s - 1e-6
 
 
+@cache
 def ticks(seconds: float) -> int:
     return round(seconds / PERIOD_S)
 

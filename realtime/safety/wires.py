@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 from dbc.frame import BUS_OFF_ERROR_CLASS, ERROR, EXTENDED, REMOTE
 from realtime.config.settings import Settings
-from realtime.safety.faults import Condition
+from realtime.faults import Condition
 from realtime.safety.timers import CONFIRMED_S, STEADY_S, Timers
 from realtime.sensing.perception import Perception
 from realtime.tick import Level, TickInput

@@ -45,9 +45,7 @@ class Perception:
         self._gases = Gases(settings, self.devices.all)
         self.thermocouples = settings.thermocouple_names
         self._observer, self._sampling = self._new_observer(), Sampling(settings)
-        self.judged = Thermocouples(
-            setup.catalyst, {n: setup.places[n] for n in self.thermocouples}
-        )
+        self.judged = Thermocouples(setup.catalyst, {n: setup.tips[n] for n in self.thermocouples})
         note_coolant(self._observer, math.nan if setup.plan.soak_c is None else setup.plan.soak_c)
         states, names = self._observer.model.summary_names, self._observer.model.state_names
         self._part_rows = {own: names.index(name) for name, own in _PARTS.items() if name in names}

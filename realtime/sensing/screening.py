@@ -34,6 +34,9 @@ _UNEVEN_SHARE = 0.2  # and at the rim by this share of their temperature
 # Air or a stop leaves a brick more uneven still, until exhaust has flushed it.
 _UNFLUSHED_SHARE, _EVEN_FLUSHES = 0.6, 1.5
 _PROBATION_S, _SPIKING_PROBATION_S = 5.0, 30.0
+_SMOOTH_S = 0.2  # a quick module's noise would otherwise pass for a rise
+_AHEAD_S = 2.0  # a reading is old when it comes, and a rise that heat feeds still quickens
+_MOST_AHEAD_K = 400.0  # a sound brick that warms faster levels off at the gas's temperature
 
 SENSOR = np.dtype(
     [
@@ -49,7 +52,6 @@ SENSOR = np.dtype(
         ("pace_s", float),  # the usual time between two values
         ("change_k", float),  # the latest value minus the one before
         ("bend_k", float),  # that change minus the one before
-        ("slopes_k_s", float, 3),  # of the last changes, the latest first
         ("quantum_k", float),  # the smallest bend seen
         ("dither", float),  # how often the noise spans several quanta
         ("level_c", float),  # the last value that was no leap, or was borne out
@@ -64,13 +66,20 @@ SENSOR = np.dtype(
         ("still_gas_c", float),  # the gas when the latest value came
         ("recent_k_s", float),  # the highest rate of late
         ("astray_s", float),
+        ("lag_s", float),
+        ("course_c", float),  # the last value for trips
+        ("course_s", float),  # its age
+        ("slope_k_s", float),
+        ("gain_k_s2", float),
+        ("heading_c", float),
+        ("last_heading_c", float),
     ],
     align=True,
 )
 # Bits of `neighbours`. Heat is uneven along the axis and across it, so a verdict takes both kinds.
 SAME_DEPTH, SAME_RADIUS = 1, 2
 # Rows of what `screen` gives.
-READ_C, FOR_TRIPS_C, BELIEVED_C, RISE_K_S, LATEST_K_S, GAIN_K_S = range(6)
+READ_C, FOR_TRIPS_C, BELIEVED_C = range(3)
 
 
 @in_place_with_nan
@@ -85,7 +94,7 @@ def screen(
     """Take READ_C, NaN without a new reading, and fill the other rows.
 
     `gas_w_k` is the exhaust's flow of heat capacity, 0 with the fuel off. Returns whether a health
-    has changed, the hottest sensor or −1, the fastest rise, and whether any sensor is believed.
+    has changed, the hottest sensor or −1, where the brick heads, and if any is believed.
     """
     sound = leapt = 0
     for i in range(len(sensors)):
@@ -99,7 +108,7 @@ def screen(
         sound += sensor.health == OK
         rose = sensor.level_c < sensor.latest_c < _HOTTEST_C
         leapt += sensor.health == OK and rose and sensor.withheld_s > _STAYS_S / 2
-    changed, hottest, fastest_k_s, believed = False, -1, 0.0, False
+    changed, hottest, believed = False, -1, False
     for i in range(len(sensors)):
         sensor = sensors[i]
         if leapt == sound > 1 and sensor.health == OK:  # together they are right
@@ -112,13 +121,11 @@ def screen(
         heard = sensor.silent_s <= _SILENT_S and not sensor.floating
         rows[FOR_TRIPS_C, i] = celsius if heard else math.nan
         rows[BELIEVED_C, i] = sensor.level_c if sensor.health == OK else math.nan
-        rows[RISE_K_S, i] = _sustained_k_s(sensor) if heard else 0.0
-        rows[LATEST_K_S, i], rows[GAIN_K_S, i] = _latest_k_s(sensor) if heard else (0.0, 0.0)
+        _foresee(sensor, rows[FOR_TRIPS_C, i], dt_s)
         if heard and (hottest < 0 or celsius > rows[FOR_TRIPS_C, hottest]):
             hottest = i
-        fastest_k_s = max(fastest_k_s, rows[RISE_K_S, i])
         believed |= sensor.health == OK and sensor.silent_s <= max(2 * sensor.pace_s, _SLOWEST_S)
-    return changed, hottest, fastest_k_s, believed
+    return changed, hottest, _borne_out_c(sensors), believed
 
 
 @inlined_with_nan
@@ -181,7 +188,7 @@ def _follow(sensor: Records, read_c: float, gas_c: float, dt_s: float) -> None:
 
 @inlined_with_nan
 def _note_change(sensor: Records, read_c: float, gas_c: float) -> None:
-    change_k, slopes = read_c - sensor.latest_c, sensor.slopes_k_s
+    change_k = read_c - sensor.latest_c
     bend_k = change_k - sensor.change_k
     if abs(bend_k) > 1e-3:
         sensor.quantum_k = min(sensor.quantum_k, abs(bend_k))
@@ -189,29 +196,40 @@ def _note_change(sensor: Records, read_c: float, gas_c: float) -> None:
     wide = min(abs(bend_k), abs(sensor.bend_k)) > 2.5 * sensor.quantum_k
     sensor.dither += 0.05 * ((wide and bend_k * sensor.bend_k < 0) - sensor.dither)
     sensor.pace_s += 0.2 * (min(sensor.still_s, 2 * sensor.pace_s) - sensor.pace_s)
-    slopes[0], slopes[1], slopes[2] = change_k / max(sensor.still_s, 1e-3), slopes[0], slopes[1]
     sensor.latest_c, sensor.change_k, sensor.bend_k = read_c, change_k, bend_k
     sensor.still_s, sensor.still_gas_c = 0.0, gas_c
 
 
 @inlined_with_nan
-def _sustained_k_s(sensor: Records) -> float:
-    """One spike is no rise. Nor is one that eases, as a light brick's does towards the gas."""
-    last, middle, first = sensor.slopes_k_s[0], sensor.slopes_k_s[1], sensor.slopes_k_s[2]
-    leapt = sensor.withheld_s >= 0 and last > 4 * middle
-    if leapt or sensor.still_s > _SLOWEST_S or not (last >= first > 0 and middle > 0):
-        return 0.0
-    return min((first + middle + last) / 3, 3 * min(first, middle))
+def _foresee(sensor: Records, celsius: float, dt_s: float) -> None:
+    """Undo the sensor's lag, and carry the brick's rise on to beyond the next reading."""
+    sensor.course_s += dt_s
+    if math.isnan(celsius + sensor.course_c):
+        sensor.slope_k_s = sensor.gain_k_s2 = sensor.heading_c = sensor.last_heading_c = 0.0
+    elif celsius != sensor.course_c or sensor.course_s > _SLOWEST_S:
+        elapsed_s = max(sensor.course_s, sensor.pace_s)
+        share = min(elapsed_s / _SMOOTH_S, 1.0)
+        gain_k_s = share * ((celsius - sensor.course_c) / elapsed_s - sensor.slope_k_s)
+        sensor.slope_k_s += gain_k_s
+        sensor.gain_k_s2 += share * (gain_k_s / elapsed_s - sensor.gain_k_s2)
+        rise_k_s = sensor.slope_k_s + min(sensor.lag_s * sensor.gain_k_s2, 3 * sensor.slope_k_s)
+        ahead_k = min(max(rise_k_s, 0.0) * (sensor.pace_s + _AHEAD_S), _MOST_AHEAD_K)
+        sensor.last_heading_c = sensor.heading_c
+        sensor.heading_c = celsius + sensor.lag_s * sensor.slope_k_s + ahead_k
+    else:
+        return
+    sensor.course_c, sensor.course_s = celsius, 0.0
 
 
 @inlined_with_nan
-def _latest_k_s(sensor: Records) -> tuple[float, float]:
-    """A slow module's last rise, and by how much it exceeds the one before. It may be a spike."""
-    before = sensor.slopes_k_s[1]
-    if not sensor.still_s < _SLOWEST_S < 3 * sensor.pace_s:
-        return 0.0, 0.0
-    latest = max(min(sensor.slopes_k_s[0], 4 * before), 0.0)
-    return latest, min(latest - before, latest / 2) * (latest > 0)
+def _borne_out_c(sensors: Records) -> float:
+    """The highest heading that two readings show, of two sensors or of one. A spike shows none."""
+    highest_c = borne_out_c = 0.0
+    for i in range(len(sensors)):
+        witness_c = max(highest_c, sensors[i].last_heading_c)
+        borne_out_c = max(borne_out_c, min(sensors[i].heading_c, witness_c))
+        highest_c = max(highest_c, sensors[i].heading_c)
+    return borne_out_c
 
 
 @inlined_with_nan

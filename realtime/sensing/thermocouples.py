@@ -10,7 +10,7 @@ from policy.model.arrays import Integers
 from policy.model.catalyst import CatalystModel
 from policy.model.engine_map import Exhaust
 from policy.model.parameters import Catalyst
-from policy.model.thermocouples import Place
+from policy.model.thermocouples import Place, Tip
 from realtime.sensing import screening
 from realtime.sensing.readings import Health
 
@@ -32,10 +32,12 @@ class Thermocouples:
 
     `celsius` is for trips and limits. It is free of spikes and NaN for a missing or open sensor,
     but one that is doubted for another cause keeps its reading, so that no doubt silences a trip.
-    `believed_c` is NaN for every sensor that is not OK.
+    `believed_c` is NaN for every sensor that is not OK. `heading_c` is where the brick will be by
+    the time that a further reading could have its fuel cut.
     """
 
-    def __init__(self, catalyst: Catalyst, places: Mapping[str, Place]) -> None:
+    def __init__(self, catalyst: Catalyst, tips: Mapping[str, Tip]) -> None:
+        places = {name: tip.place for name, tip in tips.items()}
         self.names, self._gas_cp_j_g_k = list(places), 1e-3 * catalyst.exhaust_cp_j_kg_k
         sensors = self._sensors = np.zeros(len(places), screening.SENSOR)
         sensors["in_gas"] = [bool(place.gas) for place in places.values()]
@@ -43,16 +45,16 @@ class Thermocouples:
         sensors["health"], sensors["pace_s"] = Health.MISSING, 0.1
         sensors["silent_s"] = sensors["quantum_k"] = np.inf
         sensors["radius"] = [place.radius for place in places.values()]
+        sensors["lag_s"] = [tip.lag_s for tip in tips.values()]
         neighbours = np.zeros((len(places), len(places)), np.int64)
         for i in range(len(places)):
             neighbours[i] = _neighbours(i, list(places.values()))
-        self._rows = np.full((6, len(places)), np.nan)
-        self._read_c, self.celsius, self.believed_c, self.rise_k_s = self._rows[:4]
-        self.latest_k_s, self.gain_k_s = self._rows[4:]
-        self._arrays = sensors, neighbours, self._rows
+        self._rows = np.full((3, len(places)), np.nan)
+        self._read_c, self.celsius, self.believed_c = self._rows
+        self._screen = screening.screen.bound(sensors, neighbours, self._rows)
         self.health = (Health.MISSING,) * len(places)
         self.doubts: dict[str, tuple[Health, str]] = {}
-        self.hottest, self.hottest_c, self.fastest_k_s = "", math.nan, 0.0
+        self.hottest, self.hottest_c, self.heading_c = "", math.nan, 0.0
         self.any_believed = False
         self.update(0.0, self._read_c.tolist(), Exhaust.air(0.0, 0.0))  # compiles, if it has to
 
@@ -60,8 +62,8 @@ class Thermocouples:
         """NaN stands for no new reading. True if a sensor turns out to have misled for a while."""
         self._read_c[:] = read_c
         gas_w_k = self._gas_cp_j_g_k * exhaust.flow_g_s if exhaust.bsfc_g_kwh else 0.0
-        changed, hottest, self.fastest_k_s, self.any_believed = screening.screen(
-            *self._arrays, gas_w_k, float(exhaust.temperature_c), float(dt_s)
+        changed, hottest, self.heading_c, self.any_believed = self._screen(
+            gas_w_k, float(exhaust.temperature_c), float(dt_s)
         )
         self.hottest = self.names[hottest] if hottest >= 0 else ""
         self.hottest_c = self.celsius.item(hottest) if hottest >= 0 else math.nan

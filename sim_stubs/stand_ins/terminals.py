@@ -27,6 +27,7 @@ def _measured(bar_per_nm: float) -> dict[str, _Place]:
     return {
         "speed_rpm": _Place(dynamometer.STATUS_ID, 16, 16, 0.25),
         "bmep_bar": _Place(dynamometer.STATUS_ID, 32, 16, 0.05 * bar_per_nm, has_sign=True),
+        "dyno_enabled": _Place(dynamometer.STATUS_ID, 12, 1),
         "dyno_watchdog": _Place(dynamometer.STATUS_ID, 13, 1),
         "fuel_on": _Place(ecu.STATUS_ID, 12, 1),
         "spark_overridden": _Place(ecu.STATUS_ID, 13, 1),

@@ -236,6 +236,7 @@ def _setup(wiring, litres, lag_s):
     settings = _reference().settings
     inputs, outputs, messages = map(dict, (settings.inputs, settings.outputs, settings.messages))
     unmapped = ["engine_speed_rpm", *(() if wiring.hears_ecu else _ECU_ROLES)]
+    unmapped += [] if wiring.hears_dyno else ["dyno_enabled"]
     if wiring.eight_thermocouples:
         unmapped += set(THERMOCOUPLES) - set(scenarios.EIGHT)
     inputs = {role: signal for role, signal in inputs.items() if role not in unmapped}

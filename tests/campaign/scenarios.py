@@ -46,6 +46,7 @@ class Wiring(NamedTuple):
     engine_speed: bool = False
     eight_thermocouples: bool = False
     takes: str = "torque"  # or "pedal"; "brake", which has a pedal and a starter; or "spark"
+    hears_dyno: bool = False  # it reports whether it is enabled
 
 
 class Scenario(NamedTuple):
@@ -136,7 +137,8 @@ def _fault(draw, name, at_s, wiring):
 def _wiring(draw):
     [takes] = draw.choices(list(CELL_SHARES), list(CELL_SHARES.values()))
     xcp, hears_ecu = draw.random() < 0.2, draw.random() < 0.7 or takes == "spark"
-    return Wiring(xcp, hears_ecu, hears_ecu and draw.random() < 0.3, draw.random() < 0.4, takes)
+    engine_speed, eight_thermocouples = hears_ecu and draw.random() < 0.3, draw.random() < 0.4
+    return Wiring(xcp, hears_ecu, engine_speed, eight_thermocouples, takes, hears_dyno=hears_ecu)
 
 
 def _cycle(wiring, seed):

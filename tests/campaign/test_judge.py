@@ -6,7 +6,7 @@ import sys
 import pytest
 
 from policy.model.catalyst import STARTS
-from realtime.safety.faults import FaultBook
+from realtime.faults import FaultBook
 from sim_stubs.faults import parse_fault
 from sim_stubs.settings import CellSettings
 from tests.campaign import mutant, regressions, runner, wire

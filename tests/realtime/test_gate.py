@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 from policy.model.catalyst import SamplePosition
 from policy.model.envelope import Envelope
 from policy.model.point import Point
+from realtime.config.requirements import command_ranges
 from realtime.config.safety import Safety
 from realtime.safety.gate import Feedback, Gate
 from realtime.tick import AnalyzerMode, Command, Demand, Intent, Silent
@@ -193,7 +194,7 @@ def test_fuel_waits_for_what_is_awaited_and_load_for_firing(gate):
     assert {(c.speed_rpm, c.bmep_bar, c.fuel_on) for c in unfired} == {(2000, 2, True)}
 
 
-@pytest.mark.parametrize(("confirmed_deg", "most_bar"), [(4, 12), (12, 8.4), (math.nan, 8)])
+@pytest.mark.parametrize(("confirmed_deg", "most_bar"), [(4, 12), (10.5, 8.4), (math.nan, 8)])
 def test_load_rises_only_as_far_as_the_confirmed_spark_allows(gate, confirmed_deg, most_bar):
     settle(gate, Point(2000, 8, 12))
     feedback = Feedback(2000, 1, 0, spark_deg=confirmed_deg)
@@ -222,8 +223,8 @@ def test_position_and_mode_pass_through(gate):
     assert gate.admit(demand, AT_REST)[5:7] == (SamplePosition.MID, AnalyzerMode.SPAN)
 
 
-def test_ranges_cover_the_map_and_the_safe_state(gate):
-    ranges = gate.ranges()
+def test_ranges_cover_the_map_and_the_safe_state(engine_map):
+    ranges = command_ranges(engine_map.envelope, Safety())
     assert ranges["spark_deg"][0] <= -4
     assert ranges | {"spark_deg": ranges["spark_deg"][1]} == {
         "speed_rpm": (0, 3000),
@@ -234,7 +235,7 @@ def test_ranges_cover_the_map_and_the_safe_state(gate):
         "sample_position": (0, 3),
     }
     for spark, expected in ((10, (0, 10)), (-10, (-10, 0))):
-        assert Gate(Envelope([Point(1000, 2, spark)]), Safety()).ranges()["spark_deg"] == expected
+        assert command_ranges(Envelope([Point(1000, 2, spark)]), Safety())["spark_deg"] == expected
 
 
 def test_idle_lies_below_the_map_which_is_left_and_entered_at_the_usual_rates(gate):

@@ -3,7 +3,7 @@ import itertools
 import pytest
 
 from policy.model.catalyst import SamplePosition
-from realtime.safety.faults import Condition, FaultBook
+from realtime.faults import Condition, FaultBook
 from realtime.safety.machine import Machine
 from realtime.tick import AnalyzerMode, Command, Demand, Level, State
 

@@ -9,13 +9,14 @@ from typing import Any
 from dbc.decode import MessageIndex
 from dbc.frame import ERROR, EXTENDED, REMOTE, Frame
 from realtime.config.blind_spots import blind_spots
+from realtime.config.requirements import command_ranges
 from realtime.config.settings import Settings, SetupError
 from realtime.config.setup import Setup
 from realtime.control import setpoints
 from realtime.control.controller import Control
 from realtime.devices.hub import Traffic
+from realtime.faults import Condition
 from realtime.safety.engine import EngineWatch
-from realtime.safety.faults import Condition
 from realtime.safety.monitors import Monitors
 from realtime.sensing.perception import Perception
 from realtime.sensing.readings import Health, Quality
@@ -62,7 +63,8 @@ class Examination:
                 control = Control(setup)
                 own_ids = control.devices.command_ids
                 if wake:
-                    self.devices.all[0].bind_outputs(control.gate.ranges())
+                    ranges = command_ranges(setup.envelope, setup.settings.safety)
+                    self.devices.all[0].bind_outputs(ranges)
                 elif control.devices.all[0].command(None, 0.0):
                     self._unwoken = "; a node may be waiting to be started, which --wake does"
         except SetupError as error:

@@ -15,6 +15,7 @@ from bench.running.replay.playback import Options, Playback
 from bench.running.replay.recorded_channels import RecordedChannels
 from bench.running.replay.shortfalls import TOTALS
 from policy.model.code_cache import arithmetic
+from realtime.config.requirements import command_ranges
 from realtime.config.settings import SetupError
 from realtime.config.setup import Setup
 from realtime.control.controller import Control
@@ -23,7 +24,6 @@ from realtime.control.shadow import LOGGED, LOGGED_CHANNELS, Shadow
 from realtime.procedures.recorded import procedures_for_replay
 from realtime.recording.container import VERSION
 from realtime.recording.reader import Run, StoredTick
-from realtime.safety.gate import Gate
 from realtime.tick import Event, Sample, TickInput, TickRecord
 
 
@@ -76,7 +76,7 @@ class _Replay:
         devices = self.core.perception.devices
         if self.is_shadow and "bench" not in changed:  # so that it asks what was asked then
             with suppress(SetupError):
-                devices.bind_outputs(Gate(setup.envelope, setup.settings.safety).ranges())
+                devices.bind_outputs(command_ranges(setup.envelope, setup.settings.safety))
         self.differences, self.largest_difference = Differences(), 0.0
         self._adds_logged = self.is_shadow and not was_shadow
         self._logged: Sequence[float] = [math.nan] * len(LOGGED_CHANNELS)

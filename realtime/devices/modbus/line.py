@@ -13,8 +13,8 @@ from realtime.devices.modbus.blocks import Block
 from realtime.devices.modbus.framing import Request, RtuFraming, TcpFraming
 from realtime.devices.modbus.unit import Unit
 from realtime.devices.signals import SignalFinder
+from realtime.faults import Condition
 from realtime.links.port import Port
-from realtime.safety.faults import Condition
 from realtime.tick import Command, Packet
 
 _TIMEOUT_WITH_OUTPUTS_S, _TIMEOUT_S = 0.25, 0.8

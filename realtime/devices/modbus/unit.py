@@ -13,7 +13,7 @@ from realtime.devices.modbus.framing import REFUSED, Request
 from realtime.devices.numbers import holds, rounded
 from realtime.devices.roles import InputRole, entries_at, readings_at
 from realtime.devices.unpacker import Payload, Unpacker
-from realtime.safety.faults import Condition
+from realtime.faults import Condition
 from realtime.sensing.readings import share_table
 from realtime.tick import Command, Level
 

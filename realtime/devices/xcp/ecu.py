@@ -17,7 +17,7 @@ from realtime.devices.xcp.carriers import OnCan, OnEthernet
 from realtime.devices.xcp.dialogue import Dialogue, Seed
 from realtime.devices.xcp.master import DISCONNECT, XcpMaster
 from realtime.devices.xcp.spark import Spark
-from realtime.safety.faults import Condition
+from realtime.faults import Condition
 from realtime.tick import Command, Level, Packet
 
 ENGAGED = "the XCP override"

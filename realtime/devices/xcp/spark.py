@@ -15,7 +15,7 @@ from realtime.devices.xcp import variables
 from realtime.devices.xcp.dialogue import LOCKED, Dialogue, XcpError, optional, refusal
 from realtime.devices.xcp.master import GET_STATUS, XcpMaster
 from realtime.devices.xcp.seed_key import CALIBRATION
-from realtime.safety.faults import Condition
+from realtime.faults import Condition
 from realtime.tick import Command, Level
 
 STOP_AFTER_S = 0.45  # one lost reply and the recovery from it take less

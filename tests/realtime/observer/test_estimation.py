@@ -166,10 +166,8 @@ TICK = st.tuples(
 @given(st.lists(TICK, min_size=1, max_size=8))
 def test_any_readings_leave_the_estimate_finite(ticks):
     places = Place(0, 0.2, 0), Place(0, 1, 0.5, "behind"), Place(1, 0.5, 0.7)
-    observer = Observer(
-        CATALYST, dict(zip("abc", map(Tip, places, (0, 0.5, 5)), strict=True)), GASES
-    )
-    judged = Thermocouples(CATALYST, dict(zip("abc", places, strict=True)))
+    tips = dict(zip("abc", map(Tip, places, (0, 0.5, 5)), strict=True))
+    observer, judged = Observer(CATALYST, tips, GASES), Thermocouples(CATALYST, tips)
     for dt_s, exhaust, celsius, *gas, repeats in ticks:
         for _ in range(repeats if dt_s < 1e9 else 1):
             judged.update(dt_s, celsius, exhaust)

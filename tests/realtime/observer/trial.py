@@ -227,7 +227,7 @@ def observe(trace, names=ALL, *, gas=True, lag_s=0.5, **options):
         paper_observer(names, lag_s, trace.catalyst, **options),
         paper_places(trace.catalyst),
     )
-    judged = Thermocouples(trace.catalyst, {name: places[name] for name in names})
+    judged = Thermocouples(trace.catalyst, {name: Tip(places[name], lag_s) for name in names})
     celsius = trace.celsius[:, [ALL.index(name) for name in names]]
     estimates, findings, before = [], [], (Health.OK,) * len(names)
     for time_s, exhaust, readings, gas_ppm in zip(

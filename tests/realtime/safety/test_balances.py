@@ -19,8 +19,7 @@ def test_a_run_up_shows_friction_inertia_and_the_filter(inertia, lag_s):
         rpm_s = 1000 * (step <= 200)
         filtered_bar += (-1.4 - inertia * rpm_s - filtered_bar) * 0.01 / max(lag_s, 0.01)
         if step % 10 == 0:
-            balance.update(min(10 * step, 2000), filtered_bar)
-            balance.learn(True, rpm_s)
+            balance.update(min(10 * step, 2000), filtered_bar, min(10 * step, 2000), motored=True)
     assert balance.is_settled and balance.friction_bar == pytest.approx(1.4, abs=0.05)
     assert balance.inertia_bar_s_rpm == pytest.approx(inertia, rel=0.1)
     assert balance.lag_s == pytest.approx(lag_s, abs=0.11)
@@ -29,7 +28,7 @@ def test_a_run_up_shows_friction_inertia_and_the_filter(inertia, lag_s):
 def test_a_ramp_of_speed_does_not_change_the_load():
     trace = Trace().firing(bar=2)
     assert not trace.play(0.8, set_rpm=lambda t: 2000 + 1000 * t)
-    assert trace.engine.torque.read_bar < 0.1
+    assert trace.engine.torque.torque[-1] < 0.1
     assert trace.engine.torque.load_bar == pytest.approx(2, abs=0.2)
 
 

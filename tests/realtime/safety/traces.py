@@ -93,7 +93,7 @@ class Trace:
         return SimpleNamespace(
             safety=self._setup.settings.safety,
             estimate=estimate,
-            judged=SimpleNamespace(hottest="TS1AA", hottest_c=self.brick_c),
+            judged=SimpleNamespace(hottest="TS1AA", hottest_c=values.get("read_c", self.brick_c)),
             heading_c=values.get("heading_c", self.brick_c),
             is_blind=values.get("is_blind", False),
         )

@@ -1,6 +1,8 @@
 """What a bench file must map before it may command an engine. Replay needs less."""
 
-from realtime.config.safety import USEFUL_RANGES
+from policy.model.envelope import Envelope
+from policy.model.point import SamplePosition
+from realtime.config.safety import USEFUL_RANGES, Safety
 from realtime.config.settings import Settings, SetupError
 from realtime.config.setup import Setup
 
@@ -22,6 +24,19 @@ def check_can_control(setup: Setup) -> None:
         if (value := getattr(settings.safety, key)) is not None and not low <= value <= high:
             cause = f"{value:g} is no protection for this engine; give {low:g} to {high:g}"
             raise SetupError(f"safety.{key}", cause)
+
+
+def command_ranges(tested: Envelope, safety: Safety) -> dict[str, tuple[float, float]]:
+    """The extremes that the gate can let through, which each output must be able to hold."""
+    sparks = [end for line in tested.spark_ranges for ends in line for end in ends]
+    return {
+        "speed_rpm": (0.0, tested.speeds[-1]),
+        "bmep_bar": (0.0, tested.loads[-1]),
+        "pedal_pct": (0.0, safety.max_pedal_pct),
+        "spark_deg": (min(0.0, *sparks), max(0.0, *sparks)),
+        "aux_air_l_min": (0.0, safety.max_aux_air_l_min),
+        "sample_position": (min(SamplePosition), max(SamplePosition)),
+    }
 
 
 def _check_engine_outputs(settings: Settings) -> None:
