@@ -28,8 +28,6 @@ from sim_stubs.settings import CellSettings
 from sim_stubs.stand_ins.can_node import CanNodes
 from sim_stubs.stand_ins.terminals import Terminals
 
-__all__ = ["PERIOD_S", "Cell", "CellSettings"]
-
 PERIOD_S = 0.1
 
 _NO_COMMAND = EXTENDED | REMOTE | ERROR

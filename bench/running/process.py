@@ -11,7 +11,7 @@ from types import FrameType
 from bench.running import windows
 from realtime.tick import Notice
 
-_SIGNALS = {
+SIGNALS = {
     getattr(signal, name): label
     for name, label in (
         ("SIGINT", "Ctrl-C"),
@@ -49,14 +49,14 @@ def signals_end_the_run(post: Callable[[Notice], None]) -> Iterator[None]:
 
     def handle(number: int, _: FrameType | None) -> None:
         if not received:
-            post(Notice("end", source=_SIGNALS[number]))
+            post(Notice("end", source=SIGNALS[number]))
         elif number == signal.SIGINT:
             post(Notice("emergency", source="a second Ctrl-C"))
-        if _SIGNALS[number] in _DELIBERATE and received:
-            post(Notice("run-down", source=_SIGNALS[number]))
+        if SIGNALS[number] in _DELIBERATE and received:
+            post(Notice("run-down", source=SIGNALS[number]))
         received.append(number)
 
-    with handling(_SIGNALS, handle), windows.closing_ends_the_run(post):
+    with handling(SIGNALS, handle), windows.closing_ends_the_run(post):
         yield
 
 

@@ -2,7 +2,6 @@
 
 import gc
 import os
-import signal
 import socket
 import time
 from collections.abc import Callable
@@ -12,7 +11,7 @@ from pathlib import Path
 import can
 
 from bench.errors import InputError
-from bench.running.process import handling
+from bench.running.process import SIGNALS, handling
 from bench.setup.bench_file import Bench
 from bench.simulation.rig_bench import Address, bench_for_rig
 from bench.simulation.stand_ins import stand_ins_for
@@ -24,18 +23,13 @@ from sim_stubs.links.host import CellHost
 VCAN = "vcan0"
 Announce = Callable[[Path, Address, dict[str, str]], None]  # the bench file, the bus, the ports
 
-_ENDING_SIGNALS = [
-    getattr(signal, name)
-    for name in ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK")
-    if hasattr(signal, name)
-]
-
 
 def serve(bench: Bench, cell: Cell, port: int | None, announce: Announce, is_quiet: bool) -> None:
     """Whatever the bench file names, the rig never opens a real bus or serial port."""
     with ExitStack() as stack:
         received: list[int] = []
-        stack.enter_context(handling(_ENDING_SIGNALS, lambda number, _: received.append(number)))
+        ending = [number for number, name in SIGNALS.items() if name != "Ctrl-Z"]
+        stack.enter_context(handling(ending, lambda number, _: received.append(number)))
         buses, addresses = [], []
         for its_port in [port, *[0] * (len(bench.settings.buses) - 1)]:
             bus, address = _open_bus(its_port)

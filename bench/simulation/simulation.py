@@ -48,19 +48,15 @@ def build_cell(
     faults: Sequence[Fault],
     soak_c: float | None = None,
 ) -> Cell:
-    hidden = bench.file.simulation
-    settings = hidden.cell
-    if "displacement_l" not in settings.model_fields_set:
-        settings = settings.changed(displacement_l=bench.file.engine.displacement_l)
-    if settings.takes is None:
-        settings = settings.changed(takes=bench.file.takes)
-    if settings.can_motor is None:
-        settings = settings.changed(can_motor=bench.file.can_motor)
-    if settings.idle_rpm is None and bench.file.vehicle and settings.can_motor:
-        settings = settings.changed(idle_rpm=bench.file.vehicle.idle_rpm)
+    file, hidden = bench.file, bench.file.simulation
+    usual = {"displacement_l": file.engine.displacement_l, "takes": file.takes}
+    given = hidden.cell.model_dump(exclude_unset=True, exclude_none=True)
+    settings = hidden.cell.changed(**{**usual, "can_motor": file.can_motor, **given})
+    if settings.idle_rpm is None and file.vehicle and settings.can_motor:
+        settings = settings.changed(idle_rpm=file.vehicle.idle_rpm)
     catalyst, engine_map = bench.catalyst(hidden.catalyst), bench.engine_map(hidden.map)
     with bench.blamed():
-        sensors = _fitted_sensors(bench.file, catalyst)
+        sensors = _fitted_sensors(file, catalyst)
     built = partial(Cell, start=start, seed=seed, faults=faults, settings=settings, sensors=sensors)
     try:
         return built(catalyst, engine_map, soak_c=soak_c)

@@ -34,7 +34,7 @@ class PlugInStream:
         limits = {"timeout_s": driver.timeout_s, "open_within_s": OPEN_WITHIN_S}
         argument = json.dumps({**job, **limits, "options": driver.options})
         # Apart from our console: after Ctrl-C, or its closing, it is still needed for the stop.
-        self._process = subprocess.Popen(
+        self._process: Any = subprocess.Popen(
             [driver.interpreter or sys.executable, str(_PROGRAM), argument],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
@@ -55,14 +55,12 @@ class PlugInStream:
         return self._next(_POLL_S)
 
     def write(self, data: bytes) -> None:
-        assert self._process.stdin
         with suppress(OSError):  # `read` tells why it has ended
             self._process.stdin.write(data)
             self._process.stdin.flush()
 
     def close(self) -> None:
         """At the end of its input it writes the safe state, and closes the driver."""
-        assert self._process.stdin
         with suppress(OSError):
             self._process.stdin.close()
         try:
@@ -81,7 +79,6 @@ class PlugInStream:
 
     def _listen(self) -> None:
         """Besides replies there may be the traceback with which a blocked process ends itself."""
-        assert self._process.stdout
         last_words = ""
         with self._process.stdout as lines:
             for line in lines:

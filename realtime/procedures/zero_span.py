@@ -33,14 +33,9 @@ class ZeroSpan:
         """`share` is the part of the progress that each check takes."""
         share = share if self._wanted else 0.0
         before: _Readings = {}
-        first = [
-            Stage("", self._check(view, "before", before), share),
-            Stage("", test, 1 - 2 * share),
-        ]
-        last = [
-            Stage("", cut_fuel(view), 0.0),
-            Stage("", self._check(view, "after", before), share),
-        ]
+        checks = [Stage("", self._check(view, when, before), share) for when in ("before", "after")]
+        first = [checks[0], Stage("", test, 1 - 2 * share)]
+        last = [Stage("", cut_fuel(view), 0.0), checks[1]]
         yield from with_teardown(
             in_stages(view, first, later=share), in_stages(view, last, done=1 - share)
         )

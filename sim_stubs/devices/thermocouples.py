@@ -55,13 +55,13 @@ class ThermocoupleModules:
         self._period_s = settings.thermocouple_period_s
         self._repeats = settings.thermocouples_repeat
         self._read_s = -math.inf
-        self._faults: list[tuple[str, int, float]] = []
-        self._stuck_c: dict[int, float] = {}
+        self._faults: list[
+            tuple[str, int, float, float]
+        ] = []  # each with its time and last reading
 
     def inject(self, fault: str, at_input: int, now_s: float) -> None:
         index = self._inputs.index(at_input)
-        self._faults.append((fault, index, now_s))
-        self._stuck_c[index] = self._read_c[index]
+        self._faults.append((fault, index, now_s, self._read_c[index]))
 
     def mend(self, fault: str, at_input: int) -> None:
         mended = fault, self._inputs.index(at_input)
@@ -77,17 +77,17 @@ class ThermocoupleModules:
 
     def _read(self, now_s: float) -> None:
         self._read_s, read_c = now_s, np.add(self._junction_c, next(self._errors_k), self._read_c)
-        for name, index, since_s in self._faults:
-            read_c[index] = self._falsified_c(name, index, read_c[index], now_s - since_s)
+        for name, index, since_s, last_c in self._faults:
+            read_c[index] = self._falsified_c(name, last_c, read_c[index], now_s - since_s)
         self._encode()
-        for name, index, _ in self._faults:
+        for name, index, *_ in self._faults:
             if name == "thermocouple-open":
                 self._words[self._slots[index]] = _OPEN
 
-    def _falsified_c(self, fault: str, index: int, celsius: float, elapsed_s: float) -> float:
+    def _falsified_c(self, fault: str, last_c: float, celsius: float, elapsed_s: float) -> float:
         match fault:
             case "thermocouple-stuck":
-                return self._stuck_c[index]
+                return last_c
             case "thermocouple-drift":
                 return celsius + _DRIFT_K_S * elapsed_s
             case "thermocouple-floating":

@@ -84,13 +84,11 @@ class LogReplay:
 
     def _nothing_usable(self) -> InputError:
         names = [channel.name for log in self._logs for channel in log.channels]
+        listed = ", ".join(names[:20]) + ", .." * (len(names) > 20)
         sentences = [
             "no channel plays a role such as speed_rpm, bmep_bar or TS1AA",
             *(warning.rstrip(".") for warning in self._roles.warnings[:3] + self._logs[0].warnings),
-            *(
-                [f"The channels are {', '.join(names[:20])}{', ..' * (len(names) > 20)}"]
-                * bool(names)
-            ),
+            *([f"The channels are {listed}"] if names else []),
             "Give --bench a file with the DBCs and the `signal` or `column` of each input",
         ]
         return InputError(". ".join(sentences), ", ".join(str(log.path) for log in self._logs))
