@@ -7,7 +7,7 @@ import numpy as np
 
 from policy.ecu.importance import node_weights
 from policy.ecu.tables import ExportError, Tables, build_tables, envelope_tables
-from policy.ecu.tree import Grower, Region, Tree, expanded, lossless, pruned, squared_distances
+from policy.ecu.tree import Grower, Region, Tree, expanded, lossless, pruned
 from policy.table import Policy, Table
 
 PAPER_BYTES = 14_250
@@ -70,5 +70,4 @@ def _grown(policy: Policy, table: Table, splits: int) -> Region:
     single = policy.member(table.activity).changed(tables=[table.changed(activity=1.0)])
     soak_c = table.coolant_c if table.coolant_c < policy.coolants_c[-1] else None
     positions = np.array(policy.points) / _ALIKE
-    weights = node_weights(single, soak_c, squared_distances(positions))
-    return Grower(table.controls, weights, positions).grow(splits)
+    return Grower(table.controls, node_weights(single, soak_c), positions).grow(splits)

@@ -42,7 +42,7 @@ class Grower:
 
     def __init__(self, controls: Controls, weights: Floats, positions: Floats) -> None:
         self._controls, self._weights = controls, weights
-        self._distances = squared_distances(positions)
+        self._distances = ((positions[:, None] - positions[None]) ** 2).sum(axis=-1)
         at_nodes = np.concatenate([np.ones((len(positions), 1)), positions], axis=1)[controls]
         self._moments = at_nodes * weights[..., None]
         self._hottest_use = np.zeros(len(positions), dtype=int)
@@ -89,10 +89,6 @@ class Grower:
         above = np.concatenate([each[:0:-1].cumsum(axis=0)[::-1] for each in layers])
         apart = below[:, 1:] / below[:, :1] - above[:, 1:] / above[:, :1]
         return cuts[((apart * apart).sum(axis=1) / (1 / below[:, 0] + 1 / above[:, 0])).argmax()]
-
-
-def squared_distances(positions: Floats) -> Floats:
-    return ((positions[:, None] - positions[None]) ** 2).sum(axis=-1)
 
 
 def pruned(region: Region, price: float) -> tuple[Tree, float]:

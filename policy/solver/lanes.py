@@ -12,7 +12,6 @@ from policy.model.catalyst import CatalystModel, mass_flow_mg_s
 from policy.model.engine_map import EngineMap
 from policy.model.parameters import Catalyst
 from policy.model.point import Point
-from policy.solver.vector import WIDTH
 
 GAUSS_NODES = 3  # radial channels: enough to rank what a rollout then measures
 _STEP_PER_TIME_CONSTANT = 0.5
@@ -69,11 +68,6 @@ class Lanes:
 
     def advance(self, state: Floats, inputs: Floats, duration_s: float) -> Floats:
         """Moves `state` on in place, and returns what that adds to the totals."""
-        if (count := state.shape[1]) > 1 and count % WIDTH:  # whole vectors take half the time
-            lanes = np.arange(count + -count % WIDTH) % count
-            totals = self.advance(wide := state.take(lanes, 1), inputs.take(lanes, 1), duration_s)
-            state[:] = wide[:, :count]
-            return totals[:, :count]
         feed, fuel = self.feeds(state, inputs), self.fuel(state, inputs)
         flow_kg_s = feed[kernel.FLOW_KG_S]
         longest_s = _STEP_PER_TIME_CONSTANT * time_constant_s(self.model, flow_kg_s.max())

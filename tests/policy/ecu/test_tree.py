@@ -6,10 +6,13 @@ from hypothesis.extra.numpy import array_shapes, arrays
 
 from bench.files.policy_file import load_policy
 from policy.ecu import judge
-from policy.ecu.importance import Chain
+from policy.ecu.importance import node_weights
 from policy.ecu.tables import ExportError
 from policy.ecu.tree import Grower, Split, expanded, lossless, pruned, walk
+from policy.model.catalyst import STARTS
 from policy.model.point import Point
+from policy.rollout import run_policy
+from policy.solver.grid import nearest_nodes
 from policy.table import Policy
 
 POSITIONS = np.array([[0.0, 0.0], [1.0, 0.0], [0.0, 3.0], [5.0, 5.0]])
@@ -53,12 +56,11 @@ def test_a_leaf_takes_the_point_of_its_heavy_nodes():
     assert pruned(grown(controls, np.array([[1.0, 1.0, 1.0, 9.0]])), 1e9)[0] == 3
 
 
-def test_states_shared_among_nodes_keep_their_mean():
-    policy = load_policy(None)
-    lowest, highest = ([axis[end] for axis in policy.nominal.axes] for end in (0, -1))
-    states = np.random.default_rng(0).uniform(lowest, highest, (50, 6))
-    nodes = np.stack(np.meshgrid(*policy.nominal.axes, indexing="ij"), axis=-1).reshape(-1, 6)
-    assert np.allclose(Chain(policy).onto_grid(states) @ nodes, states)
+def test_the_nodes_on_a_cold_starts_way_weigh_far_more_than_most():
+    policy = load_policy(None).member()
+    weights, axes = node_weights(policy, None), policy.nominal.axes
+    passed = map(nearest_nodes, axes, run_policy(policy, STARTS["cold"], 20).states.T)
+    assert weights.min() > 0 and np.median(weights[tuple(passed)]) > 1000 * np.median(weights)
 
 
 @pytest.mark.parametrize(
