@@ -6,6 +6,7 @@ these. LLVM turns them into whatever the processor has. Arrays are indexed flat 
 
 import operator
 from collections.abc import Callable
+from functools import wraps
 from typing import Any
 
 from llvmlite import binding, ir
@@ -13,8 +14,6 @@ from numba import config, types
 from numba.extending import intrinsic, models, overload, register_model
 
 WIDTH = 8
-
-Vector = Any  # exists only inside compiled functions
 
 _FLOATS, _INTEGERS = ir.VectorType(ir.FloatType(), WIDTH), ir.VectorType(ir.IntType(32), WIDTH)
 _LANES = [ir.Constant(ir.IntType(32), lane) for lane in range(WIDTH)]
@@ -24,8 +23,7 @@ _HAS_PERMUTE = not config.CPU_NAME and bool(binding.get_host_cpu_features().get(
 
 
 class _VectorType(types.Type):
-    def __init__(self) -> None:
-        super().__init__(name=f"float32x{WIDTH}")
+    pass
 
 
 @register_model(_VectorType)
@@ -34,22 +32,24 @@ class _VectorModel(models.PrimitiveModel):
         super().__init__(manager, numba_type, _FLOATS)
 
 
-_VECTOR = _VectorType()
+Vector: Any = _VectorType(f"float32x{WIDTH}")  # exists only inside compiled functions
 
 
-def _operation(result: Any, emit: Callable[..., Any], *arguments: Any) -> Any:
-    """numba's pair of signature and code generator. `emit` gets each array as its data pointer."""
+def _instruction(emit: Callable[..., Any]) -> Any:
+    """An intrinsic of the annotated types. `emit` gets a builder, and each array as its data."""
+    _, *kinds, result = emit.__annotations__.values()
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        operands = [
-            context.make_array(kind)(context, builder, value).data
-            if isinstance(kind, types.Array)
-            else value
-            for kind, value in zip(signature.args, values, strict=True)
-        ]
-        return emit(builder, *operands)
+        if kinds[0] is types.Array:
+            array = context.make_array(signature.args[0])(context, builder, values[0])
+            values = array.data, *values[1:]
+        return emit(builder, *values)
 
-    return result(*arguments), generate
+    @wraps(emit)
+    def typed(_: Any, first: Any, *others: Any) -> Any:
+        return result(first if kinds[0] is types.Array else kinds[0], *kinds[1:]), generate
+
+    return intrinsic(typed)
 
 
 def _call(builder: Any, name: str, result: Any, *arguments: Any) -> Any:
@@ -68,117 +68,83 @@ def _assemble(builder: Any, scalars: list[Any]) -> Any:
     return vector
 
 
-@intrinsic
-def load(_: Any, array: Any, index: Any) -> Any:
-    def emit(builder: Any, data: Any, at: Any) -> Any:
-        return builder.load(_address(builder, data, at), align=4, typ=_FLOATS)
-
-    return _operation(_VECTOR, emit, array, types.intp)
+@_instruction
+def load(builder: Any, array: types.Array, index: types.intp) -> Vector:
+    return builder.load(_address(builder, array, index), align=4, typ=_FLOATS)
 
 
-@intrinsic
-def store(_: Any, array: Any, index: Any, vector: Any) -> Any:
-    def emit(builder: Any, data: Any, at: Any, value: Any) -> Any:
-        builder.store(value, _address(builder, data, at), align=4)
-        return value
-
-    return _operation(_VECTOR, emit, array, types.intp, _VECTOR)
+@_instruction
+def store(builder: Any, array: types.Array, index: types.intp, vector: Vector) -> Vector:
+    builder.store(vector, _address(builder, array, index), align=4)
+    return vector
 
 
-@intrinsic
-def gather(_: Any, array: Any, offsets: Any) -> Any:
+@_instruction
+def gather(builder: Any, array: types.Array, offsets: Vector) -> Vector:
     """array[offset] for each of the offsets, which are whole numbers."""
-
-    def emit(builder: Any, data: Any, floats: Any) -> Any:
-        whole = builder.fptosi(floats, _INTEGERS)
-        places = [builder.gep(data, [builder.extract_element(whole, lane)]) for lane in _LANES]
-        return _assemble(builder, [builder.load(place, typ=ir.FloatType()) for place in places])
-
-    return _operation(_VECTOR, emit, array, _VECTOR)
+    whole = builder.fptosi(offsets, _INTEGERS)
+    places = [builder.gep(array, [builder.extract_element(whole, lane)]) for lane in _LANES]
+    return _assemble(builder, [builder.load(place, typ=ir.FloatType()) for place in places])
 
 
-@intrinsic
-def permute(_: Any, vector: Any, lanes: Any) -> Any:
+@_instruction
+def permute(builder: Any, vector: Vector, lanes: Vector) -> Vector:
     """vector[lane] for each of the lanes, which are whole numbers and wrap around."""
-
-    def emit(builder: Any, value: Any, floats: Any) -> Any:
-        last = ir.Constant(_INTEGERS, [WIDTH - 1] * WIDTH)
-        whole = builder.fptosi(floats, _INTEGERS)
-        if _HAS_PERMUTE:
-            return _call(builder, "llvm.x86.avx2.permps", _FLOATS, value, whole)
-        places = [builder.extract_element(builder.and_(whole, last), lane) for lane in _LANES]
-        return _assemble(builder, [builder.extract_element(value, place) for place in places])
-
-    return _operation(_VECTOR, emit, _VECTOR, _VECTOR)
+    last, whole = ir.Constant(_INTEGERS, [WIDTH - 1] * WIDTH), builder.fptosi(lanes, _INTEGERS)
+    if _HAS_PERMUTE:
+        return _call(builder, "llvm.x86.avx2.permps", _FLOATS, vector, whole)
+    places = [builder.extract_element(builder.and_(whole, last), lane) for lane in _LANES]
+    return _assemble(builder, [builder.extract_element(vector, place) for place in places])
 
 
-@intrinsic
-def prefetch(_: Any, array: Any, index: Any) -> Any:
+@_instruction
+def prefetch(builder: Any, array: types.Array, index: types.intp) -> types.intp:
     """Ask for the cache line of array[index], without waiting for it."""
-
-    def emit(builder: Any, data: Any, at: Any) -> Any:
-        address = builder.bitcast(builder.gep(data, [at]), ir.IntType(8).as_pointer())
-        read, keep_close, is_data = _LANES[0], _LANES[3], _LANES[1]
-        _call(builder, "llvm.prefetch.p0", ir.VoidType(), address, read, keep_close, is_data)
-        return at
-
-    return _operation(types.intp, emit, array, types.intp)
+    address = builder.bitcast(builder.gep(array, [index]), ir.IntType(8).as_pointer())
+    read, keep_close, is_data = _LANES[0], _LANES[3], _LANES[1]
+    _call(builder, "llvm.prefetch.p0", ir.VoidType(), address, read, keep_close, is_data)
+    return index
 
 
-@intrinsic
-def spread(_: Any, number: Any) -> Any:
+@_instruction
+def spread(builder: Any, number: types.float32) -> Vector:
     """The same number in every lane."""
-    return _operation(_VECTOR, lambda builder, x: _assemble(builder, [x] * WIDTH), types.float32)
+    return _assemble(builder, [number] * WIDTH)
 
 
-@intrinsic
-def truncate(_: Any, vector: Any) -> Any:
-    def emit(builder: Any, value: Any) -> Any:
-        return builder.sitofp(builder.fptosi(value, _INTEGERS), _FLOATS)
-
-    return _operation(_VECTOR, emit, _VECTOR)
+@_instruction
+def truncate(builder: Any, vector: Vector) -> Vector:
+    return builder.sitofp(builder.fptosi(vector, _INTEGERS), _FLOATS)
 
 
-@intrinsic
-def where_less(_: Any, left: Any, right: Any, then: Any, otherwise: Any) -> Any:
-    def emit(builder: Any, a: Any, b: Any, yes: Any, no: Any) -> Any:
-        return builder.select(builder.fcmp_ordered("<", a, b), yes, no)
-
-    return _operation(_VECTOR, emit, *[_VECTOR] * 4)
+@_instruction
+def where_less(builder: Any, left: Vector, right: Vector, yes: Vector, no: Vector) -> Vector:
+    return builder.select(builder.fcmp_ordered("<", left, right), yes, no)
 
 
-@intrinsic
-def smallest(_: Any, vector: Any) -> Any:
-    def emit(builder: Any, value: Any) -> Any:
-        for reach in (4, 2, 1):
-            order = ir.Constant(_INTEGERS, [lane ^ reach for lane in range(WIDTH)])
-            other = builder.shuffle_vector(value, _UNDEFINED, order)
-            value = builder.select(builder.fcmp_ordered("<", value, other), value, other)
-        return builder.extract_element(value, _LANES[0])
-
-    return _operation(types.float32, emit, _VECTOR)
+@_instruction
+def smallest(builder: Any, vector: Vector) -> types.float32:
+    for reach in (4, 2, 1):
+        order = ir.Constant(_INTEGERS, [lane ^ reach for lane in range(WIDTH)])
+        other = builder.shuffle_vector(vector, _UNDEFINED, order)
+        vector = builder.select(builder.fcmp_ordered("<", vector, other), vector, other)
+    return builder.extract_element(vector, _LANES[0])
 
 
-@intrinsic
-def any_less(_: Any, left: Any, right: Any) -> Any:
-    def emit(builder: Any, a: Any, b: Any) -> Any:
-        lanes = builder.bitcast(builder.fcmp_ordered("<", a, b), ir.IntType(WIDTH))
-        return builder.icmp_unsigned("!=", lanes, lanes.type(0))
-
-    return _operation(types.boolean, emit, _VECTOR, _VECTOR)
+@_instruction
+def any_less(builder: Any, left: Vector, right: Vector) -> types.boolean:
+    lanes = builder.bitcast(builder.fcmp_ordered("<", left, right), ir.IntType(WIDTH))
+    return builder.icmp_unsigned("!=", lanes, lanes.type(0))
 
 
-def _define(symbol: Callable[..., Any], instruction: str) -> None:
-    def emit(builder: Any, a: Any, b: Any) -> Any:
-        return getattr(builder, instruction)(a, b, flags=_FUSE)
-
-    @intrinsic
-    def apply(_: Any, left: Any, right: Any) -> Any:
-        return _operation(_VECTOR, emit, _VECTOR, _VECTOR)
+def _define(symbol: Callable[..., Any], name: str) -> None:
+    @_instruction
+    def apply(builder: Any, left: Vector, right: Vector) -> Vector:
+        return getattr(builder, name)(left, right, flags=_FUSE)
 
     @overload(symbol, jit_options={"forceinline": True})
     def select(left, right):  # type: ignore[no-untyped-def]  # numba compares the two signatures
-        return (lambda left, right: apply(left, right)) if left == right == _VECTOR else None
+        return (lambda left, right: apply(left, right)) if left == right == Vector else None
 
 
 _define(operator.add, "fadd")
