@@ -40,7 +40,7 @@ def policy_strategy(policy: File | None = None, activity: float = 1.0) -> Strate
     from policy import rollout
 
     stored = load_policy(_path(policy))
-    strategy = rollout.dutiful(rollout.feedback(stored, activity), stored.duty)
+    strategy = rollout.dutiful(stored.law(activity), stored.duty)
     vars(strategy)["demand"] = stored.settings.demand  # for `predict`, unless it is given another
     return strategy
 

@@ -11,7 +11,7 @@ from policy.duty import Duty
 from policy.model.arrays import Floats
 from policy.model.catalyst import CatalystModel
 from policy.model.point import Point
-from policy.rollout import Strategy
+from policy.table import Law
 
 RETARD = "spark_retard_deg"
 OUTPUTS = ("speed_rpm", "bmep_bar", RETARD)
@@ -42,12 +42,12 @@ class Maps:
             for name, rows in self.values.items()
         }
 
-    def strategy(self, duty: Duty, model: CatalystModel, start: Floats) -> Strategy:
+    def strategy(self, duty: Duty, model: CatalystModel, start: Floats) -> Law:
         """For one start. The air is what the model's engine takes at the points asked for."""
         rows = self.rows_at(start[model.coolant_row or 0])
         air_g = air_g_s = asked_s = 0.0
 
-        def point(time_s: float, state: Floats) -> Point:
+        def point(time_s: float, state: Floats, _activity: float = 1.0) -> Point:
             nonlocal air_g, air_g_s, asked_s
             air_g, asked_s = air_g + air_g_s * max(time_s - asked_s, 0.0), time_s
             read = {name: float(np.interp(air_g, self.air_g, row)) for name, row in rows.items()}

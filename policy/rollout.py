@@ -2,7 +2,7 @@
 
 import math
 from bisect import bisect_right
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 
@@ -20,9 +20,7 @@ from policy.model.envelope import Envelope
 from policy.model.parameters import Catalyst
 from policy.model.point import Point, power_kw
 from policy.smoothing import RollingAverage
-from policy.table import Policy
-
-Strategy = Callable[[float, Floats], Point]  # from the time in s and the catalyst's state
+from policy.table import Law, Policy
 
 _SAME_TIME_S = 1e-9
 _DERIVED = ("fuel_g_s", "power_kw")
@@ -83,7 +81,7 @@ class Trajectory:
 def rollout(
     model: CatalystModel,
     engine_map: EngineMap,
-    strategy: Strategy,
+    strategy: Law,
     start: Floats,
     duration_s: float = START_S,
 ) -> Trajectory:
@@ -113,13 +111,13 @@ def rollout(
     return Trajectory(time_s, states, np.array(points, dtype=float), gas, step_mg)
 
 
-def averaged(strategy: Strategy, envelope: Envelope) -> Strategy:
+def averaged(strategy: Law, envelope: Envelope) -> Law:
     """Through the controller's rolling average. It remembers, so make one for each rollout."""
     average = RollingAverage(envelope, STEP_S)
     return lambda time_s, state: average.add(strategy(time_s, state))
 
 
-def sampled(strategy: Strategy, envelope: Envelope, period_s: float = DECISION_S) -> Strategy:
+def sampled(strategy: Law, envelope: Envelope, period_s: float = DECISION_S) -> Law:
     """Asked once a period and held inside the envelope. Make one for each rollout."""
     decided: dict[int, Point] = {}
 
@@ -133,27 +131,22 @@ def sampled(strategy: Strategy, envelope: Envelope, period_s: float = DECISION_S
     return decide
 
 
-def schedule(times_s: Sequence[float], points: Sequence[Point]) -> Strategy:
+def schedule(times_s: Sequence[float], points: Sequence[Point]) -> Law:
     """Each point holds from its time until the next; the first also holds before."""
-    return lambda time_s, _: points[max(bisect_right(times_s, time_s + _SAME_TIME_S) - 1, 0)]
+    return lambda time_s, *_: points[max(bisect_right(times_s, time_s + _SAME_TIME_S) - 1, 0)]
 
 
-def dutiful(strategy: Strategy, duty: Duty) -> Strategy:
+def dutiful(strategy: Law, duty: Duty) -> Law:
     return strategy if duty.is_free else lambda t, state: duty.hold(strategy(t, state), t)
 
 
-def as_run(strategy: Strategy, duty: Duty, filtered: bool = True) -> Strategy:
+def as_run(strategy: Law, duty: Duty, filtered: bool = True) -> Law:
     """As the bench runs it, or else as a policy is solved. The demand does not wait for either."""
     return dutiful((averaged if filtered else sampled)(strategy, duty.engine_map.envelope), duty)
 
 
-def feedback(policy: Policy, activity: float = 1.0) -> Strategy:
-    law = policy.law()
-    return lambda time_s, state: law(time_s, state, activity)
-
-
 def run_under(
-    strategy: Strategy,
+    strategy: Law,
     duty: Duty,
     catalyst: Catalyst,
     six: Sequence[float],
@@ -168,7 +161,7 @@ def run_under(
 
 
 def run_strategy(
-    strategy: Strategy,
+    strategy: Law,
     policy: Policy,
     six: Sequence[float],
     duration_s: float | None = None,
@@ -185,4 +178,4 @@ def run_policy(
     filtered: bool = True,
     soak_c: float | None = None,
 ) -> Trajectory:
-    return run_strategy(feedback(policy), policy, six, duration_s, filtered, soak_c)
+    return run_strategy(policy.law(), policy, six, duration_s, filtered, soak_c)

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -59,7 +60,7 @@ def make_strategy(spec: str, policy: Policy, catalyst: Catalyst | None = None) -
         return _timed(_baseline(policy).strategy(policy.duty), policy.duty)
     factor = policy.activity_of(catalyst or policy.catalyst) or 1.0
     followed = policy if name == "policy" else _first_monolith(policy)
-    return Strategy(lambda _: _feedback(followed, factor), policy.duty)
+    return Strategy(lambda _: followed.law(factor), policy.duty)
 
 
 def needs_policy(spec: str) -> bool:
@@ -82,7 +83,7 @@ def from_maps(maps: Maps, duty: Duty, catalyst: Catalyst) -> Strategy:
     if lacking := [name for name in free_outputs(duty) if name not in maps.values]:
         raise StrategyError(f"the maps have no {' or '.join(lacking)}, so they need their --demand")
     model = CatalystModel(catalyst)
-    return Strategy(lambda start: _as_law(maps.strategy(duty, model, start)), duty, STEP_S)
+    return Strategy(partial(maps.strategy, duty, model), duty, STEP_S)
 
 
 def make_rule(spec: str, duty: Duty, table: Setpoints | None = None) -> Strategy:
@@ -100,7 +101,7 @@ def make_rule(spec: str, duty: Duty, table: Setpoints | None = None) -> Strategy
     return _timed(TwoPhase(point, math.inf if name == "fixed" else numbers[3]).strategy(duty), duty)
 
 
-def following(table: Setpoints, duty: Duty) -> tuple[rollout.Strategy, Duty]:
+def following(table: Setpoints, duty: Duty) -> tuple[Law, Duty]:
     """Each row holds until the next. Setpoints that idle, cut or stop are a demand of their own,
     since an average of firing and not firing means nothing."""
     times_s = table["time_s"]
@@ -121,12 +122,8 @@ def following(table: Setpoints, duty: Duty) -> tuple[rollout.Strategy, Duty]:
     return rollout.schedule(times_s, points), duty
 
 
-def _timed(plan: rollout.Strategy, duty: Duty) -> Strategy:
-    return Strategy(lambda _: _as_law(plan), duty)
-
-
-def _as_law(plan: rollout.Strategy) -> Law:
-    return lambda time_s, state, _activity: plan(time_s, state)
+def _timed(plan: Law, duty: Duty) -> Strategy:
+    return Strategy(lambda _: plan, duty)
 
 
 def _parse(spec: str) -> tuple[str, list[float]]:
@@ -145,11 +142,6 @@ def _parse(spec: str) -> tuple[str, list[float]]:
     if len(numbers) not in counts or not all(map(math.isfinite, numbers)):
         raise StrategyError(f"write {' or '.join(forms)}, not {spec[:60]!r}")
     return name, numbers
-
-
-def _feedback(policy: Policy, factor: float) -> Law:
-    law = policy.law()
-    return lambda time_s, state, activity: law(time_s, state, factor * activity)
 
 
 def _allowed(point: Point, duty: Duty) -> Point:
@@ -180,7 +172,7 @@ def _baseline(policy: Policy) -> TwoPhase:
 def _playback(policy: Policy) -> Callable[[Floats], Law]:
     """Enters the policy's cold start where its T₁ was what the one reading says."""
     cold = rollout.run_policy(policy, STARTS["cold"], _PLAYBACK_S)
-    points = list(map(rollout.feedback(policy), cold.time_s.tolist(), cold.states))
+    points = list(map(policy.law(), cold.time_s.tolist(), cold.states))
     warmest_c = np.maximum.accumulate(cold.states[:, 0])
     first_rise_k = float(warmest_c[1] - warmest_c[0])
 
@@ -190,7 +182,7 @@ def _playback(policy: Policy) -> Callable[[Floats], Law]:
         if ahead_k < 0 < first_rise_k:  # colder than the recording: its first point is held longer
             shift = round(ahead_k / first_rise_k)
         last = len(points) - 1
-        return lambda time_s, _s, _a: points[min(max(round(time_s / STEP_S) + shift, 0), last)]
+        return lambda time_s, *_: points[min(max(round(time_s / STEP_S) + shift, 0), last)]
 
     return law_from
 

@@ -26,8 +26,8 @@ from policy.smoothing import Lead
 
 __all__ = ["Law", "Policy", "PolicyError", "Settings", "Table", "is_policy"]
 
-# From the time since fuel on, the state and the activity to a point, before the average.
-Law = Callable[[float, Floats, float], Point]
+# From the time since fuel on and the state to a point. The bench also gives the estimated activity.
+Law = Callable[..., Point]
 
 # Heating a good catalyst for too long costs a little fuel, and loading an aged one too soon costs
 # much NOx. For such a lopsided loss the best guess lies below the estimate by a multiple of its
@@ -199,13 +199,13 @@ class Policy:
     def _coolant_c(self, state: Floats) -> float:
         return float(state[-2]) if len(state) >= self._heat_count + 2 else _HOT_ENGINE_C
 
-    def law(self) -> Law:
-        """`lookup` with the policy's lead, for one start."""
+    def law(self, factor: float = 1.0) -> Law:
+        """`lookup` with the policy's lead, for one start. `factor` multiplies the activity."""
         lead = Lead(self.settings.lead_s)
 
-        def point(time_s: float, state: Floats, activity: float) -> Point:
+        def point(time_s: float, state: Floats, activity: float = 1.0) -> Point:
             ahead_s, ahead = lead.ahead(time_s, state)
-            return self.lookup(ahead, activity, ahead_s)
+            return self.lookup(ahead, factor * activity, ahead_s)
 
         return point
 

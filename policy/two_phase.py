@@ -15,9 +15,10 @@ from policy.model.arrays import Floats
 from policy.model.catalyst import STEP_S
 from policy.model.parameters import Catalyst
 from policy.model.point import Point
-from policy.rollout import START_S, Strategy, Trajectory, as_run
+from policy.rollout import START_S, Trajectory, as_run
 from policy.smoothing import WINDOW_S
 from policy.solver.lanes import Lanes
+from policy.table import Law
 
 _SECONDS = round(START_S / DECISION_S)
 _FIRST_SWITCHES = (2, 5, 9, 14, 20, 28, 40)
@@ -29,8 +30,8 @@ class TwoPhase(NamedTuple):
     heating: Point
     switch_s: float
 
-    def strategy(self, duty: Duty) -> Strategy:
-        return lambda time_s, _: (
+    def strategy(self, duty: Duty) -> Law:
+        return lambda time_s, *_: (
             self.heating if time_s < self.switch_s - 1e-9 else duty.best(time_s)
         )
 

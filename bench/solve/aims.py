@@ -16,6 +16,7 @@ from policy.model.catalyst import STEP_S
 from policy.model.point import power_kw
 from policy.solver.limits import Limit
 from policy.strategies import Strategy, StrategyError, make_rule, needs_policy, table_file
+from policy.table import Law
 
 _PHASE = re.compile(r"^(?:phases\.)?(\w+)\.(?=[a-z])")
 _PER_KM = re.compile(r"(_mg)?_km(?=\s*=)|\s*(mg)?\s*/\s*km$")
@@ -44,7 +45,7 @@ def parse_limits(text: str, demand: DemandTable | None) -> dict[str, Limit]:
     return limits
 
 
-def load_rival(spec: str, duty: Duty, warnings: list[str]) -> tuple[rollout.Strategy, Duty]:
+def load_rival(spec: str, duty: Duty, warnings: list[str]) -> tuple[Law, Duty]:
     """The strategy, and the duty under which any other does the same work."""
     if needs_policy(spec):
         forms = "table:FILE, best, fixed:RPM,BAR,DEG or two-phase:RPM,BAR,DEG,SEC"
@@ -53,7 +54,6 @@ def load_rival(spec: str, duty: Duty, warnings: list[str]) -> tuple[rollout.Stra
     table = load_setpoints(Path(file), engine_map, MAX_DEMAND_S, warnings) if file else None
     try:
         rule = make_rule(spec, duty, table)
-        law = rule.law_from(np.empty(0))
         if duty.demand is None:
             duty = Duty(
                 engine_map, duty.within, _work_of(rule, table["time_s"][-1] if table else 0)
@@ -62,13 +62,13 @@ def load_rival(spec: str, duty: Duty, warnings: list[str]) -> tuple[rollout.Stra
             warnings.append(f"for equal work, the policy is solved for the rival's {duty.demand}")
     except (StrategyError, DutyError) as error:
         raise InputError(str(error), place="--against") from None
-    return lambda time_s, state: law(time_s, state, 1.0), duty
+    return rule.law_from(np.empty(0)), duty
 
 
 def _work_of(rule: Strategy, last_s: float) -> DemandTable:
     """Its power, or its speed and load if it idles, since no power is the engine off."""
-    law, litres = rule.law_from(np.empty(0)), round(rule.duty.engine_map.displacement_l, 3)
-    run = rollout.as_run(lambda time_s, state: law(time_s, state, 1.0), rule.duty)
+    litres = round(rule.duty.engine_map.displacement_l, 3)
+    run = rollout.as_run(rule.law_from(np.empty(0)), rule.duty)
     times_s = np.arange(round(max(last_s, START_S) / STEP_S) + 1) / (1 / STEP_S)
     rpm, bar, _ = np.transpose([run(time_s, np.empty(0)) for time_s in times_s.tolist()])
     asked = (

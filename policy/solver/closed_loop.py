@@ -52,7 +52,7 @@ def follow(
     averages = [RollingAverage(policy.engine_map.envelope, period_s, window_s) for _ in laws]
     for time_s in itertools.count(0.0, period_s):
         each = zip(laws, averages, states.T, strict=True)
-        points = [duty.hold(mean.add(law(time_s, state, 1.0)), time_s) for law, mean, state in each]
+        points = [duty.hold(mean.add(law(time_s, state)), time_s) for law, mean, state in each]
         costs = costs + prices @ lanes.advance(states, lanes.inputs(points), period_s)
         yield states, costs
 

@@ -1,5 +1,3 @@
-from functools import partial
-
 import numpy as np
 import pytest
 from hypothesis import given
@@ -24,8 +22,7 @@ def policy():
 
 def make_strategy(spec, policy):
     """From the state at fuel on to a function of time and state."""
-    law_from = strategies.make_strategy(spec, policy).law_from
-    return lambda start: partial(lambda law, *given: law(*given, 1.0), law_from(start))
+    return strategies.make_strategy(spec, policy).law_from
 
 
 @pytest.fixture(scope="module")

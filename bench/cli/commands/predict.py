@@ -91,7 +91,7 @@ def command(
         duty = load_duty(engine_map, None, demand, warnings, litres, sources.vehicle)
     duration_s = duration_under(duty.demand, duration)
     if policy:
-        strategy = rollout.feedback(policy, policy.activity_of(catalyst) or 1.0)
+        strategy = policy.law(policy.activity_of(catalyst) or 1.0)
     elif setpoints:
         table = load_setpoints(setpoints, engine_map, duration_s, warnings)
         try:

@@ -19,7 +19,7 @@ from policy.ecu.fmu import fmi_unit
 from policy.ecu.starts import uneven_starts
 from policy.model.catalyst import STARTS, STATE_NAMES
 from policy.model.engine_map import EngineMap
-from policy.rollout import as_run, feedback, run_policy
+from policy.rollout import as_run, run_policy
 from policy.table import Table
 
 OUTPUTS = ["speed_rpm", "bmep_bar", "spark_deg"]
@@ -75,7 +75,7 @@ def test_the_fmu_is_valid_and_commands_what_the_bench_would(lightoff, family):
     assert result["activities"] == family.activities and not validate_fmu("My <policy>.fmu")
     states = np.round(run_policy(family, STARTS["cold"], 30.0).states, 1)
     for activity in (1.0, 0.3):
-        bench = as_run(feedback(family, activity), family.duty)
+        bench = as_run(family.law(activity), family.duty)
         expected = [bench(k / 10, state) for k, state in enumerate(states)]
         found = simulated("My <policy>.fmu", states, activity=activity)
         assert np.ptp(found, axis=0).min() > 1

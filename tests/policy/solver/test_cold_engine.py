@@ -11,7 +11,7 @@ from policy.cost import DEFAULT_WEIGHTS
 from policy.ecu.compress import whole
 from policy.ecu.fmu import fmi_unit
 from policy.model.catalyst import STARTS, CatalystModel
-from policy.rollout import feedback, run_policy, run_strategy
+from policy.rollout import run_policy, run_strategy
 from policy.solver.solver import Solver
 from policy.table import Policy
 from policy.two_phase import SimplePlans
@@ -38,7 +38,7 @@ def test_it_beats_two_phases_that_are_tuned_for_each_soak(policy, soak_c):
 
 @pytest.mark.parametrize(("row", "believed_c"), [("wall_row", 500), ("coolant_row", 90)])
 def test_knowing_the_wall_and_the_coolant_pays(policy, row, believed_c):
-    model, law = CatalystModel(policy.catalyst), feedback(policy)
+    model, law = CatalystModel(policy.catalyst), policy.law()
 
     def deceived(time_s, state):
         state = state.copy()
