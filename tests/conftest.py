@@ -22,6 +22,17 @@ settings.register_profile("seeded", derandomize=True, deadline=None, max_example
 settings.load_profile("seeded")
 
 
+def _empty_of_nan(*arguments, empty=np.empty, **options):
+    """Fresh memory mostly holds zeros, which would hide an array that is read before it is set."""
+    array = empty(*arguments, **options)
+    if array.dtype.kind == "f":
+        array.fill(np.nan)
+    return array
+
+
+np.empty = _empty_of_nan  # once, before numba learns the function that goes by this name
+
+
 def pytest_collection_modifyitems(items):
     """The longest tests begin first, so that no core is left waiting for one at the end."""
     items.sort(key=lambda item: not item.get_closest_marker("long"))

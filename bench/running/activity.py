@@ -10,7 +10,7 @@ from bench.results.listing import list_runs
 from bench.setup.bench_file import Bench
 from bench.setup.observer_table import ACTIVITY_RANGE
 from policy.model.parameters import Catalyst
-from realtime.observer import UNKNOWN_ACTIVITY
+from realtime.observer.observer import UNKNOWN_ACTIVITY
 
 Prior = tuple[float, float]  # a factor on the catalyst file's rates, and the sigma of its logarithm
 

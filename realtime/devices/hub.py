@@ -96,12 +96,9 @@ class Devices:
                 self.sent_between.add(*sent)
             frames_taken, packets_taken = frame_count, packet_count
         self._exchanged = 0
-        every, rest = (
-            (all_frames, all_packets),
-            (all_frames[frames_taken:], all_packets[packets_taken:]),
-        )
+        rest = all_frames[frames_taken:], all_packets[packets_taken:]
         for device, ports in self._served:
-            frames, packets = rest if device.prompt else every
+            frames, packets = rest if device.prompt else (all_frames, all_packets)
             device.receive(now_s, frames, _own(ports, packets) if packets and ports else ())
 
     def conditions(self, now_s: float, armed: bool) -> list[Condition]:

@@ -9,7 +9,7 @@ from collections.abc import Callable, Generator
 from typing import Any
 
 from realtime.config.setup import Setup
-from realtime.observer import Estimate
+from realtime.observer.estimate import Estimate
 from realtime.sensing.perception import Perception
 from realtime.tick import Command, Demand, Event, Level, Silent
 

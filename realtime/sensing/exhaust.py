@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from policy.model.engine_map import Exhaust
 from policy.model.point import Point
 from realtime.config.setup import Setup
-from realtime.observer import Observer
+from realtime.observer.observer import Observer
 
 _AIR_G_L, _STANDARD_AIR_G_L = 1.18, 1.293
 _AT_REST_RPM = 30.0

@@ -11,7 +11,7 @@ from realtime.config.roles import GAS_CHANNELS
 from realtime.config.settings import Settings
 from realtime.devices.analyzer import AnalyzerDriver
 from realtime.devices.device import Device
-from realtime.observer import GasChannel
+from realtime.observer.estimate import GasChannel
 from realtime.tick import AnalyzerMode
 
 

@@ -40,13 +40,11 @@ class Panel:
             for table, watches in tables.values()
         ]
 
-    def read(self, now_s: float, values: dict[str, float]) -> list[str]:
-        """Puts each value into `values`, or NaN unless it is good. Returns the names of those."""
-        lost = 0
+    def read(self, now_s: float, values: dict[str, float]) -> None:
+        """Puts each value into `values`, or NaN unless it is good."""
         for look in self._looks:
-            lost += look(now_s)
+            look(now_s)
         values.update(zip(self._names, self._values.tolist(), strict=True))
-        return [name for name in self._names if math.isnan(values[name])] if lost else []
 
 
 @in_place_with_nan
@@ -57,9 +55,8 @@ def _look(
     values: Floats,
     news: Floats,
     now_s: float,
-) -> int:
-    """As `Reading.quality` judges. Returns how many are not good."""
-    lost = 0
+) -> None:
+    """As `Reading.quality` judges."""
     for n in range(len(watches)):
         watch = watches[n]
         time_s, status = table[watch.row, TIME_S], watch.status_row
@@ -72,5 +69,3 @@ def _look(
         values[watch.place] = value
         news[watch.news_place] = value if table[watch.row, COUNT] > watch.count else math.nan
         watch.count = table[watch.row, COUNT]
-        lost += math.isnan(value)
-    return lost

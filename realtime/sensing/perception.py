@@ -12,7 +12,8 @@ from policy.model.point import Point
 from realtime.config.settings import PERIOD_S, SetupError
 from realtime.config.setup import Setup
 from realtime.devices.hub import Devices
-from realtime.observer import UNKNOWN_ACTIVITY, Estimate, Observer, ObserverError
+from realtime.observer.estimate import Estimate, ObserverError
+from realtime.observer.observer import UNKNOWN_ACTIVITY, Observer
 from realtime.observer.report import EMITTED
 from realtime.sensing.calculated import CalculatedChannels
 from realtime.sensing.exhaust import air, measured, note_coolant
@@ -33,10 +34,7 @@ _POSITIONS = tuple(SamplePosition)
 
 
 class Perception:
-    """`values` holds every channel by name: a reading that is not good is NaN there, and `lost`.
-
-    `mapped` is what the map says of the warm engine at `point`, as of the last tick with fuel.
-    """
+    """`values` holds every channel by name: a reading that is not good is NaN there."""
 
     def __init__(self, setup: Setup) -> None:
         self._setup, settings = setup, setup.settings
@@ -45,7 +43,7 @@ class Perception:
         self._gases = Gases(settings, self.devices.all)
         self.thermocouples = settings.thermocouple_names
         self._observer, self._sampling = self._new_observer(), Sampling(settings)
-        self.judged = Thermocouples(setup.catalyst, {n: setup.tips[n] for n in self.thermocouples})
+        self.judged = Thermocouples(setup.catalyst, setup.tips)
         note_coolant(self._observer, math.nan if setup.plan.soak_c is None else setup.plan.soak_c)
         states, names = self._observer.model.summary_names, self._observer.model.state_names
         self._part_rows = {own: names.index(name) for name, own in _PARTS.items() if name in names}
@@ -65,13 +63,10 @@ class Perception:
         self.add_channels([*settings.calculated])
         self._panel = Panel(self.readings, [*self.thermocouples, *self._gases.observed_channels])
         self._new_c, self._new_gases = np.split(self._panel.news, [len(self.thermocouples)])
-        self.lost = list(self.readings)
         self.calculated = CalculatedChannels(settings.calculated)
         self.units = {name: reading.unit for name, reading in self.readings.items()}
         self.units |= {name: each.unit for name, each in settings.calculated.items() if each.unit}
-        self.mapped = setup.engine_map.at(
-            Point(0.0, 0.0, 0.0)
-        )  # builds its splines now, not in a tick
+        setup.engine_map.at(Point(0.0, 0.0, 0.0))  # builds its splines now, not in a tick
         self.totals = [0.0] * 4  # the mg of each gas, and the g of fuel
         self.point = Point(0.0, 0.0, math.nan)
         self.fuel_on, self._commands_fuel = False, settings.takes != "spark"
@@ -101,13 +96,9 @@ class Perception:
         self.devices.receive(tick)
         for channel, time_s, value in tick.samples:
             self.readings[channel].update(value, time_s)
-        values, observer, judged, sampling = (
-            self.values,
-            self._observer,
-            self.judged,
-            self._sampling,
-        )
-        self.lost = self._panel.read(now_s, values)
+        values, judged = self.values, self.judged
+        observer, sampling = self._observer, self._sampling
+        self._panel.read(now_s, values)
         self._gases.update(now_s)
         note_coolant(observer, values.get("coolant_c", math.nan))
         exhaust = self._exhaust(command)
@@ -149,8 +140,8 @@ class Perception:
         commanded = command.fuel_on if command and self._commands_fuel else None
         self.fuel_on = is_firing(self.values, speed, commanded, self._displacement_l)
         if self.fuel_on:
-            self.mapped = self._setup.engine_map.at(self.point)
-            mapped = self._observer.model.engine_out(self.mapped, self._observer.state)
+            warm = self._setup.engine_map.at(self.point)
+            mapped = self._observer.model.engine_out(warm, self._observer.state)
             self.mapped_fuel_g_s = mapped.fuel_g_s
             if not is_in_overrun(self.values, self._displacement_l):
                 return measured(self._setup, self.point, mapped, self.values)

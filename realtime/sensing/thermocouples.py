@@ -6,7 +6,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from policy.model import kernel
-from policy.model.arrays import Integers
+from policy.model.arrays import Floats, Integers
 from policy.model.catalyst import CatalystModel
 from policy.model.engine_map import Exhaust
 from policy.model.parameters import Catalyst
@@ -56,9 +56,9 @@ class Thermocouples:
         self.doubts: dict[str, tuple[Health, str]] = {}
         self.hottest, self.hottest_c, self.heading_c = "", math.nan, 0.0
         self.any_believed = False
-        self.update(0.0, self._read_c.tolist(), Exhaust.air(0.0, 0.0))  # compiles, if it has to
+        self.update(0.0, self._read_c, Exhaust.air(0.0, 0.0))  # compiles, if it has to
 
-    def update(self, dt_s: float, read_c: list[float], exhaust: Exhaust) -> bool:
+    def update(self, dt_s: float, read_c: Floats, exhaust: Exhaust) -> bool:
         """NaN stands for no new reading. True if a sensor turns out to have misled for a while."""
         self._read_c[:] = read_c
         gas_w_k = self._gas_cp_j_g_k * exhaust.flow_g_s if exhaust.bsfc_g_kwh else 0.0

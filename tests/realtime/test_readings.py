@@ -21,7 +21,7 @@ def test_a_tick_takes_the_good_readings_and_each_as_news_only_once():
 
     values, panel = {}, Panel(readings, list(readings))
     for expected_news in (good, {}):
-        assert {*panel.read(10.0, values)} == readings.keys() - good.keys()
+        panel.read(10.0, values)
         news = dict(zip(readings, panel.news, strict=True))
         assert {name: value for name, value in news.items() if value == value} == expected_news
         assert {name: value for name, value in values.items() if value == value} == good

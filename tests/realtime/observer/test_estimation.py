@@ -10,9 +10,11 @@ from hypothesis import strategies as st
 from policy.model import jit
 from policy.model.catalyst import STARTS, CatalystModel, SamplePosition
 from policy.model.engine_map import Exhaust
-from policy.model.thermocouples import Place
-from realtime.observer import GasChannel, Observer, ObserverError, Tip, kalman
+from policy.model.thermocouples import Place, Tip
+from realtime.observer import kalman
+from realtime.observer.estimate import GasChannel, ObserverError
 from realtime.observer.layout import BRICK
+from realtime.observer.observer import Observer
 from realtime.sensing.thermocouples import Thermocouples
 from tests.realtime.observer import trial
 from tests.realtime.observer.trial import (

@@ -9,7 +9,7 @@ from policy.model.point import Point
 from policy.model.thermocouples import THERMOCOUPLES
 from realtime.config.setup import Plan
 from realtime.devices.analyzer import AnalyzerDriver
-from realtime.observer import UNKNOWN_ACTIVITY
+from realtime.observer.observer import UNKNOWN_ACTIVITY
 from realtime.procedures.flow import lasting
 from realtime.procedures.moves import fire, motor
 from realtime.tick import Demand
@@ -57,8 +57,13 @@ def test_an_invalid_measurement_does_not(faults, gases, cause):
 
 
 def test_an_analyzers_fault_takes_back_what_the_test_had_taught(monkeypatch):
-    late_in_the_test = property(lambda analyzer: analyzer.readings["nox_ppm"].count > 160)
-    monkeypatch.setattr(AnalyzerDriver, "doubtful", late_in_the_test)
+    receive = AnalyzerDriver.receive
+
+    def doubtful_late_in_the_test(analyzer, *traffic):
+        receive(analyzer, *traffic)
+        analyzer.doubtful = analyzer.readings["nox_ppm"].count > 160
+
+    monkeypatch.setattr(AnalyzerDriver, "receive", doubtful_late_in_the_test)
     got = aged_start()
     assert got.columns["activity"].min() < 0.5
     assert got.columns["activity"][-1] == pytest.approx(1.0)

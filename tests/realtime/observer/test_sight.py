@@ -2,8 +2,7 @@
 
 import pytest
 
-from policy.model.thermocouples import Place
-from realtime.observer import Tip
+from policy.model.thermocouples import Place, Tip
 from realtime.observer.sight import sight
 from tests.realtime.observer.trial import CATALYST, steady
 

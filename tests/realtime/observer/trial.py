@@ -15,8 +15,9 @@ from policy.model.disc import RadialProfile
 from policy.model.engine_map import EngineMap, Exhaust
 from policy.model.parameters import Catalyst
 from policy.model.point import Point
-from policy.model.thermocouples import THERMOCOUPLES, paper_places, six_states
-from realtime.observer import Estimate, GasChannel, Observer, Tip
+from policy.model.thermocouples import THERMOCOUPLES, Tip, paper_places, six_states
+from realtime.observer.estimate import Estimate, GasChannel
+from realtime.observer.observer import Observer
 from realtime.sensing.thermocouples import Health, Thermocouples
 from sim_stubs.physics.catalyst import varied_catalyst
 from sim_stubs.settings import CellSettings
