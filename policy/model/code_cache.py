@@ -1,11 +1,14 @@
 """Where compiled code is kept, and when it may be trusted.
 
-A file is named by a digest of all that went into it, and begins with a digest of what it holds. So
-a file that is stale, damaged or half written is never used, and processes need no lock.
+Left alone, numba keeps it beside the source, overlooks a change in another file, runs a damaged
+file, and lets two processes give one file name to different code. Here each compilation writes a
+folder of its own. A record, named by all that went into the code, then says which folder that is
+and what it held. So nothing stale, damaged or half written is used, and processes need no lock.
 """
 
 import enum
 import os
+import shutil
 import sys
 from collections.abc import Iterator
 from contextlib import suppress
@@ -13,6 +16,7 @@ from functools import cache
 from hashlib import sha256
 from pathlib import Path
 from types import ModuleType
+from uuid import uuid4
 
 import numba
 import numpy as np
@@ -24,6 +28,7 @@ FOLDER_VARIABLE = "LIGHTOFF_CACHE"
 COMPILED_MODULES: set[str] = set()
 
 _OWN_PACKAGES = ("policy", "realtime", "sim_stubs")
+_LEAST_FREE_BYTES = 50e6
 
 
 def kept(recipe: str) -> bytes | None:
@@ -35,19 +40,50 @@ def kept(recipe: str) -> bytes | None:
     return None
 
 
-def keep(recipe: str, data: bytes) -> bool:
-    """False where nothing can be written. Each process then does the work again."""
+def keep(recipe: str, data: bytes) -> None:
+    """Where nothing can be written, each process does the work again."""
     with suppress(OSError):
-        _file(recipe).parent.mkdir(parents=True, exist_ok=True)
+        _root().mkdir(parents=True, exist_ok=True)
         _file(recipe).write_bytes(sha256(recipe.encode() + data).digest() + data)
-        return True
+
+
+def can_keep() -> bool:
+    with suppress(OSError):
+        _root().mkdir(parents=True, exist_ok=True)
+        return os.access(_root(), os.W_OK) and shutil.disk_usage(_root()).free > _LEAST_FREE_BYTES
     return False
 
 
-def _file(recipe: str) -> Path:
+def new_folder() -> Path:
+    return _root() / f"code-{uuid4().hex[:12]}"
+
+
+def keep_folder(recipe: str, folder: Path) -> None:
+    with suppress(OSError):  # the cache may be deleted at any time
+        keep(recipe, _contents(folder) + folder.name.encode())
+
+
+def kept_folder(recipe: str) -> Path | None:
+    """The one that `keep_folder` was given, if its files are as they were."""
+    with suppress(OSError):
+        if record := kept(recipe):
+            folder = _root() / record[32:].decode()
+            return folder if _contents(folder) == record[:32] else None
+    return None
+
+
+def _contents(folder: Path) -> bytes:
+    files = sorted(folder.glob("*/*"))
+    return sha256(b"".join(os.fsencode(file.name) + file.read_bytes() for file in files)).digest()
+
+
+def _root() -> Path:
     chosen = os.environ.get(FOLDER_VARIABLE) or os.environ.get("NUMBA_CACHE_DIR")
-    folder = Path(chosen or platformdirs.user_cache_dir("lightoff", appauthor=False))
-    return folder / sha256(recipe.encode()).hexdigest()[:32]
+    return Path(chosen or platformdirs.user_cache_dir("lightoff", appauthor=False))
+
+
+def _file(recipe: str) -> Path:
+    return _root() / sha256(recipe.encode()).hexdigest()[:32]
 
 
 @cache
@@ -60,8 +96,8 @@ def arithmetic() -> str:
 
 
 def digest(module: ModuleType) -> str:
-    """Of all that the machine code of this module's kernels depends on."""
-    tools = arithmetic(), sys.implementation.cache_tag
+    """Of all that this module's kernels depend on. numba also files them under its place."""
+    tools = arithmetic(), sys.implementation.cache_tag, str(module.__file__)
     return sha256("\0".join([*tools, *sorted(_ingredients(module, set()))]).encode()).hexdigest()
 
 

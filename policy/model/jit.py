@@ -7,13 +7,11 @@ them from the cache.
 
 import math
 import os
-import pickle
 import sys
 import threading
 from collections.abc import Callable
 from contextlib import ExitStack
 from functools import partial
-from pathlib import Path
 from subprocess import DEVNULL, PIPE, Popen
 from tempfile import TemporaryDirectory
 from types import NoneType
@@ -86,21 +84,19 @@ class Kernel:
         return f"{self.function.__module__}:{self.function.__name__}:{whole:d}:{self._digest}"
 
     def through_cache(self, whole: bool) -> Any:
-        """numba trusts whatever it finds, so it gets a folder with only the checked files."""
         signature = [*map(_numba_type, self._annotations)]
         if self.optional is not None and not whole:
             signature[self.optional] = types.none
-        with TemporaryDirectory() as scratch:
-            usual, config.CACHE_DIR = config.CACHE_DIR, scratch  # which numba reads as it decorates
-            code = njit(cache=True, nogil=True, fastmath=self._fastmath, **_OPTIONS)(self.function)
-            config.CACHE_DIR, folder = usual, Path(code.stats.cache_path)
-            kept = code_cache.kept(self.recipe(whole))
-            for name, data in pickle.loads(kept) if kept else ():
-                (folder / name).write_bytes(data)
-            code.compile(tuple(signature))
-            if code.stats.cache_misses:
-                files = [(file.name, file.read_bytes()) for file in folder.iterdir()]
-                code_cache.keep(self.recipe(whole), pickle.dumps(files))
+        folder = code_cache.kept_folder(self.recipe(whole)) or code_cache.new_folder()
+        options = {"cache": code_cache.can_keep(), "nogil": True, "fastmath": self._fastmath}
+        usual, config.CACHE_DIR = config.CACHE_DIR, str(folder)  # which numba reads as it decorates
+        try:
+            code = njit(**options, **_OPTIONS)(self.function)
+        finally:
+            config.CACHE_DIR = usual
+        code.compile(tuple(signature))
+        if options["cache"] and code.stats.cache_misses:
+            code_cache.keep_folder(self.recipe(whole), folder)
         code.disable_compile()  # no argument may start a compilation in a run
         return code
 
@@ -109,7 +105,7 @@ class Kernel:
         if whole not in self._loaded:
             with _loading:
                 if (recipe := self.recipe(whole)) not in LOADED:
-                    if not code_cache.kept(recipe):  # then the others will be wanted in a moment
+                    if not code_cache.kept_folder(recipe):  # the others will be wanted soon
                         compile_ahead([recipe, *(kernel.recipe() for kernel in KERNELS)])
                     self._loaded[whole] = self.through_cache(whole)
                     LOADED.append(recipe)
@@ -133,9 +129,10 @@ def compile_ahead(recipes: list[str]) -> None:
 
     What they fail to leave there is compiled where it is called, which then also shows any error.
     """
-    missing = [r for r in dict.fromkeys(recipes) if r not in _asked_for and not code_cache.kept(r)]
+    new = (recipe for recipe in dict.fromkeys(recipes) if recipe not in _asked_for)
+    missing = [recipe for recipe in new if not code_cache.kept_folder(recipe)]
     _asked_for.update(missing)
-    if not missing or not code_cache.keep("whether anything can be kept", b""):
+    if not missing or not code_cache.can_keep():
         return
     say = partial(print, end="", file=sys.stderr, flush=True)
     say("Compiling for this computer, which happens once ")

@@ -65,13 +65,13 @@ def test_fresh_cached_damaged_and_unwritable_caches_give_the_same_bits(tmp_path)
     (fresh, loaded, _), again, unwritable = map(said, side_by_side)
     assert (loaded, again[0], unwritable) == ("1", fresh, (fresh, "0", 0))
     assert said(start(tmp_path, "after the other")) == (fresh, "1", 0)
-    first, second = (file for file in (tmp_path / "cache").iterdir() if file.stat().st_size > 99)
-    data = bytearray(second.read_bytes())
-    first.write_bytes(data)
-    data[len(data) // 3] ^= 1
-    second.write_bytes(data)
-    assert said(start(tmp_path)) == (fresh, "1", 2)
-    assert not list(tmp_path.rglob("*.nbi"))
+    for pattern, compiled in ("*other*.nbi", 0), ("*outer*.nbc", 2):
+        for file in tmp_path.rglob(pattern):
+            data = bytearray(file.read_bytes())
+            data[len(data) // 3] ^= 1
+            file.write_bytes(data)
+        assert said(start(tmp_path)) == (fresh, "1", compiled)
+    assert not list(tmp_path.glob("__pycache__/*.nbi"))
 
 
 def test_arrays_of_another_layout_are_copied_and_their_results_written_back():
