@@ -12,16 +12,21 @@ from sim_stubs.settings import CellSettings
 from tests.campaign import runner, scenarios
 from tests.random_cells import healthy_settings
 
+
+def read(file):
+    return {case["name"]: case for case in map(json.loads, file.read_text("utf-8").splitlines())}
+
+
 FILE = Path(__file__).with_suffix(".jsonl")
-STORED = {case["name"]: case for case in map(json.loads, FILE.read_text("utf-8").splitlines())}
+STORED = read(FILE)
 
 
-def load(name):
+def load(name, stored=STORED):
     """The scenario and its cell."""
-    fields = dict(STORED[name]["scenario"])
+    fields = dict(stored[name]["scenario"])
     fields["start"], fields["wiring"] = tuple(fields["start"]), scenarios.Wiring(**fields["wiring"])
     fields["faults"] = tuple(Fault(*each) for each in fields["faults"])
-    return scenarios.Scenario(**fields), CellSettings(**STORED[name]["cell"])
+    return scenarios.Scenario(**fields), CellSettings(**stored[name]["cell"])
 
 
 def first_trip(result):
