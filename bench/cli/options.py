@@ -62,7 +62,7 @@ Soak = Annotated[
 
 def parse_start(text: str, soak_c: float | None = None) -> tuple[float, ...]:
     """The catalyst's six temperatures. After a soak, `cold` is as cold as that."""
-    from policy.model.catalyst import STARTS
+    from policy.model.catalyst import STARTS, even_start
 
     if soak_c is not None and not SOAKS_C[0] <= soak_c <= SOAKS_C[1]:
         raise InputError("must lie between {:g} and {:g} °C".format(*SOAKS_C), place="--soak")
@@ -72,7 +72,7 @@ def parse_start(text: str, soak_c: float | None = None) -> tuple[float, ...]:
         return STARTS[name]
     if len(text.replace(",", " ").split()) == 1:
         (even,) = parse_numbers(text, "--start", "`cold` or `half-warm` or one or six numbers")
-        six = [even, even, even, 0.0, even, 0.0]
+        six = [*even_start(even)]
     else:
         six = parse_numbers(text, "--start", "cold or half-warm or T or T1,T2,T3,dT1,T4,dT2")
     t1, t2, t3, delta1, t4, delta2 = six

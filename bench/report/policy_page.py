@@ -17,7 +17,7 @@ from bench.solve.worth import LABELS
 from bench.text import listed
 from policy.emissions import held_s
 from policy.model.arrays import Floats
-from policy.model.catalyst import STARTS, CatalystModel
+from policy.model.catalyst import STARTS, CatalystModel, even_start
 from policy.rollout import Trajectory, run_policy
 from policy.table import Policy
 
@@ -37,7 +37,7 @@ def write_page(
 def policy_article(policy: Policy, name: str) -> Markup:
     """A policy for cold engines is shown from the usual soak, and any other from the paper's."""
     soak_c = None if policy.soak_c is None else max(policy.soak_c, _USUAL_SOAK_C)
-    six = STARTS["cold"] if soak_c is None else _even(soak_c)
+    six = STARTS["cold"] if soak_c is None else even_start(soak_c)
     run = run_policy(policy, six, soak_c=soak_c)
     totals = results.totals(run, policy.duty.demand)
     return _article(policy, name, {"policy": run}, {"policy": totals}, soak_c)
@@ -120,7 +120,7 @@ def _over_two_states(policy: Policy, path: Floats, _: Floats, soak_c: float | No
 
 def _over_time(policy: Policy, path: Floats, time_s: Floats, soak_c: float | None) -> list[Figure]:
     times_s, celsius = np.linspace(0, time_s[-1], _STEPS), np.linspace(0, 700, _STEPS)
-    points = _choices(policy, [(_even(c), at_s) for c in celsius for at_s in times_s], soak_c)
+    points = _choices(policy, [(even_start(c), at_s) for c in celsius for at_s in times_s], soak_c)
     titles = (_FUEL_ON, "Evenly warm catalyst, °C")
     return _shaded(policy, (times_s, celsius, points), (time_s, path[:, 1]), titles)
 
@@ -162,7 +162,3 @@ def _free(policy: Policy) -> list[int]:
     demand = policy.settings.demand
     taken = () if not demand else (1,) if demand.power_kw else (0, 1)
     return [n for n, _ in _controls(policy) if n not in taken]
-
-
-def _even(celsius: float) -> tuple[float, ...]:
-    return celsius, celsius, celsius, 0.0, celsius, 0.0

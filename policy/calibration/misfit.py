@@ -10,7 +10,7 @@ from policy.calibration.probes import spread
 from policy.calibration.simulation import Simulation
 from policy.calibration.start import GASES, Mask, Start, engine_out_of
 from policy.model.arrays import Floats
-from policy.model.catalyst import CatalystModel
+from policy.model.catalyst import CatalystModel, even_start
 from policy.model.gas import SPECIES
 from policy.model.parameters import Catalyst
 
@@ -99,7 +99,7 @@ class Misfit:
     def _first_states(self, catalyst: Catalyst) -> Floats:
         """From the first few readings, less what the model says has happened by then."""
         model, early = CatalystModel(catalyst), self.simulation.time_s < _FIRST_S
-        ambient = model.state_from_six([catalyst.ambient_c] * 3 + [0.0, catalyst.ambient_c, 0.0])
+        ambient = model.state_from_six(even_start(catalyst.ambient_c))
         weights = self.simulation.probes.weights(model)[..., : catalyst.state_count]
         states = np.repeat(ambient[:, None], len(weights), axis=1)
         errors = (weights @ ambient).T[:, None] - self.measured[: self._first_gas, early]

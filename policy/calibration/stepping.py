@@ -12,7 +12,7 @@ import numpy as np
 from policy.model import kernel
 from policy.model import layout as at
 from policy.model.arrays import Floats, Floats2D, Floats3D, Integers, Integers2D
-from policy.model.catalyst import CatalystModel
+from policy.model.catalyst import CatalystModel, even_start
 from policy.model.jit import in_place
 from policy.model.kernel import catalyst_rates
 
@@ -51,7 +51,7 @@ class Stepper:
     def _linear_part(self, model: CatalystModel) -> Floats:
         """d(rates)/d(state) in clean gas, for each of the flows."""
         rows, count = model.catalyst.state_count, len(self._flows_kg_s)
-        base = model.state_from_six([_LINEARISED_AT_C] * 3 + [0.0, _LINEARISED_AT_C, 0.0])
+        base = model.state_from_six(even_start(_LINEARISED_AT_C))
         states = np.tile(base[:, None] + np.eye(rows, rows + 1), count)
         feed = np.repeat(self._feeds[0, :, :1], states.shape[1], axis=1)
         feed[at.FLOW_KG_S], feed[at.CO : at.THC + 1] = np.repeat(self._flows_kg_s, rows + 1), 0.0

@@ -8,12 +8,12 @@ import numpy as np
 from policy.ecu.importance import node_weights
 from policy.ecu.tables import ExportError, Tables, build_tables, envelope_tables
 from policy.ecu.tree import Grower, Region, Tree, expanded, lossless, pruned
+from policy.model.point import ALIKE
 from policy.table import Policy, Table
 
 PAPER_BYTES = 14_250
 MAX_STATES = 3_000_000  # each takes some 500 bytes while the tree is made
 
-_ALIKE = (500.0, 1.5, 5.0)  # these differences in rpm, bar and degrees count the same
 _BYTES_PER_SPLIT, _OVERGROWTH = 3, 1.25
 _MOST_SPLITS = 60_000
 _LOG_PRICES = (-40.0, 15.0)
@@ -69,5 +69,5 @@ def _check(policy: Policy) -> None:
 def _grown(policy: Policy, table: Table, splits: int) -> Region:
     single = policy.member(table.activity).changed(tables=[table.changed(activity=1.0)])
     soak_c = table.coolant_c if table.coolant_c < policy.coolants_c[-1] else None
-    positions = np.array(policy.points) / _ALIKE
+    positions = np.array(policy.points) / ALIKE
     return Grower(table.controls, node_weights(single, soak_c), positions).grow(splits)

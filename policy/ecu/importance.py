@@ -35,7 +35,7 @@ def node_weights(policy: Policy, soak_c: float | None) -> Floats:
     least = np.repeat([_LEAST_SOAKED_SHARE, LEAST_SHARE_OF_COLD], [len(even), _UNEVEN_STARTS])
     counts = (_SETTLED_SHARE + to_come) / np.maximum(to_come[0], least)
     weights = np.bincount(nodes.ravel(), counts.ravel() / counts.sum(), controls.size)
-    return weights.reshape(controls.shape) + _EVERYWHERE_SHARE / controls.size
+    return np.add(weights.reshape(controls.shape), _EVERYWHERE_SHARE / controls.size)
 
 
 def _followed(policy: Policy, sixes: Floats, soak_c: float | None) -> tuple[Integers, Floats]:

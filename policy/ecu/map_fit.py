@@ -9,7 +9,7 @@ from policy import rollout
 from policy.ecu.tables import ExportError
 from policy.maps import RETARD, Maps, advanced, free_outputs
 from policy.model.arrays import Floats
-from policy.model.catalyst import CatalystModel
+from policy.model.catalyst import CatalystModel, even_start
 from policy.table import Policy
 
 START_C = np.array([-7.0, 10.0, 25.0, 45.0, 60.0, 75.0, 90.0])
@@ -36,9 +36,8 @@ class _Start:
         self, policy: Policy, celsius: float, duration_s: float, brick_c: float | None = None
     ):
         self._policy, self._duration_s, self._cost = policy, duration_s, policy.cost()
-        self._soak_c = celsius if policy.catalyst.cold_engine else None
-        brick_c = brick_c or celsius
-        self._six = (brick_c, brick_c, brick_c, 0.0, brick_c, 0.0)
+        knows_cold = policy.catalyst.cold_engine or policy.soak_c is not None
+        self._soak_c, self._six = celsius if knows_cold else None, even_start(brick_c or celsius)
         self.model = CatalystModel(policy.catalyst.soaked(self._soak_c))
 
     def under_policy(self) -> rollout.Trajectory:

@@ -3,6 +3,7 @@
 import numpy as np
 
 from policy.model.arrays import Floats
+from policy.model.catalyst import even_start
 from policy.solver.grid import COLDEST_C
 
 # A hot start costs next to nothing, so an excess is taken as a share of this much of a cold one.
@@ -24,4 +25,4 @@ def uneven_starts(count: int, seed: int, hottest_c: float) -> Floats:
 
 def soaked_starts(celsius: Floats) -> Floats:
     """The whole catalyst at one temperature."""
-    return np.outer(celsius, (1, 1, 1, 0, 1, 0))
+    return np.outer(celsius, even_start(1.0))

@@ -196,7 +196,7 @@ class CatalystModel:
         """Moves `states` on in place. Returns the mean CO, NOx, THC and °C of the gas that left."""
         flow_g_s = 1e3 * max(feeds[kernel.FLOW_KG_S].tolist())
         steps = self.steps_for(duration_s, flow_g_s, longest_step_s)
-        room = kernel.room(self.tables, *states.shape, with_centres=False)
+        room = kernel.room(self.tables, len(states), states.shape[1], with_centres=False)
         kernel.integrate(*self.tables, states, feeds, *room, duration_s, steps)
         return room.tailpipe
 
@@ -246,6 +246,11 @@ class CatalystModel:
         if engine := self.catalyst.cold_engine:
             state[-2:] = engine.warm_c if coolant_c is None else coolant_c, 0.0
         return state
+
+
+def even_start(celsius: float) -> tuple[float, ...]:
+    """The six states of a catalyst that has one temperature throughout."""
+    return celsius, celsius, celsius, 0.0, celsius, 0.0
 
 
 def cold_factors(

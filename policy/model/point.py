@@ -7,6 +7,7 @@ from typing import NamedTuple, TypeVar
 from policy.model.arrays import Floats
 
 Numbers = TypeVar("Numbers", float, Floats)
+ALIKE = (500.0, 1.5, 5.0)  # these differences in rpm, bar and degrees count the same
 
 
 class Point(NamedTuple):

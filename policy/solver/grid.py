@@ -10,7 +10,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 from policy.demand import MAX_DEMAND_S
 from policy.duty import Duty
 from policy.model.arrays import Floats
-from policy.model.catalyst import STATE_NAMES, CatalystModel
+from policy.model.catalyst import STATE_NAMES, CatalystModel, even_start
 from policy.model.engine_map import Exhaust
 from policy.model.parameters import Frozen
 
@@ -147,8 +147,7 @@ def _settled(model: CatalystModel, duty: Duty) -> Floats:
     engine_map = duty.engine_map
     best = duty.best(MAX_DEMAND_S)
     exhaust = engine_map.at(best if best.bmep_bar > 0 else engine_map.best_point)
-    gas_c = exhaust.temperature_c
-    start = model.state_from_six((gas_c, gas_c, gas_c, 0.0, gas_c, 0.0))
+    start = model.state_from_six(even_start(exhaust.temperature_c))
     return model.advance(start, model.feed(exhaust), _SETTLING_S)[0]
 
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from policy.model import kernel
-from policy.model.catalyst import CatalystModel
+from policy.model.catalyst import CatalystModel, even_start
 from policy.model.engine_map import EngineMap
 from policy.model.parameters import Catalyst
 from policy.model.point import Point
@@ -32,8 +32,8 @@ class HeatLimit:
 
     def harmless(self, points: Sequence[Point], at_c: float | None = None) -> Mask:
         """For each point, whether it takes heat from a catalyst at `at_c`, or else at the aim."""
-        model, at_c = self._model, at_c or self.aim_c
-        state = model.state_from_six((at_c, at_c, at_c, 0.0, at_c, 0.0))
+        model = self._model
+        state = model.state_from_six(even_start(at_c or self.aim_c))
         feeds = np.hstack([model.feed(self._map.under(point)) for point in points])
         rates = model.evaluate(np.repeat(state[:, None], len(points), axis=1), feeds)[0]
         centres = np.vstack([rates[rows] for rows in model.centre_rows])

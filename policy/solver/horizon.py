@@ -14,6 +14,7 @@ from policy.cost import Cost
 from policy.duty import Duty
 from policy.lookup import WARM_C, Table
 from policy.model.arrays import Floats
+from policy.model.catalyst import even_start
 from policy.rollout import START_S
 from policy.solver import memory
 from policy.solver.closed_loop import probe_starts
@@ -67,7 +68,7 @@ class FiniteHorizon:
         self._inputs = [lanes.inputs(stage) for stage in self._stages]
         sixes = probe_starts(limit_c)
         if soak_c is not None:
-            sixes = [(c, c, c, 0.0, c, 0.0) for c in np.add(soak_c, _NEAR_SOAKS_K).tolist()]
+            sixes = [even_start(soak_c + apart_k) for apart_k in _NEAR_SOAKS_K]
         starts = np.array([model.state_from_six(six, soak_c) for six in sixes])
         states, doubt = explore(lanes, self._inputs, starts, STAGE_S)
         self._engines = (states[:-1, :, 0] + states[1:, :, 0]) / 2

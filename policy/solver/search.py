@@ -12,14 +12,13 @@ import numpy as np
 
 from policy.model.arrays import Floats, Integers
 from policy.model.catalyst import STEP_S
-from policy.model.point import Point
+from policy.model.point import ALIKE, Point
 from policy.smoothing import WINDOW_S
 from policy.solver import closed_loop
 from policy.solver.horizon import RUN_OUT_S, STAGE_S, FiniteHorizon
 from policy.solver.lanes import FUEL_G_S, Lanes
 from policy.table import Policy
 
-_ALIKE = (500.0, 1.5, 5.0)  # these differences in rpm, bar and degrees count the same
 _NEIGHBOURS, _PASSES = 12, 2
 _FOLLOW_S = 0.5
 _MOST_POINTS = 2**16  # that a table can number
@@ -79,7 +78,7 @@ class Search:
         shares, plan = self._shares[seconds, k], self.plan
         middle_s = seconds[(shares * (self._inputs[FUEL_G_S, seconds] > 0)).argmax()] + 0.5
         choices = self._policy.duty.choices(middle_s)
-        distances = np.square(np.subtract(choices, plan[k]) / _ALIKE).sum(axis=1)
+        distances = np.square(np.subtract(choices, plan[k]) / ALIKE).sum(axis=1)
         near = [choices[n] for n in np.argsort(distances, kind="stable")[:_NEIGHBOURS]]
         tried = list(dict.fromkeys([plan[k], *plan[max(k - 1, 0) : k + 2], *near]))
         averaged = self._averaged[seconds, None] + shares[:, None, None] * np.subtract(

@@ -10,7 +10,7 @@ from policy.cost import DECISION_S, Cost, Objective, Weights
 from policy.duty import Duty
 from policy.header import DEFAULT_TEMPERATURE_LIMIT_C
 from policy.lookup import Table
-from policy.model.catalyst import STARTS, CatalystModel
+from policy.model.catalyst import STARTS, CatalystModel, even_start
 from policy.model.engine_map import EngineMap
 from policy.model.parameters import Catalyst
 from policy.smoothing import LEAD_S, WINDOW_S
@@ -98,7 +98,7 @@ class Solver:
             if isinstance(method, horizon.FiniteHorizon):
                 progress("refining", n / len(self.methods))
                 soak_c = self.soak_c if n == own else method.soak_c
-                cold = STARTS["cold"] if soak_c is None else (*[soak_c] * 3, 0.0, soak_c, 0.0)
+                cold = STARTS["cold"] if soak_c is None else even_start(soak_c)
                 better = refined(better, method, six if six and n == own else cold, soak_c)
         is_safe = better is policy or self._excess_k(better) <= 0
         return Solution(better if is_safe else policy, warnings)

@@ -6,7 +6,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from policy.model.arrays import Floats
-from policy.model.catalyst import CatalystModel
+from policy.model.catalyst import CatalystModel, even_start
 from policy.model.engine_map import Exhaust
 from policy.model.parameters import Catalyst
 from policy.model.thermocouples import Place, Tip
@@ -55,7 +55,7 @@ def _sigmas_k(model: CatalystModel, tips: Mapping[str, Tip], exhaust: Exhaust) -
     catalyst, rng = model.catalyst, np.random.default_rng(0)
     observer, places = Observer(catalyst, tips), Tips(model, [tip.place for tip in tips.values()])
     feed, shares = model.feed(exhaust), places.delta_shares(exhaust.profile_time)
-    state = model.state_from_six([catalyst.ambient_c] * 3 + [0.0, catalyst.ambient_c, 0.0])
+    state = model.state_from_six(even_start(catalyst.ambient_c))
     celsius = np.full(len(tips), catalyst.ambient_c)
     followed = -np.expm1([-_STEP_S / max(tip.lag_s, 1e-9) for tip in tips.values()])
     observer.step(_STEP_S, Exhaust.air(0.0, catalyst.ambient_c), celsius)
