@@ -52,8 +52,9 @@ class Terminals(dict):
     def read(self, role):
         return self[role]
 
-    def write(self, values, _):
-        self.update(values)
+    def write(self, given, _):
+        for values in given:
+            self.update(values)
         return True
 
 
