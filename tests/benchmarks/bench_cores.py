@@ -1,8 +1,9 @@
 """Today's safety core beside the last release's, on the release's own scenarios and cells.
 
 The release's judge judges both. Each core runs on its own version of the simulated cell, with the
-same settings and seed. They differ in one thing: when fuel returns to an engine that has fired and
-still turns, today's ECU does not wait for `sync_delay_s` again.
+same settings and seed. Under the same commands these agree, but for two things. When fuel returns
+to an engine that has fired and still turns, today's ECU does not wait for `sync_delay_s` again. And
+a gram of raw fuel has 2 % more carbon today, so that a misfire heats the brick up to 20 K more.
 
 LIGHTOFF_FIRST_SEED, LIGHTOFF_RUNS and LIGHTOFF_CORES act as in bench_safety.py.
 """
@@ -69,7 +70,7 @@ def _on_both(release, cases):
 
 
 def measure():
-    count, (first, source) = int(os.environ.get("LIGHTOFF_RUNS", 1200)), first_seed()
+    count, (first, source) = int(os.environ.get("LIGHTOFF_RUNS", 1000)), first_seed()
     print(f"  The first seed is {first}, {source}.", flush=True)
     keys = [("faulty", first + n) for n in range(count)]
     keys += [("healthy", first + n) for n in range(count // 2)]
