@@ -5,6 +5,7 @@ to come. A cheap start counts more, since the same error is a larger share of it
 """
 
 import numpy as np
+from scipy.ndimage import gaussian_filter
 
 from policy.cost import DECISION_S
 from policy.ecu.starts import LEAST_SHARE_OF_COLD, soaked_starts, uneven_starts
@@ -19,6 +20,7 @@ from policy.table import Policy
 _SEED, _UNEVEN_STARTS, _SOAKED_STARTS, _NAMED_REPEATS = 1, 7000, 1000, 100
 _LEAST_SOAKED_SHARE = 0.01  # a plain hot restart should be right too, however little it costs
 _SETTLED_SHARE = 0.1  # what a visit counts with nothing to come, against one with a cold start's
+_BLUR_NODES = 0.45  # the starts are a sample, and others pass beside them
 _EVERYWHERE_SHARE = 0.005  # a real catalyst and its estimate stray from the model's paths
 
 
@@ -35,7 +37,8 @@ def node_weights(policy: Policy, soak_c: float | None) -> Floats:
     least = np.repeat([_LEAST_SOAKED_SHARE, LEAST_SHARE_OF_COLD], [len(even), _UNEVEN_STARTS])
     counts = (_SETTLED_SHARE + to_come) / np.maximum(to_come[0], least)
     weights = np.bincount(nodes.ravel(), counts.ravel() / counts.sum(), controls.size)
-    return np.add(weights.reshape(controls.shape), _EVERYWHERE_SHARE / controls.size)
+    blurred: Floats = gaussian_filter(weights.reshape(controls.shape), _BLUR_NODES, radius=1)
+    return blurred + _EVERYWHERE_SHARE / controls.size
 
 
 def _followed(policy: Policy, sixes: Floats, soak_c: float | None) -> tuple[Integers, Floats]:
