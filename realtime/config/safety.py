@@ -50,8 +50,9 @@ class Safety(_Numbers):
     """A speed above this is an emergency; by default it is 15 % above the map's highest speed."""
     overtemperature_c: Annotated[float, Field(gt=0, le=1300)] = 950.0
     """The run stops when a thermocouple, or the estimated hottest point, is above this."""
-    max_uncertainty_k: Positive = 130.0  # one sensor at the rear rim gives up to 120
-    """The run stops when the standard deviation of the estimated hottest point is above this."""
+    max_uncertainty_k: Positive | None = None
+    """The run stops when the standard deviation of the estimated hottest point is above this. By
+    default it is half of the way from the estimate to damage, and at least 150 K."""
     max_blind_s: Seconds = 1.0
     """A run with a lit brick stops after this long without a thermocouple that can be believed."""
     speed_tolerance_rpm: Positive = 150.0

@@ -11,10 +11,10 @@ from realtime.config.settings import PERIOD_S
 from realtime.config.setup import Setup
 from realtime.safety.kinds import FUELLED, Phase
 from realtime.safety.timers import CONFIRMED_S, LASTING_S, STEADY_S
-from realtime.safety.torque import FIRED_BAR, ZERO_BAR, TorqueBalance
+from realtime.safety.torque import AT_REST_RPM, FIRED_BAR, ZERO_BAR, TorqueBalance
 
 _FLOWING_G_S = 0.05  # above the zero error of a fuel meter, and below any idle
-_STOPPED_SHARE = 0.25  # of the flow at the cut: meters lag
+_STOPPED_SHARE = 0.5  # of the flow at the cut: meters lag
 _OFF, _UNSAID, _LOST, _ON = range(4)  # what the ECU says of its fuel
 
 
@@ -27,7 +27,7 @@ class Ending:
         self._torque, self._can_motor, self._safety = torque, settings.can_motor, settings.safety
         self._heard = {role: 0.0 for role in ("fuel_on", "fuel_g_s") if role in settings.inputs}
         self._defiant = self.doubt = ""
-        self._proof, self._may_light_until_s = 0.0, -inf
+        self._proof, self._may_light_until_s, self._may_crank = 0.0, -inf, False
         self.trips: set[str] = set()  # the codes of this firing
 
     def listen(self, values: Mapping[str, float], now_s: float, phase: Phase) -> None:
@@ -41,6 +41,7 @@ class Ending:
         elif phase in (Phase.IDLING, Phase.FIRING):
             self._may_light_until_s = now_s
         self._proof, self._defiant, self.doubt = 0.0, "", ""
+        self._may_crank = phase == Phase.CRANKING  # a starter that was left on would restart it
         self._heard |= {role: values[role] for role in self._heard if values[role] > _FLOWING_G_S}
 
     def has_ended(self, values: Mapping[str, float], now_s: float, cut_s: float) -> bool:
@@ -58,13 +59,15 @@ class Ending:
         """For how long it must, by what the ECU says; and what it leaves in doubt."""
         torque = self._torque
         if isnan(torque.load_bar):
-            hold_s = self._safety.blind_hold_s
+            hold_s = inf if self._may_crank else self._safety.blind_hold_s
             return (STEADY_S, hold_s, hold_s, inf), "no torque signal shows it has ended"
         if torque.low_bar > FIRED_BAR:
             return (inf, inf, inf, inf), f"the engine still gives {torque.load_bar:.1f} bar"
-        if "runaway" in self.trips:
-            return (STEADY_S, inf, inf, inf), "a shaft that is not held may be idling"
-        # A brake feels no friction, and elsewhere it may be less than where it was measured.
+        slows = torque.speed.rise(STEADY_S) < -AT_REST_RPM / 2
+        is_free = slows and "runaway" in self.trips if self._can_motor else not slows
+        if is_free:  # a dead engine stops on a brake, and a firing one may slow to its idle
+            return (STEADY_S, inf, inf, inf), "a shaft that is not held may idle"
+        # The friction may be less by now than where it was measured.
         if self._can_motor and torque.low_bar > max(ZERO_BAR - torque.friction_bar, -ZERO_BAR):
             doubt = f"the load is {torque.load_bar:z.1f} bar, more than a motored engine's"
             return (STEADY_S, inf, inf, inf), doubt

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from realtime.config.settings import PERIOD_S
 from realtime.config.setup import Setup
 from realtime.safety.ending import Ending
-from realtime.safety.following import LOADED_BAR, Follower, LoadBand
+from realtime.safety.following import LIGHT_BAR, LOADED_BAR, OPEN_PEDAL_PCT, Follower, LoadBand
 from realtime.safety.fuel import FuelBalance
 from realtime.safety.gate import APART_RPM, MIN_SPEED_SHARE, SLOWEST_IDLE_RPM, Feedback
 from realtime.safety.kinds import FUELLED, Phase, kind_of
@@ -14,7 +14,6 @@ from realtime.safety.timers import BRIEF_S, CONFIRMED_S, LASTING_S, STEADY_S, Ti
 from realtime.safety.torque import AT_REST_RPM, FIRED_BAR, STEADY_RPM_S, ZERO_BAR, TorqueBalance
 from realtime.tick import Command
 
-OPEN_PEDAL_PCT = 25.0  # beyond any dead band, and enough to take most of the pumping loss away
 _STEEPEST_BAR_PCT = 0.5  # of any pedal
 _CUT_WITHIN_S = 1.2  # no ECU takes longer to stop the engine from driving
 _PUMPING_BAR, _PUMPING_SHARE = 0.8, 0.6  # the most of its friction that an open throttle saves
@@ -33,8 +32,9 @@ class EngineWatch:
         self.speed = Follower(self.safety.speed_tolerance_rpm, self.safety.follow_within_s)
         self.load = Follower(self.safety.load_tolerance_bar, self.safety.follow_within_s)
         self.spark = Follower(self.safety.spark_tolerance_deg, self.safety.follow_within_s / 3)
+        self.stall_rpm = MIN_SPEED_SHARE * self.settings.dynamometer.running_rpm
         self.phase, self.cut_s = Phase.REST, -math.inf
-        self.now_s = self.gap_s = self.for_s = self.cranked_s = self.either_rpm = 0.0
+        self.now_s = self.gap_s = self.for_s = self.run_s = self.cranked_s = self.either_rpm = 0.0
         self.burns = self.has_burnt = self.is_overdue = False
         self._may_release, self._recent_pct, self.gained_rpm = True, 0.0, 0.0
 
@@ -53,6 +53,10 @@ class EngineWatch:
         self.torque.update(values["speed_rpm"], values["bmep_bar"], command.speed_rpm, motored)
         phase = self._phase()
         self.for_s, self.phase = self.for_s * (phase == self.phase) + self.gap_s, phase
+        runs = phase in (Phase.IDLING, Phase.FIRING) or (
+            command.under_load and not self.kind.motors
+        )
+        self.run_s = (self.run_s + self.gap_s) * (runs or self.gained_rpm > self.stall_rpm)
         # A throttle may take its time, but a fuel cut takes the torque at once.
         allowed_s = _CUT_WITHIN_S if self.torque.low_bar > ZERO_BAR else 2 * STEADY_S
         is_late = phase == Phase.CUT and now_s - self.cut_s >= allowed_s
@@ -64,7 +68,9 @@ class EngineWatch:
         self.band.update(command.bmep_bar, eased_bar, command.under_load)
         if not self.kind.motors:
             self._follow_free_shaft(eased_bar)
-        self.fuel.update(values, command, phase, self.burns, brick_c)
+        self.fuel.update(
+            values, command, phase, self.burns or self.gained_rpm > self.stall_rpm, brick_c
+        )
         self.speed.update(self.torque.speed_rpm, command.speed_rpm, held)
         self.load.update(self.torque.load_bar, command.bmep_bar, firing and held)
         # An ECU may report any spark while it synchronises.
@@ -74,13 +80,15 @@ class EngineWatch:
     def _follow_free_shaft(self, eased_bar: float) -> None:
         """Below its setpoint a brake takes no torque, so only the speed shows the engine's."""
         speed, command = self.torque.speed, self.command
-        is_cranked = "starter" in self.settings.outputs or self.either_rpm > AT_REST_RPM
+        has_starter = "starter" in self.settings.outputs
+        is_cranked = has_starter or self.either_rpm > AT_REST_RPM
         self.cranked_s = (self.cranked_s + self.gap_s) * is_cranked * (self.phase == Phase.CRANKING)
-        pulls = command.pedal_pct > OPEN_PEDAL_PCT or speed.rise(BRIEF_S) > AT_REST_RPM
-        if not command.fuel_on or eased_bar > LOADED_BAR:
+        pulls = self.torque.torque.mean(BRIEF_S) > FIRED_BAR or speed.rise(BRIEF_S) > AT_REST_RPM
+        if not command.fuel_on or eased_bar > max(LOADED_BAR, self.torque.low_bar / 2):
             self.gained_rpm = 0.0
-        elif pulls and speed[-1] > MIN_SPEED_SHARE * self.settings.dynamometer.running_rpm:
-            self.gained_rpm = max(self.gained_rpm, speed.mean(2 * PERIOD_S))
+        elif pulls:  # a starter alone turns it unevenly, and somebody else may let go of theirs
+            share = 1.0 if speed[-1] > self.stall_rpm else has_starter / 2
+            self.gained_rpm = max(self.gained_rpm, share * speed.mean(2 * PERIOD_S))
         most_rpm = SLOWEST_IDLE_RPM if command.idling else command.speed_rpm  # a flare passes
         self.gained_rpm = min(self.gained_rpm, most_rpm)
 
@@ -112,11 +120,11 @@ class EngineWatch:
 
     def _unfuelled_phase(self) -> Phase:
         now_s, command, ending = self.now_s, self.command, self.ending
-        spins_on = not command.speed_rpm and self.torque.speed.rise(BRIEF_S) > -AT_REST_RPM
+        spins_on = self.torque.speed.rise(BRIEF_S) > -AT_REST_RPM
         # Where the inertia could not be measured, the torque proves nothing during a ramp.
         is_telling = self.torque.knows_inertia or not self.speed.is_ramping
         pulls = is_telling and self.torque.low_bar > FIRED_BAR
-        driven = pulls or (spins_on and self.either_rpm > APART_RPM)
+        driven = pulls or (spins_on and self.either_rpm > command.speed_rpm + APART_RPM)
         driven = driven and command.dyno_enable and not ending.doubt and self.cut_s > -math.inf
         if self.phase in FUELLED or (command.silent and self.phase == Phase.CUT):
             self.phase, self.cut_s = Phase.CUT, now_s
@@ -169,17 +177,17 @@ class EngineWatch:
             self.torque.load_bar,
             enabling=confirmed.get("dyno_enable") == 0,
             most_lighting_rpm=self.fuel.most_lighting_rpm,
-            proving_bar=2 * FIRED_BAR * (self.for_s > BRIEF_S),
+            proving_bar=LIGHT_BAR * max(self.has_burnt, (self.for_s > BRIEF_S) / 2),
             outruns=self.speed.ahead > AT_REST_RPM / 2 and self.torque.rpm_s > STEADY_RPM_S,
         )
 
     def _knock_limit_deg(self) -> float:
         """At the measured point, as far as that differs from the setpoint by more than noise."""
         torque, command = self.torque, self.command
-        load_bar, off_bar = command.bmep_bar, torque.load_bar - command.bmep_bar
+        load_bar, off_bar = command.bmep_bar, torque.high_bar - torque.noise_bar - command.bmep_bar
         if abs(off_bar) > ZERO_BAR + 2 * torque.noise_bar:
             # An overshoot will have gone further by the time that the spark has moved.
-            load_bar = torque.load_bar + max(torque.torque.rise(2 * PERIOD_S), 0.0) * (off_bar > 0)
+            load_bar += off_bar + max(torque.torque.rise(2 * PERIOD_S), 0.0) * (off_bar > 0)
         elif not abs(torque.speed_rpm - command.speed_rpm) > AT_REST_RPM / 2:
             return math.inf  # the envelope holds the command already, and a lost signal trips
         return self.envelope.spark_range(self.either_rpm, load_bar)[1]

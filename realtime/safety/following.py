@@ -9,6 +9,8 @@ from realtime.safety.timers import BRIEF_S, LASTING_S, lagged, ticks
 from realtime.safety.torque import FIRED_BAR, ZERO_BAR, TorqueBalance
 
 LOADED_BAR = 1.0  # from here on a load can be told from none. It is also a warm engine's friction
+LIGHT_BAR = 3.0  # idle air, cold friction and a change of speed may each take this much away
+OPEN_PEDAL_PCT = 25.0  # beyond any dead band, and enough to take most of the pumping loss away
 CLOSING_SHARE = 0.8  # what shrinks to this share has changed by more than noise or retard
 _KEPT_SHARE = 0.4  # of a load: no retard, ripple or ringing takes more than the rest
 _UNDERSHOOT_SHARE = 0.6  # of a fall in load: a load controller may shut the throttle after one
@@ -63,9 +65,8 @@ class LoadBand:
         self._slowest_bar = max(slowest_bar, setpoint_bar, torque.low_bar)
         fall_bar = max(self._slowest_bar - setpoint_bar - ZERO_BAR, 0.0)
         self.asked_bar = setpoint_bar - _UNDERSHOOT_SHARE * fall_bar - eased_bar
-        # At no load the throttle may be shut at any time.
         kept_bar = min(self.shown_bar, self.asked_bar)
-        kept_bar = kept_bar if kept_bar >= FIRED_BAR else -math.inf
+        kept_bar = kept_bar if kept_bar >= LIGHT_BAR else -math.inf
         if not self._lost_bar_s:
             self.shown_bar = max(kept_bar, self._course_bar(1), self._course_bar(3))
         self.shown_bar = shown_bar = min(self.shown_bar, setpoint_bar)

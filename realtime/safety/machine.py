@@ -4,12 +4,11 @@ DISARMED → RUNNING → STOPPING → SAFE → DISARMED
               └─────────┴→ EMERGENCY → SAFE
 """
 
+from realtime.safety.timers import BRIEF_S
 from realtime.tick import AnalyzerMode, Command, Demand, Level, State
 
 # A healthy engine is unloaded before its fuel is cut, but for no longer than this.
 UNLOAD_WITHIN_S = 0.8
-# Safe frames are repeated at least this long before an emergency counts as over.
-EMERGENCY_LASTS_S = 0.5
 
 
 class Machine:
@@ -26,7 +25,7 @@ class Machine:
         `rest`: the safe state has been held for long enough.
         """
         state, tripped = self.state, worst >= Level.STOP
-        over = state == State.STOPPING or now_s - self.since_s >= EMERGENCY_LASTS_S
+        over = state == State.STOPPING or now_s - self.since_s >= BRIEF_S  # of safe frames
         if state == State.DISARMED and arm and not tripped:
             state = State.RUNNING
         elif state in (State.RUNNING, State.STOPPING) and worst == Level.EMERGENCY:

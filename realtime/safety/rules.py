@@ -9,9 +9,9 @@ from math import inf, nan
 from typing import Any, NamedTuple
 
 from realtime.faults import Condition
-from realtime.safety.engine import OPEN_PEDAL_PCT, EngineWatch
-from realtime.safety.following import CLOSING_SHARE
-from realtime.safety.fuel import LIT_C, TOO_HOT_C
+from realtime.safety.engine import EngineWatch
+from realtime.safety.following import CLOSING_SHARE, LIGHT_BAR, OPEN_PEDAL_PCT
+from realtime.safety.fuel import LIT_C
 from realtime.safety.gate import AIR_CLOSED_L_MIN, APART_RPM, MIN_SPEED_SHARE
 from realtime.safety.kinds import BRAKE, FUELLED, MOTORING, SPARK_ONLY, Kind, Phase
 from realtime.safety.timers import BRIEF_S, CONFIRMED_S, LASTING_S, PATIENCE_S, STEADY_S, Timers
@@ -22,7 +22,6 @@ _GROSS = 3.0  # tolerances, or times what is steady
 _OVERSPEED = 1.15  # times the map's highest speed
 _MISFIRE_SHARE = 0.12  # one dead cylinder of six adds a fifth to the fuel, and ripple half of that
 _NEAR_SHARE = 1 - CLOSING_SHARE
-_QUICKEST_WATCHDOG_S = 0.25  # after a longer gap, a missing torque is taken for a watchdog's doing
 _SOFTEST_RPM_BAR = 100.0  # how far a dynamometer may give way to more torque
 _DAMAGE_K = 150.0  # a brick survives this much more than the temperature that stops a run
 _CREEPS_S = 0.8  # a pedal must first cross its dead band
@@ -51,9 +50,10 @@ class Rule(NamedTuple):
 
 def _have_parted(e: EngineWatch) -> bool:
     """An ECU reports no speed until it has synchronised, and its frames may be a little older."""
-    engine_rpm = e.values.get("engine_speed_rpm", nan)
-    slip_rpm = abs(engine_rpm - e.torque.speed_rpm) - max(e.torque.rpm_s, 0.0) * 2 * CONFIRMED_S
-    return slip_rpm > APART_RPM and (engine_rpm > APART_RPM or e.phase == Phase.FIRING)
+    engine_rpm, dyno_rpm = e.values.get("engine_speed_rpm", nan), e.torque.speed_rpm
+    behind_rpm = dyno_rpm - engine_rpm - max(e.torque.speed.rise(2 * CONFIRMED_S), 0.0)
+    is_behind = behind_rpm > APART_RPM and (engine_rpm > APART_RPM or e.phase == Phase.FIRING)
+    return is_behind or engine_rpm - dyno_rpm > APART_RPM
 
 
 def _has_wrong_sign(e: EngineWatch) -> bool:
@@ -63,25 +63,42 @@ def _has_wrong_sign(e: EngineWatch) -> bool:
     return e.torque.high_bar < -FIRED_BAR and keeps_speed and e.command.fuel_on
 
 
-def _is_slack(e: EngineWatch) -> bool:
-    """The shaft shows neither friction nor load, and is not merely passing through zero."""
+def _stays_unloaded(e: EngineWatch) -> bool:
+    """The load is no more than a broken shaft shows in a ramp, and makes no headway."""
     torque, is_pressed = e.torque, e.command.pedal_pct >= OPEN_PEDAL_PCT or not e.by_pedal
-    is_zero = abs(torque.load_bar) < ZERO_BAR + torque.noise_bar / 2 < torque.friction_bar
-    stays = torque.loads.rise(BRIEF_S) < ZERO_BAR + torque.noise_bar
-    return e.band.asked_bar >= 2 * FIRED_BAR and is_pressed and is_zero and stays
+    most_bar = ZERO_BAR + 2 * torque.noise_bar + (e.band.asked_bar - LIGHT_BAR) / _GROSS
+    stays = torque.high_bar < most_bar and torque.loads.rise(BRIEF_S) < ZERO_BAR + torque.noise_bar
+    return e.band.asked_bar >= LIGHT_BAR and e.has_burnt and is_pressed and stays
 
 
 def _gains_unanswered(e: EngineWatch) -> bool:
-    """The speed rises by more than the softest dynamometer would let it with this load."""
-    given_rpm = _SOFTEST_RPM_BAR * max(e.torque.loads.rise(BRIEF_S), 0.0)
-    return e.torque.speed.rise(BRIEF_S) - given_rpm > STEADY_RPM_S * BRIEF_S and e.torque.rpm_s > 0
+    """The shaft gains speed undiminished, and by more than the softest dynamometer would let it."""
+    torque, gained_rpm_s = e.torque, e.torque.speed.rise(BRIEF_S) / BRIEF_S
+    answer_bar = max(torque.loads.rise(BRIEF_S), torque.torque.rise(BRIEF_S), 0.0)
+    is_unanswered = gained_rpm_s - _SOFTEST_RPM_BAR * answer_bar / BRIEF_S > STEADY_RPM_S
+    is_undiminished = torque.speed.rise(2 * CONFIRMED_S) > gained_rpm_s * 1.5 * CONFIRMED_S
+    is_ahead = e.speed.ahead > AT_REST_RPM + gained_rpm_s * CONFIRMED_S  # a ramp's end overshoots
+    return is_ahead and is_unanswered and is_undiminished
+
+
+def _has_slowed(e: EngineWatch) -> bool:
+    """By more than noise, and than a brake gives way to any loss that a sound engine has."""
+    sag_rpm = _SOFTEST_RPM_BAR * 2 * _NEAR_SHARE * max(e.torque.torque[-1], 0.0)
+    wavers_rpm = AT_REST_RPM + 2 * e.torque.speed.noise
+    return e.gained_rpm - e.torque.speed.mean(2 * CONFIRMED_S) > wavers_rpm + sag_rpm
+
+
+def _is_uncertain(b: Any) -> bool:
+    room_k = b.safety.overtemperature_c + _DAMAGE_K - b.estimate.hottest_c
+    most_k = b.safety.max_uncertainty_k or max(_DAMAGE_K, room_k / 2)
+    return bool(b.estimate.hottest_sigma_k > most_k)
 
 
 # fmt: off
 OF_THE_ENGINE = (
     Rule("loop-stalled", EMERGENCY, (*HELD, Phase.BRAKING), 0,
          lambda e: e.gap_s > e.safety.max_stall_s + 1e-6
-         or (e.gap_s > _QUICKEST_WATCHDOG_S and e.band.is_weak),
+         or (e.gap_s > BRIEF_S / 2 and e.band.is_weak),  # as after a quick watchdog
          "No command went out for so long that the devices may have gone safe.",
          "The gap was {0.gap_s:.1f} s."),
     Rule("overspeed", EMERGENCY, ANY, 0,
@@ -96,22 +113,21 @@ OF_THE_ENGINE = (
     Rule("shaft-broken", EMERGENCY, FIRING, 0, lambda e: e.band.is_weak and _have_parted(e),
          "The torque has gone, and the engine has left the dynamometer behind."),
     Rule("runaway", EMERGENCY, HELD, 0,
-         lambda e: e.speed.error > _GROSS and e.torque.rpm_s > _GROSS * STEADY_RPM_S,
+         lambda e: e.speed.ahead + e.torque.rpm_s * CONFIRMED_S > _GROSS * e.speed.tolerance
+         and e.torque.rpm_s > _GROSS * STEADY_RPM_S and not e.command.silent,
          "The speed is three tolerances too high, and rising.", _SPEED),
-    Rule("runaway", EMERGENCY, FUELLED, CONFIRMED_S,
-         lambda e: e.speed.ahead > AT_REST_RPM and _gains_unanswered(e),
+    Rule("runaway", EMERGENCY, FUELLED, 2 * CONFIRMED_S, _gains_unanswered,
          "The speed rises beyond its setpoint, and no more torque answers.", _SPEED),
     Rule("runaway", EMERGENCY, FUELLED, CONFIRMED_S, lambda e: e.values.get("dyno_enabled") == 0,
          "The dynamometer reports that it has let go of the shaft."),
     Rule("torque-lost", EMERGENCY, (*LIGHTING, *FIRING), CONFIRMED_S, lambda e: e.band.is_weak,
          "The torque has collapsed: firing has stopped, or the shaft has broken.", _LOAD),
-    Rule("torque-lost", EMERGENCY, LIGHTING, 3 * CONFIRMED_S, _is_slack,
+    Rule("torque-lost", EMERGENCY, LIGHTING, 3 * CONFIRMED_S,
+         lambda e: _stays_unloaded(e) and e.torque.high_bar > -ZERO_BAR and not e.by_pedal,
          "The shaft carries neither friction nor load, as if it had broken."),
-    Rule("torque-lost", EMERGENCY, FIRING, STEADY_S, _is_slack,
-         "The load that is asked for does not come at all, as if the shaft had broken."),
-    Rule("torque-lost", EMERGENCY, FUELLED, 0,
-         lambda e: e.gained_rpm - e.torque.speed.mean(2 * CONFIRMED_S) > AT_REST_RPM
-         and e.torque.torque[-1] < FIRED_BAR,
+    Rule("not-following", EMERGENCY, (*LIGHTING, *FIRING), STEADY_S, _stays_unloaded,
+         "The load that is asked for does not come at all.", _LOAD),
+    Rule("torque-lost", EMERGENCY, FUELLED, 0, _has_slowed,
          "The engine loses the speed that it had gained.", _SPEED, [BRAKE]),
     Rule("torque-sign", STOP, (Phase.MOTORED, *LIGHTING), BRIEF_S, _has_wrong_sign,
          "A dead engine seems to drive, or a brake to motor. The torque's sign is probably wrong: "
@@ -120,7 +136,7 @@ OF_THE_ENGINE = (
          lambda e: e.speed.error < -_GROSS and e.torque.rpm_s < -_GROSS * STEADY_RPM_S,
          "The speed is three tolerances too low, and falling.", _SPEED),
     Rule("stall", STOP, (Phase.IDLING, *LIGHTING, *FIRING), 0,
-         lambda e: e.torque.speed_rpm < MIN_SPEED_SHARE * e.settings.dynamometer.running_rpm,
+         lambda e: e.torque.speed_rpm < e.stall_rpm,
          "The engine has stalled.", _SPEED, [BRAKE]),
     Rule("interlock", EMERGENCY, FUELLED, 0,
          lambda e: e.torque.speed_rpm < MIN_SPEED_SHARE * min(e.command[0], e.envelope.speeds[0]),
@@ -128,7 +144,7 @@ OF_THE_ENGINE = (
     Rule("interlock", EMERGENCY, FUELLED, 0,
          lambda e: e.values.get("aux_air_l_min", 0) >= AIR_CLOSED_L_MIN,
          "Auxiliary air flows while the fuel is on."),
-    Rule("no-fire", STOP, (*CRANKING, *LIGHTING), 0, lambda e: e.fuel.brick_c > TOO_HOT_C,
+    Rule("no-fire", STOP, (*CRANKING, *LIGHTING), 0, lambda e: e.fuel.is_too_hot,
          "The engine has not fired, and the lit brick can take no more raw fuel."),
     Rule("no-fire", STOP, LIGHTING, 0,
          lambda e: e.for_s >= (e.safety.fire_within_s + _CREEPS_S * e.by_pedal) * (1 + e.burns),
@@ -141,7 +157,7 @@ OF_THE_ENGINE = (
          "Nobody has worked the starter."),
     Rule("no-fire", STOP, LIGHTING, PATIENCE_S, lambda e: True,
          "The engine runs, but has not taken load.", _LOAD, [BRAKE]),
-    Rule("unburnt-fuel", STOP, FIRING, 0, lambda e: e.fuel.brick_c > TOO_HOT_C,
+    Rule("unburnt-fuel", STOP, FIRING, 0, lambda e: e.fuel.is_too_hot,
          "More fuel flows than the torque explains, and the lit brick can take no more.", _LOAD),
     Rule("unburnt-fuel", STOP, FIRING, STEADY_S, lambda e: e.fuel.excess > _MISFIRE_SHARE,
          "The same torque takes more fuel than it did: a cylinder misfires, or a signal is wrong.",
@@ -181,9 +197,8 @@ OF_THE_ENGINE = (
 )
 OF_THE_BRICK = (
     Rule("overtemperature", STOP, ANY, CONFIRMED_S,
-         lambda b: b.judged.hottest_c > b.safety.overtemperature_c
-         or b.heading_c > b.safety.overtemperature_c + _DAMAGE_K,
-         "A thermocouple is above `overtemperature_c`, or is heading for 150 K more.",
+         lambda b: max(b.heading_c, b.judged.hottest_c) > b.safety.overtemperature_c,
+         "A thermocouple is above `overtemperature_c`, or its rise shows the brick to be.",
          "{0.judged.hottest} reads {0.judged.hottest_c:.0f} °C.", EVERY),
     Rule("overtemperature", STOP, ANY, 2 * CONFIRMED_S,
          lambda b: b.estimate.hottest_c - min(b.estimate.hottest_sigma_k, _DAMAGE_K / 3)
@@ -195,8 +210,7 @@ OF_THE_BRICK = (
          "No thermocouple can be believed for `max_blind_s`, and the brick may be lit.", "", EVERY),
     Rule("estimate-uncertain", STOP, ANY, LASTING_S, lambda b: b.is_blind,
          "No thermocouple can be believed, and the brick is cold.", "", EVERY),
-    Rule("estimate-uncertain", STOP, FUELLED, 0,
-         lambda b: b.estimate.hottest_sigma_k > b.safety.max_uncertainty_k,
+    Rule("estimate-uncertain", STOP, FUELLED, 0, _is_uncertain,
          "The brick's hottest point is less certain than `max_uncertainty_k`.",
          "It is known to ±{0.estimate.hottest_sigma_k:.0f} K.", EVERY),
 )

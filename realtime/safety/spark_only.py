@@ -10,6 +10,7 @@ from collections.abc import Mapping
 from policy.model.envelope import Envelope
 from policy.model.point import Point
 from realtime.config.safety import Safety
+from realtime.config.settings import PERIOD_S
 from realtime.safety.engine import EngineWatch
 from realtime.safety.gate import Feedback, Gate
 from realtime.safety.kinds import Phase
@@ -84,7 +85,10 @@ class SparkWatch(EngineWatch):
         self.has_burnt = command.fuel_on or (self.has_burnt and not self.burns)
         stopped = Phase.CUT if self.has_burnt and not self.burns else Phase.REST
         self.phase = Phase.FIRING if command.spark_override else stopped
-        spark_deg = values.get("spark_deg", math.nan)
+        self.run_s, spark_deg = (
+            self.run_s * self.burns + PERIOD_S,
+            values.get("spark_deg", math.nan),
+        )
         self.spark.update(spark_deg, command.spark_deg, command.spark_override)
 
     def feedback(self, confirmed: Mapping[str, float], awaited: str = "") -> Feedback:

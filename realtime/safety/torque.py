@@ -6,7 +6,7 @@ They are measured while the engine is motored, when its combustion is known to b
 
 import math
 from collections import deque
-from itertools import islice
+from itertools import islice, product
 from statistics import median
 
 import numpy as np
@@ -18,9 +18,10 @@ AT_REST_RPM = 60.0  # and what a held shaft's speed may waver by
 STEADY_RPM_S = 100.0  # less is the noise of a speed signal
 FIRED_BAR = 0.75  # no motored engine gives this much, whatever the offset of its torque signal
 ZERO_BAR = 0.25  # how far a torque signal's zero may wander
-_HEAVIEST_BAR_S_RPM = 0.008  # 1.2 kg m² on a two-litre engine
+_LIGHTEST_BAR_S_RPM, _HEAVIEST_BAR_S_RPM = 0.0007, 0.008  # 0.1 and 1.2 kg m² at two litres
 _SLOWEST_FILTER_S, _LAG_STEP_S = 0.4, 0.05  # of a torque signal, and how well a run-up shows it
 _BEND_PER_SIGMA = 1.65  # the median second difference of normal noise
+_ALIKE = 4.0  # two sigma, squared
 _FIT_DOUBT = 0.2  # a share of the inertia that one run-up has shown
 _DITHER_SHARE = 0.2  # of its readings: a signal that jumps about so often never stands still
 
@@ -41,7 +42,7 @@ class Signal(History):
 
     def __init__(self) -> None:
         super().__init__()
-        self.noise = self._dither = self._step = 0.0
+        self.noise = self._dither = self._step = self._bend = 0.0
         self._resolution, self._repeats, self.is_frozen = math.inf, 0, False
         self._bends = deque([0.0], ticks(LASTING_S))
 
@@ -51,11 +52,18 @@ class Signal(History):
         self._repeats = self._repeats + 1 if step == 0 and value else 0  # clipped, it rests at zero
         self.is_frozen = self._repeats * PERIOD_S >= STEADY_S and self._dither > _DITHER_SHARE
         if abs(step) > 0:
-            zigzag = min(abs(step), abs(self._step)) if step * self._step < 0 else 0.0
-            self._bends.append(abs(step - self._step))
-            self._resolution, self._step = min(self._resolution, abs(step)), step
+            bend, self._resolution = step - self._step, min(self._resolution, abs(step))
+            # Rounding alone bends a smooth curve by two steps of its resolution at most.
+            zigzag = (
+                bend * self._bend < 0 and min(abs(bend), self._bends[-1]) > 2.5 * self._resolution
+            )
+            self._step, self._bend, self._dither = (
+                step,
+                bend,
+                lagged(self._dither, zigzag, LASTING_S),
+            )
+            self._bends.append(abs(bend))
             self.noise = median(self._bends) / _BEND_PER_SIGMA
-            self._dither = lagged(self._dither, zigzag > 2 * self._resolution, LASTING_S)
 
 
 class TorqueBalance:
@@ -108,35 +116,44 @@ class TorqueBalance:
     def _learn(self, motored: bool) -> None:
         torque, set_rpm_s = self.torque, self._setpoint.rise(PERIOD_S) / PERIOD_S
         if motored and not self.is_motored:
-            self._run_up.append((self.speed.rise(PERIOD_S) / PERIOD_S, torque[-1]))
+            self._run_up.append((self.speed[-1], torque[-1]))
         moves = max(abs(set_rpm_s), abs(self.rpm_s) * (not self.is_settled)) > STEADY_RPM_S
         fades = self.is_motored and torque.rise(BRIEF_S) < -ZERO_BAR - 3 * torque.noise
         if moves or fades or not motored or self.speed_rpm < AT_REST_RPM:
             self._steady_ticks = 0
-        elif not self.is_motored:
-            self._fit_run_up()
         else:
+            if not self.is_motored:
+                self._fit_run_up()
             memory_s = min(self._steady_ticks * PERIOD_S, BRIEF_S)
-            sure_bar = self.load_bar if self.knows_inertia else max(self.load_bar, torque[-1])
+            sure_bar = self._mean_bar(2 * PERIOD_S)
+            sure_bar = sure_bar if self.knows_inertia else max(sure_bar, torque[-1])
             self.friction_bar = lagged(self.friction_bar, -sure_bar, memory_s)
             self._steady_ticks += 1
-        self.is_settled = self._steady_ticks > 2 and self.load_bar < FIRED_BAR
+        self.is_settled = self._steady_ticks >= ticks(BRIEF_S) and self.load_bar < FIRED_BAR
 
     def _fit_run_up(self) -> None:
-        """Least squares for friction and inertia, with the lag that explains the torque best."""
-        self.is_motored, fits = True, []
-        rpm_s, torques_bar = np.array(self._run_up).T
+        """Least squares for friction and inertia, with the least lag that explains the torque."""
+        self.is_motored, fits = self._steady_ticks >= ticks(BRIEF_S) - 1, []
+        rpm, torques_bar = np.array(self._run_up).T
+        rpm_s, count = np.diff(rpm, prepend=0.0) / PERIOD_S, len(rpm)
         # Too short a ramp shows no inertia, and nor does a signal that cannot go below zero.
         if np.ptp(rpm_s) < 2 * STEADY_RPM_S or torques_bar.mean() > -ZERO_BAR:
             return
-        for lag_s in np.arange(0.0, BRIEF_S, _LAG_STEP_S).tolist():
-            impulse = lagged(0, 1, lag_s) * lagged(1, 0, lag_s) ** np.arange(len(rpm_s))
-            felt = np.array([np.cumsum(impulse), np.convolve(rpm_s, impulse)[: len(rpm_s)]])
+        # Friction may grow with the speed, which would otherwise pass for a filter.
+        for lag_s, friction in product(
+            np.arange(0.0, BRIEF_S, _LAG_STEP_S), (rpm**0, rpm + rpm[-1])
+        ):
+            impulse = lagged(0, 1, lag_s) * lagged(1, 0, lag_s) ** np.arange(count)
+            felt = np.array([np.convolve(each, impulse)[:count] for each in (rpm_s, friction)])
             found = np.linalg.lstsq(felt.T, -torques_bar)[0]
-            fits.append((np.sum((found @ felt + torques_bar) ** 2), lag_s, max(found.item(1), 0.0)))
-        _, self.lag_s, self.inertia_bar_s_rpm = min(fits)
-        self._inertia_doubt, self.knows_inertia = _FIT_DOUBT * self.inertia_bar_s_rpm, True
-        self._more_lag_s = _LAG_STEP_S
+            misfit = np.sum((found @ felt + torques_bar) ** 2)
+            fits.append((float(lag_s), misfit, max(found.item(0), _LIGHTEST_BAR_S_RPM)))
+        most = min(misfit for _, misfit, _ in fits) * (1 + _ALIKE / count)
+        likely = sorted(fit for fit in fits if fit[1] <= most)
+        self.lag_s, _, self.inertia_bar_s_rpm = likely[0]
+        most_inertia = (1 + _FIT_DOUBT) * max(inertia for *_, inertia in likely)
+        self._inertia_doubt, self.knows_inertia = most_inertia - self.inertia_bar_s_rpm, True
+        self._more_lag_s = likely[-1][0] - self.lag_s + _LAG_STEP_S
 
 
 def clipped(value: float, low: float, high: float) -> float:

@@ -36,7 +36,8 @@ _UNFLUSHED_SHARE, _EVEN_FLUSHES = 0.6, 1.5
 _PROBATION_S, _SPIKING_PROBATION_S = 5.0, 30.0
 _SMOOTH_S = 0.2  # a quick module's noise would otherwise pass for a rise
 _AHEAD_S = 2.0  # a reading is old when it comes, and a rise that heat feeds still quickens
-_MOST_AHEAD_K = 400.0  # a sound brick that warms faster levels off at the gas's temperature
+_SURVIVED_K = 150.0  # beyond the temperature that stops a run
+_MOST_AHEAD_K = 250.0  # a sound brick that warms faster levels off at the gas's temperature
 
 SENSOR = np.dtype(
     [
@@ -212,10 +213,12 @@ def _foresee(sensor: Records, celsius: float, dt_s: float) -> None:
         gain_k_s = share * ((celsius - sensor.course_c) / elapsed_s - sensor.slope_k_s)
         sensor.slope_k_s += gain_k_s
         sensor.gain_k_s2 += share * (gain_k_s / elapsed_s - sensor.gain_k_s2)
-        rise_k_s = sensor.slope_k_s + min(sensor.lag_s * sensor.gain_k_s2, 3 * sensor.slope_k_s)
-        ahead_k = min(max(rise_k_s, 0.0) * (sensor.pace_s + _AHEAD_S), _MOST_AHEAD_K)
+        lag_s = max(sensor.lag_s, 2 * sensor.pace_s)  # a slow module mostly has thick sensors
+        rise_k_s = sensor.slope_k_s + min(lag_s * sensor.gain_k_s2, 3 * sensor.slope_k_s)
+        rise_k = rise_k_s * (sensor.pace_s + _AHEAD_S)
+        ahead_k = min(max(rise_k - _SURVIVED_K, 0.0), _MOST_AHEAD_K)
         sensor.last_heading_c = sensor.heading_c
-        sensor.heading_c = celsius + sensor.lag_s * sensor.slope_k_s + ahead_k
+        sensor.heading_c = celsius + lag_s * sensor.slope_k_s + ahead_k
     else:
         return
     sensor.course_c, sensor.course_s = celsius, 0.0

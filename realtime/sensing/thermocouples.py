@@ -32,8 +32,8 @@ class Thermocouples:
 
     `celsius` is for trips and limits. It is free of spikes and NaN for a missing or open sensor,
     but one that is doubted for another cause keeps its reading, so that no doubt silences a trip.
-    `believed_c` is NaN for every sensor that is not OK. `heading_c` is where the brick will be by
-    the time that a further reading could have its fuel cut.
+    `believed_c` is NaN for every sensor that is not OK. `heading_c` is the brick's temperature
+    without the sensors' lag, plus any rise that it would not survive until a later reading.
     """
 
     def __init__(self, catalyst: Catalyst, tips: Mapping[str, Tip]) -> None:

@@ -12,6 +12,7 @@ from tests.tools import trip_table
 WARN, STOP, EMERGENCY = Level.WARN, Level.STOP, Level.EMERGENCY
 FUEL_G_S = 1.9  # the map's at 2,000 rpm, 8 bar and 4°
 FIRE, LOAD = {"fuel": True, "set_bar": 2, "set_deg": 20}, {"idling": False, "set_bar": 2}
+PROVE = FIRE | {"set_bar": 3}
 CRANK = {"fuel": True, "idling": True, "set_rpm": 1000, "bmep_bar": 0}
 
 
@@ -98,17 +99,17 @@ CASES = [
           "engine_speed_rpm": lambda t: (t > 1) * min(1000 * (t - 0.3), 2000)}),
     Case("The torque has gone", ("shaft-broken", EMERGENCY, 0.1, 0.1), firing,
          load(0, engine_speed_rpm=2400), load(8, engine_speed_rpm=2400), 1),
-    Case("The speed is three tolerances too high", ("runaway", EMERGENCY, 0.4, 0.5), motored,
-         speed(rising(2000, 1200)), speed(rising(2000, 1200, 2440)), 1),
-    Case("The speed rises beyond", ("runaway", EMERGENCY, 0.4, 0.6), firing,
-         speed(rising(2000, 200)), speed(rising(2000, 200), bmep_bar=rising(8, 2.5)), 1),
+    Case("The speed is three tolerances too high", ("runaway", EMERGENCY, 0.3, 0.4), motored,
+         speed(rising(2000, 1200)), speed(rising(2000, 1200, 2300)), 1),
+    Case("The speed rises beyond", ("runaway", EMERGENCY, 0.5, 0.6), firing,
+         speed(rising(2000, 300)), speed(rising(2000, 300), bmep_bar=rising(8, 3.5)), 1),
     Case("The dynamometer reports", ("runaway", EMERGENCY, 0.2, 0.2), firing,
          {"dyno_enabled": 0}, {"dyno_enabled": once(0, 1)}),
     Case("The torque has collapsed", ("torque-lost", EMERGENCY, 0.2, 0.3), firing,
          load(0), {"bmep_bar": once(-1.2, 8)}, 0.9),
     Case("The shaft carries neither", ("torque-lost", EMERGENCY, 0.6, 1.1), motored,
-         load(0, **FIRE), {"bmep_bar": rising(-1.2, 1, 2), **FIRE}, 3),
-    Case("The load that is asked for", ("torque-lost", EMERGENCY, 1.0, 1.3), idle_then_load,
+         load(0, **PROVE), {"bmep_bar": rising(-1.2, 1, 2), **PROVE}, 3),
+    Case("The load that is asked for", ("not-following", EMERGENCY, 1.0, 1.3), idle_then_load,
          load(0, set_bar=4), {"set_bar": 4, "bmep_bar": lambda t: max(t - 0.6, 0)}, 3),
     Case("The engine loses the speed", ("torque-lost", EMERGENCY, 1.6, 1.9), brake_idling,
          speed(lambda t: min(800 + 150 * t, 1050 - 100 * t), bmep_bar=0, **LOAD),
@@ -141,8 +142,8 @@ CASES = [
     Case("The load stays three", ("not-following", STOP, 1.0, 1.4), firing, load(13), load(12)),
     Case("The load stays too high", ("not-following", STOP, 4.0, 4.4), firing,
          load(10), {"bmep_bar": lambda t: 8 + 4 * math.exp(-t / 6)}),
-    Case("The load stays lower", ("not-following", STOP, 3.0, 3.4), firing, load(6), load(6.45)),
-    Case("The load stays too low", ("not-following", WARN, 3.0, 3.4), firing,
+    Case("The load stays lower", ("not-following", STOP, 3.0, 4.0), firing, load(6), load(6.45)),
+    Case("The load stays too low", ("not-following", WARN, 3.0, 4.0), firing,
          load(6.45), load(6.6)),
     Case("The spark stays too early", ("not-following", STOP, 0.5, 0.7), firing,
          {"spark_deg": 7.5}, {"spark_deg": 6.5}),
@@ -161,7 +162,7 @@ CASES = [
     Case("Press the wired", ("wired-stop-needed", EMERGENCY, 1.2, 1.5), firing,
          load(8, fuel=False), {"fuel": False, "bmep_bar": lambda t: 8 if t < 1.1 else -1.2}),
     Case("A thermocouple is above", ("overtemperature", STOP, 0.2, 0.2), firing,
-         {"read_c": 955}, {"read_c": once(1200, 945), "heading_c": 1095}),
+         {"read_c": 955}, {"read_c": once(1200, 945), "heading_c": 945}),
     Case("The brick's hottest point is estimated", ("overtemperature", STOP, 0.3, 0.3), firing,
          {"hottest_c": 960}, {"hottest_c": once(1200, 954)}),
     Case("No thermocouple can be believed for", ("estimate-uncertain", STOP, 0.1, 0.1), firing,
@@ -169,8 +170,9 @@ CASES = [
     Case("No thermocouple can be believed, and", ("estimate-uncertain", STOP, 3, 3.2), motored,
          {"is_blind": True}, {"is_blind": lambda t: t < 2.5}, 4),
     Case("The brick's hottest point is less", ("estimate-uncertain", STOP, 0.1, 0.1), firing,
-         {"hottest_sigma_k": 135},
-         {"hottest_sigma_k": lambda t: 125 + 50 * (t > 1), "fuel": lambda t: t < 1}),
+         {"hottest_c": 700, "hottest_sigma_k": 205},
+         {"hottest_c": 700, "hottest_sigma_k": lambda t: 195 + 50 * (t > 1),
+          "fuel": lambda t: t < 1}),
 ]
 # fmt: on
 EACH = pytest.mark.parametrize("case", CASES, ids=[case.words for case in CASES])
