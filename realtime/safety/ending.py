@@ -23,7 +23,7 @@ class Ending:
 
     def __init__(self, setup: Setup, torque: TorqueBalance) -> None:
         settings, self._ecu_inputs = setup.settings, setup.ecu_inputs
-        self._of_the_ecu: list[str] = []
+        self._alive: list[str] = []  # the readings that the ECU gave when the fuel came on
         self._torque, self._can_motor, self._safety = torque, settings.can_motor, settings.safety
         self._heard = {role: 0.0 for role in ("fuel_on", "fuel_g_s") if role in settings.inputs}
         self._defiant = self.doubt = ""
@@ -34,9 +34,7 @@ class Ending:
         """Call in each tick with the fuel on."""
         if phase not in FUELLED:
             self._heard, self.trips = dict.fromkeys(self._heard, 0.0), set()
-            self._of_the_ecu = [
-                name for name in self._ecu_inputs if not isnan(values.get(name, nan))
-            ]
+            self._alive = [name for name in self._ecu_inputs if not isnan(values.get(name, nan))]
             self._may_light_until_s = now_s + self._safety.fire_within_s
         elif phase in (Phase.IDLING, Phase.FIRING):
             self._may_light_until_s = now_s
@@ -85,5 +83,5 @@ class Ending:
             return _ON, self._defiant
         if gone_off or "torque-lost" in self.trips:
             return _OFF, ""
-        is_lost = self._of_the_ecu and all(isnan(values[name]) for name in self._of_the_ecu)
+        is_lost = self._alive and all(isnan(values[name]) for name in self._alive)
         return (_LOST, "the silent ECU") if is_lost else (_UNSAID, "")

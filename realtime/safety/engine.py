@@ -20,7 +20,11 @@ _PUMPING_BAR, _PUMPING_SHARE = 0.8, 0.6  # the most of its friction that an open
 
 
 class EngineWatch:
-    """`burns`: its torque is more than a dead engine's. `has_burnt`: it was, in this start."""
+    """`burns`: its torque is more than a dead engine's. `has_burnt`: it was, in this start.
+
+    `for_s` is the time in this phase, `run_s` that since the engine is known to run, and
+    `gained_rpm` a speed that an engine on a brake should keep.
+    """
 
     def __init__(self, setup: Setup, values: Mapping[str, float]) -> None:
         self.settings, self.safety = setup.settings, setup.settings.safety
@@ -49,28 +53,29 @@ class EngineWatch:
         self.gap_s, self.now_s = now_s - self.now_s, now_s
         self.values, self.command = values, command
         self.either_rpm = max(0.0, values["speed_rpm"], values.get("engine_speed_rpm", 0.0))
-        motored = self.phase == Phase.MOTORED and not command.fuel_on
+        motored = self.kind.motors and self.phase == Phase.MOTORED and not command.fuel_on
         self.torque.update(values["speed_rpm"], values["bmep_bar"], command.speed_rpm, motored)
         phase = self._phase()
         self.for_s, self.phase = self.for_s * (phase == self.phase) + self.gap_s, phase
-        runs = phase in (Phase.IDLING, Phase.FIRING) or (
-            command.under_load and not self.kind.motors
-        )
-        self.run_s = (self.run_s + self.gap_s) * (runs or self.gained_rpm > self.stall_rpm)
         # A throttle may take its time, but a fuel cut takes the torque at once.
         allowed_s = _CUT_WITHIN_S if self.torque.low_bar > ZERO_BAR else 2 * STEADY_S
         is_late = phase == Phase.CUT and now_s - self.cut_s >= allowed_s
         self.is_overdue = is_late and bool(self.ending.doubt)
-        firing, held = phase == Phase.FIRING, command.dyno_enable and not command.silent
         pedal_pct = command.pedal_pct
         self._recent_pct = max(pedal_pct, lagged(self._recent_pct, pedal_pct, STEADY_S))
         eased_bar = _STEEPEST_BAR_PCT * (self._recent_pct - pedal_pct)
         self.band.update(command.bmep_bar, eased_bar, command.under_load)
+        runs, has_caught = phase == Phase.FIRING, False
         if not self.kind.motors:
             self._follow_free_shaft(eased_bar)
-        self.fuel.update(
-            values, command, phase, self.burns or self.gained_rpm > self.stall_rpm, brick_c
-        )
+            has_caught = self.gained_rpm > self.stall_rpm
+            runs = has_caught or phase in (Phase.IDLING, Phase.LIGHTING, Phase.FIRING)
+        self.run_s = (self.run_s + self.gap_s) * runs
+        self.fuel.update(values, command, phase, self.burns or has_caught, brick_c)
+        self._follow(values, command)
+
+    def _follow(self, values: Mapping[str, float], command: Command) -> None:
+        firing, held = self.phase == Phase.FIRING, command.dyno_enable and not command.silent
         self.speed.update(self.torque.speed_rpm, command.speed_rpm, held)
         self.load.update(self.torque.load_bar, command.bmep_bar, firing and held)
         # An ECU may report any spark while it synchronises.

@@ -9,8 +9,8 @@ from policy.model.envelope import Envelope
 from policy.model.point import Point
 from realtime.config.safety import Safety
 from realtime.config.settings import PERIOD_S
+from realtime.safety.signals import clipped
 from realtime.safety.timers import BRIEF_S, LASTING_S, ticks
-from realtime.safety.torque import clipped
 from realtime.tick import AnalyzerMode, Command, Demand, Intent, Silent
 
 MIN_SPEED_SHARE = 0.7  # of the lowest tested speed: a shaft that has stalled must not be fired

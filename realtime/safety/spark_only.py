@@ -14,8 +14,9 @@ from realtime.config.settings import PERIOD_S
 from realtime.safety.engine import EngineWatch
 from realtime.safety.gate import Feedback, Gate
 from realtime.safety.kinds import Phase
+from realtime.safety.signals import between, clipped
 from realtime.safety.timers import BRIEF_S, ticks
-from realtime.safety.torque import AT_REST_RPM, between, clipped
+from realtime.safety.torque import AT_REST_RPM
 from realtime.sensing.firing import is_firing
 from realtime.tick import Command, Demand
 

@@ -6,13 +6,13 @@ They are measured while the engine is motored, when its combustion is known to b
 
 import math
 from collections import deque
-from itertools import islice, product
-from statistics import median
+from itertools import product
 
 import numpy as np
 
 from realtime.config.settings import PERIOD_S
-from realtime.safety.timers import BRIEF_S, LASTING_S, PATIENCE_S, STEADY_S, lagged, ticks
+from realtime.safety.signals import History, Signal, clipped
+from realtime.safety.timers import BRIEF_S, PATIENCE_S, lagged, ticks
 
 AT_REST_RPM = 60.0  # and what a held shaft's speed may waver by
 STEADY_RPM_S = 100.0  # less is the noise of a speed signal
@@ -20,50 +20,7 @@ FIRED_BAR = 0.75  # no motored engine gives this much, whatever the offset of it
 ZERO_BAR = 0.25  # how far a torque signal's zero may wander
 _LIGHTEST_BAR_S_RPM, _HEAVIEST_BAR_S_RPM = 0.0007, 0.008  # 0.1 and 1.2 kg m² at two litres
 _SLOWEST_FILTER_S, _LAG_STEP_S = 0.4, 0.05  # of a torque signal, and how well a run-up shows it
-_BEND_PER_SIGMA = 1.65  # the median second difference of normal noise
-_ALIKE = 4.0  # two sigma, squared
 _FIT_DOUBT = 0.2  # a share of the inertia that one run-up has shown
-_DITHER_SHARE = 0.2  # of its readings: a signal that jumps about so often never stands still
-
-
-class History(deque[float]):
-    def __init__(self) -> None:
-        super().__init__([0.0] * (ticks(LASTING_S) + 1), ticks(LASTING_S) + 1)
-
-    def rise(self, over_s: float) -> float:
-        return self[-1] - self[-1 - ticks(over_s)]
-
-    def mean(self, over_s: float) -> float:
-        return sum(islice(reversed(self), ticks(over_s))) / ticks(over_s)
-
-
-class Signal(History):
-    """`noise` is about one sigma, and a ramp or a step adds nothing to it."""
-
-    def __init__(self) -> None:
-        super().__init__()
-        self.noise = self._dither = self._step = self._bend = 0.0
-        self._resolution, self._repeats, self.is_frozen = math.inf, 0, False
-        self._bends = deque([0.0], ticks(LASTING_S))
-
-    def add(self, value: float) -> None:
-        step = value - self[-1]
-        self.append(value)
-        self._repeats = self._repeats + 1 if step == 0 and value else 0  # clipped, it rests at zero
-        self.is_frozen = self._repeats * PERIOD_S >= STEADY_S and self._dither > _DITHER_SHARE
-        if abs(step) > 0:
-            bend, self._resolution = step - self._step, min(self._resolution, abs(step))
-            # Rounding alone bends a smooth curve by two steps of its resolution at most.
-            zigzag = (
-                bend * self._bend < 0 and min(abs(bend), self._bends[-1]) > 2.5 * self._resolution
-            )
-            self._step, self._bend, self._dither = (
-                step,
-                bend,
-                lagged(self._dither, zigzag, LASTING_S),
-            )
-            self._bends.append(abs(bend))
-            self.noise = median(self._bends) / _BEND_PER_SIGMA
 
 
 class TorqueBalance:
@@ -140,25 +97,16 @@ class TorqueBalance:
         if np.ptp(rpm_s) < 2 * STEADY_RPM_S or torques_bar.mean() > -ZERO_BAR:
             return
         # Friction may grow with the speed, which would otherwise pass for a filter.
-        for lag_s, friction in product(
-            np.arange(0.0, BRIEF_S, _LAG_STEP_S), (rpm**0, rpm + rpm[-1])
-        ):
+        frictions = np.ones(count), rpm + rpm[-1]
+        for lag_s, friction in product(np.arange(0.0, BRIEF_S, _LAG_STEP_S), frictions):
             impulse = lagged(0, 1, lag_s) * lagged(1, 0, lag_s) ** np.arange(count)
             felt = np.array([np.convolve(each, impulse)[:count] for each in (rpm_s, friction)])
             found = np.linalg.lstsq(felt.T, -torques_bar)[0]
             misfit = np.sum((found @ felt + torques_bar) ** 2)
             fits.append((float(lag_s), misfit, max(found.item(0), _LIGHTEST_BAR_S_RPM)))
-        most = min(misfit for _, misfit, _ in fits) * (1 + _ALIKE / count)
+        most = min(misfit for _, misfit, _ in fits) * (1 + 2**2 / count)  # within two sigma
         likely = sorted(fit for fit in fits if fit[1] <= most)
         self.lag_s, _, self.inertia_bar_s_rpm = likely[0]
         most_inertia = (1 + _FIT_DOUBT) * max(inertia for *_, inertia in likely)
         self._inertia_doubt, self.knows_inertia = most_inertia - self.inertia_bar_s_rpm, True
         self._more_lag_s = likely[-1][0] - self.lag_s + _LAG_STEP_S
-
-
-def clipped(value: float, low: float, high: float) -> float:
-    return min(max(value, low), high)
-
-
-def between(value: float, middle: float, reach: float) -> float:
-    return clipped(value, middle - reach, middle + reach)

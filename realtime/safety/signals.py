@@ -1,0 +1,54 @@
+"""A signal's last seconds, its noise, and whether it has frozen."""
+
+import math
+from collections import deque
+from itertools import islice
+from statistics import median
+
+from realtime.safety.timers import LASTING_S, STEADY_S, lagged, ticks
+
+_BEND_PER_SIGMA = 1.65  # the median second difference of normal noise
+_DITHER_SHARE = 0.2  # of its readings: a signal that jumps about so often never stands still
+
+
+class History(deque[float]):
+    def __init__(self) -> None:
+        super().__init__([0.0] * (ticks(LASTING_S) + 1), ticks(LASTING_S) + 1)
+
+    def rise(self, over_s: float) -> float:
+        return self[-1] - self[-1 - ticks(over_s)]
+
+    def mean(self, over_s: float) -> float:
+        return sum(islice(reversed(self), ticks(over_s))) / ticks(over_s)
+
+
+class Signal(History):
+    """`noise` is about one sigma, and a ramp or a step adds nothing to it."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.noise = self._dither = self._step = self._bend = 0.0
+        self._resolution, self._repeats, self.is_frozen = math.inf, 0, False
+        self._bends = deque([0.0], ticks(LASTING_S))
+
+    def add(self, value: float) -> None:
+        step = value - self[-1]
+        self.append(value)
+        self._repeats = self._repeats + 1 if step == 0 and value else 0  # clipped, it rests at zero
+        self.is_frozen = self._repeats >= ticks(STEADY_S) and self._dither > _DITHER_SHARE
+        if abs(step) > 0:
+            bend, self._resolution = step - self._step, min(self._resolution, abs(step))
+            # Rounding alone bends a smooth curve by two steps of its resolution at most.
+            is_wide = min(abs(bend), self._bends[-1]) > 2.5 * self._resolution
+            self._dither = lagged(self._dither, is_wide and bend * self._bend < 0, LASTING_S)
+            self._step, self._bend = step, bend
+            self._bends.append(abs(bend))
+            self.noise = median(self._bends) / _BEND_PER_SIGMA
+
+
+def clipped(value: float, low: float, high: float) -> float:
+    return min(max(value, low), high)
+
+
+def between(value: float, middle: float, reach: float) -> float:
+    return clipped(value, middle - reach, middle + reach)
