@@ -8,7 +8,7 @@ from realtime.config.setup import Setup
 from realtime.safety.ending import Ending
 from realtime.safety.following import LIGHT_BAR, LOADED_BAR, OPEN_PEDAL_PCT, Follower, LoadBand
 from realtime.safety.fuel import FuelBalance
-from realtime.safety.gate import APART_RPM, MIN_SPEED_SHARE, SLOWEST_IDLE_RPM, Feedback
+from realtime.safety.gate import APART_RPM, MIN_SPEED_SHARE, Feedback
 from realtime.safety.kinds import FUELLED, Phase, kind_of
 from realtime.safety.timers import BRIEF_S, CONFIRMED_S, LASTING_S, STEADY_S, Timers, lagged
 from realtime.safety.torque import AT_REST_RPM, FIRED_BAR, STEADY_RPM_S, ZERO_BAR, TorqueBalance
@@ -94,7 +94,9 @@ class EngineWatch:
         elif pulls:  # a starter alone turns it unevenly, and somebody else may let go of theirs
             share = 1.0 if speed[-1] > self.stall_rpm else has_starter / 2
             self.gained_rpm = max(self.gained_rpm, share * speed.mean(2 * PERIOD_S))
-        most_rpm = SLOWEST_IDLE_RPM if command.idling else command.speed_rpm  # a flare passes
+        most_rpm = (
+            self.stall_rpm if self.phase == Phase.IDLING else command.speed_rpm
+        )  # a flare ends
         self.gained_rpm = min(self.gained_rpm, most_rpm)
 
     def _phase(self) -> Phase:

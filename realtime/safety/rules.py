@@ -67,7 +67,8 @@ def _stays_unloaded(e: EngineWatch) -> bool:
     """The load is no more than a broken shaft shows in a ramp, and makes no headway."""
     torque, is_pressed = e.torque, e.command.pedal_pct >= OPEN_PEDAL_PCT or not e.by_pedal
     most_bar = ZERO_BAR + 2 * torque.noise_bar + (e.band.asked_bar - LIGHT_BAR) / _GROSS
-    stays = torque.high_bar < most_bar and torque.loads.rise(BRIEF_S) < ZERO_BAR + torque.noise_bar
+    headway_bar = torque.loads.rise(2 * STEADY_S if e.by_pedal else BRIEF_S)  # a pedal is cautious
+    stays = torque.high_bar < most_bar and headway_bar < ZERO_BAR + torque.noise_bar
     return e.band.asked_bar >= LIGHT_BAR and e.has_burnt and is_pressed and stays
 
 
@@ -113,7 +114,7 @@ OF_THE_ENGINE = (
     Rule("shaft-broken", EMERGENCY, FIRING, 0, lambda e: e.band.is_weak and _have_parted(e),
          "The torque has gone, and the engine has left the dynamometer behind."),
     Rule("runaway", EMERGENCY, HELD, 0,
-         lambda e: e.speed.ahead + e.torque.rpm_s * CONFIRMED_S > _GROSS * e.speed.tolerance
+         lambda e: e.speed.ahead > _GROSS * e.speed.tolerance
          and e.torque.rpm_s > _GROSS * STEADY_RPM_S and not e.command.silent,
          "The speed is three tolerances too high, and rising.", _SPEED),
     Rule("runaway", EMERGENCY, FUELLED, 2 * CONFIRMED_S, _gains_unanswered,
@@ -162,7 +163,7 @@ OF_THE_ENGINE = (
     Rule("unburnt-fuel", STOP, FIRING, STEADY_S, lambda e: e.fuel.meter.excess > _MISFIRE_SHARE,
          "The same torque takes more fuel than it did: a cylinder misfires, or a signal is wrong.",
          "It takes {0.fuel.meter.excess:.0%} more."),
-    Rule("not-following", STOP, HELD, LASTING_S,
+    Rule("not-following", STOP, HELD, 2 * STEADY_S,
          lambda e: abs(e.speed.stray) > 1 and (e.speed.stray > 0 or e.kind.motors or e.has_burnt),
          "The speed stays beyond its tolerance. A brake answers only for too high a one.", _SPEED),
     Rule("not-following", STOP, FIRING, STEADY_S, lambda e: e.load.stray > _GROSS,

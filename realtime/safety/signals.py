@@ -37,7 +37,8 @@ class Signal(History):
         self._repeats = self._repeats + 1 if step == 0 and value else 0  # clipped, it rests at zero
         self.is_frozen = self._repeats >= ticks(STEADY_S) and self._dither > _DITHER_SHARE
         if abs(step) > 0:
-            bend, self._resolution = step - self._step, min(self._resolution, abs(step))
+            bend = step - self._step
+            self._resolution = min(self._resolution, abs(step), round(abs(bend), 9) or math.inf)
             # Rounding alone bends a smooth curve by two steps of its resolution at most.
             is_wide = min(abs(bend), self._bends[-1]) > 2.5 * self._resolution
             self._dither = lagged(self._dither, is_wide and bend * self._bend < 0, LASTING_S)

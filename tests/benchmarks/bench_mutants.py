@@ -46,7 +46,13 @@ OPPOSITES = {"min": "max", "max": "min", "all": "any"}
 HARMLESS = [
     ("range(12)", {"13"}, "one more try at a smaller step"),
     ("strict=True", {"False"}, "all are points, of equal length"),
-    ("step + 1e-9", {"abs(to - at) < step + 1e-09"}, "the bound is itself a rounding margin"),
+    ("step + 1e-9", {"abs(to - at) >= step + 1e-09"}, "the bound is itself a rounding margin"),
+    ("proving_bar: float", {"1.0"}, "a default for replays, below any tested load"),
+    ("self._off_map = 0, False, False", {"True"}, "worked out anew in each tick"),
+    ("feedback.speed_rpm > 0 and", {"feedback.speed_rpm >= 0", "1"}, "by one rpm"),
+    ("max(feedback.speed_rpm, 0.0)", {"1.0"}, "by one rpm"),
+    ("point.spark_deg <= most_deg", {"point.spark_deg < most_deg"}, "the last resort does as much"),
+    ("< UNLOAD_WITHIN_S", {"now_s - self.since_s <= UNLOAD_WITHIN_S"}, "by one tick at most"),
 ]
 
 

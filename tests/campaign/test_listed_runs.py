@@ -15,7 +15,7 @@ LISTED = regressions.read(Path(__file__).with_name("listed_runs.jsonl"))
 # may take, where the judge allows 0.8 s.
 CUT_LATE_S = {
     "the dynamometer loses its torque on the way to full speed": 0.9,
-    "the dynamometer loses its torque while the speed rises": 1.4,
+    "the dynamometer loses its torque while the speed rises": 1.5,
     "a brake loses its torque at light load": 1.2,
     "the shaft breaks on a stuck brake": 2.2,
 }

@@ -278,6 +278,100 @@ def test_only_a_harmless_command_is_withheld_and_not_for_long(gate):
     assert not commands[0].dyno_enable
 
 
+@pytest.mark.parametrize(("was_fired", "may_fire"), [(True, 0), (False, 1)])
+def test_a_dynamometer_is_not_left_alone_with_an_engine_that_may_fire(gate, was_fired, may_fire):
+    settle(gate, BEST)
+    obey(gate, Demand(2000), 1 - was_fired)
+    assert not gate.admit(Demand(silent=Silent.DYNO), Feedback(2000, may_fire, 0)).silent
+
+
+def test_a_withheld_command_releases_the_shaft_only_where_it_asks_for_no_speed(gate):
+    commands = obey(gate, Demand(2000, silent=Silent.DYNO), 31)
+    assert [c.silent for c in commands] == [Silent.DYNO] * 30 + [Silent.NONE]
+    assert all(c.dyno_enable for c in commands)
+    obey(gate, Demand(2000))
+    assert obey(gate, Demand(silent=Silent.DYNO))[0][:3] == (0, 0, 0)
+
+
+def test_only_an_engine_that_was_fired_resumes_from_overrun_without_being_lit(gate):
+    waiting = Feedback(2000, 0, 0, awaited="the analyzer")
+    obey(gate, Demand.overrun(2000), 20)
+    assert not gate.admit(Demand.fired(BEST), waiting).fuel_on
+    settle(gate, BEST)
+    obey(gate, Demand.overrun(2000))
+    obey(gate, Demand(2000))  # which ends the overrun
+    assert not gate.admit(Demand.fired(BEST), waiting).fuel_on
+
+
+def test_an_overrun_whose_cut_is_confirmed_may_slow_to_rest(gate):
+    settle(gate, Point(1000, 2, 12))
+    assert obey(gate, Demand.overrun(0), 12)[-1].speed_rpm == 0
+
+
+def test_an_engine_that_has_not_fired_gets_only_the_load_that_would_show_it(gate):
+    obey(gate, idle(800, 12), 12)
+    unfired = Feedback(800, 1, 0, firing=False)
+    assert gate.admit(Demand.fired(BEST), unfired).bmep_bar == 0
+    proving = [gate.admit(Demand.fired(BEST), unfired._replace(proving_bar=1.5)) for _ in range(3)]
+    assert [c[:2] for c in proving] == [(800, 1), (800, 1.5), (800, 1.5)]
+
+
+def test_the_speed_setpoint_waits_for_a_shaft_that_outruns_it(gate):
+    settle(gate, Point(1500, 5, 12))
+    outrunning = Feedback(1600, 1, 0, outruns=True)
+    assert gate.admit(Demand.fired(Point(2500, 5, 12)), outrunning).speed_rpm == 1500
+    assert gate.admit(Demand.fired(Point(1000, 5, 12)), outrunning).speed_rpm == 1400
+
+
+@pytest.mark.parametrize(("shown_bar", "rise_rpm"), [(2, 30), (9, 75), (-1, 15)])
+def test_a_pedal_cell_speeds_up_only_as_its_load_allows(engine_map, shown_bar, rise_rpm):
+    gate = Gate(engine_map.envelope, Safety(), lambda *_: 20.0)
+    settle(gate, Point(1500, 5, 12))
+    command = gate.admit(Demand.fired(Point(2500, 5, 12)), Feedback(1500, 1, 0, bmep_bar=shown_bar))
+    assert command.speed_rpm == 1500 + rise_rpm
+
+
+@pytest.mark.parametrize(
+    ("start", "goal"),
+    [
+        ((1000, 2, 24), (2000, 5, 20)),
+        ((2000, 5, 20), (1000, 5, 18)),
+        ((2000, 8, 12), (2000, 14, 2)),
+    ],
+)
+def test_a_spark_that_must_be_acknowledged_first_goes_ahead_of_the_move(
+    gate, engine_map, start, goal
+):
+    settle(gate, Point(*start))
+    for _ in range(22):
+        written_deg = gate.last.spark_deg
+        feedback = Feedback(gate.last.speed_rpm, 1, 0, spark_deg=written_deg)
+        command = gate.admit(Demand.fired(Point(*goal)), feedback)
+        assert written_deg <= engine_map.envelope.spark_range(*command[:2])[1] + 1e-9
+    assert command.point == pytest.approx(goal)
+
+
+def test_the_speed_may_change_while_the_spark_is_not_known(gate):
+    settle(gate, Point(2000, 5, 12))
+    unknown = Feedback(2000, 1, 0, spark_deg=math.nan)
+    assert gate.admit(Demand.fired(Point(2500, 5, 12)), unknown)[:2] == (2100, 5)
+
+
+def test_a_cut_is_a_stop_after_a_trip(engine_map):
+    class Spy(Gate):
+        def stop(self, demand, feedback, tripped):
+            return tripped
+
+    assert Spy(engine_map.envelope, Safety()).cut(AT_REST) is True
+
+
+@pytest.mark.parametrize(("wanted_rpm", "lit_rpm"), [(3000, 2000), (900, 900)])
+def test_an_engine_is_lit_where_a_load_within_a_bar_of_the_lightest_was_tested(wanted_rpm, lit_rpm):
+    tested = [Point(1000, 2, 10), Point(2000, 3, 10), Point(3000, 3.5, 10)]
+    gate = Gate(Envelope(tested), Safety())
+    assert gate._lighting_rpm(wanted_rpm, AT_REST) == lit_rpm
+
+
 wild = st.floats(-1e6, 1e6)
 demands = st.builds(
     Demand,

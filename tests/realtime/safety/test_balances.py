@@ -1,10 +1,12 @@
 """What the balances estimate, against traces whose answer is known in closed form."""
 
 import math
+import random
 
 import pytest
 
 from realtime.safety.kinds import Phase
+from realtime.safety.signals import Signal
 from realtime.safety.torque import TorqueBalance
 from tests.realtime.safety.traces import Trace
 
@@ -23,6 +25,43 @@ def test_a_run_up_shows_friction_inertia_and_the_filter(inertia, lag_s):
     assert balance.is_settled and balance.friction_bar == pytest.approx(1.4, abs=0.05)
     assert balance.inertia_bar_s_rpm == pytest.approx(inertia, rel=0.1)
     assert balance.lag_s == pytest.approx(lag_s, abs=0.11)
+
+
+def test_friction_that_grows_with_the_speed_is_no_filter():
+    balance = TorqueBalance()
+    for tick in range(1, 30):
+        rpm, rpm_s = min(100 * tick, 2000), 1000 * (tick <= 20)
+        balance.update(rpm, -0.8 - 0.0004 * rpm - 0.001 * rpm_s, rpm, motored=True)
+    assert balance.lag_s == 0 and balance.inertia_bar_s_rpm == pytest.approx(0.001, rel=0.05)
+
+
+def test_a_step_of_load_shows_at_once_behind_a_filter():
+    balance, filtered_bar, loads_bar = TorqueBalance(), 0.0, []
+    for tick in range(1, 45):
+        rpm, load_bar = min(100 * tick, 2000), -1.4 if tick <= 40 else 5.0
+        felt_bar = load_bar - 0.004 * 1000 * (tick <= 20)
+        filtered_bar = felt_bar + (filtered_bar - felt_bar) * math.exp(-0.1 / 0.4)
+        balance.update(rpm, filtered_bar, rpm, motored=tick <= 40)
+        loads_bar.append(balance.load_bar)
+    assert filtered_bar < 3 and loads_bar[-3:] == pytest.approx([5] * 3, abs=0.15)
+
+
+@pytest.mark.parametrize("sigma", [0.02, 0.3])
+def test_noise_is_measured_and_a_frozen_signal_seen_while_it_ramps(sigma):
+    signal, draw, noises = Signal(), random.Random(1), []
+    for tick in range(300):
+        signal.add(round(0.5 * tick + 20 * (tick % 100 > 50) + draw.gauss(0, sigma), 3))
+        noises.append(signal.noise)
+    assert sum(noises[30:]) / 270 == pytest.approx(sigma, rel=0.2)
+    frozen = [signal.add(signal[-1]) or signal.is_frozen for _ in range(10)]
+    assert frozen == [False] * 9 + [True]
+
+
+def test_a_signal_without_noise_may_come_to_rest():
+    signal = Signal()
+    for tick in range(200):
+        signal.add(round(5 + 3 * math.exp(-tick / 10) * math.cos(tick / 2), 2))
+        assert not signal.is_frozen
 
 
 def test_a_ramp_of_speed_does_not_change_the_load():
@@ -79,6 +118,21 @@ def test_a_slow_fuel_meter_is_no_unburnt_fuel_after_a_fall_or_an_overrun():
     assert not trace.play(5, **FIRE, **late)
 
 
+@pytest.mark.parametrize(("falls_s", "trips"), [(0.1, True), (2.0, False)])
+def test_a_light_load_may_sag_but_not_drop(falls_s, trips):
+    trace = Trace(unmapped=NO_ECU).firing(bar=2)
+    found = trace.play(2.5, bmep_bar=lambda t: 2 - 1.8 * min(t / falls_s, 1) + t / 1000)
+    assert [each.code for _, each in found] == ["torque-lost"] * trips
+
+
+def test_an_engine_that_idles_on_against_a_brake_has_not_ended():
+    trace = Trace("brake", unmapped=NO_ECU).idling()
+    trace.play(4, fuel=False, speed_rpm=lambda t: 800 + t / 10, bmep_bar=0)
+    assert trace.engine.is_overdue
+    trace.play(2, speed_rpm=lambda t: 800 - 200 * t, bmep_bar=0)
+    assert trace.engine.phase != Phase.CUT
+
+
 def test_a_load_controller_may_shut_the_throttle_after_a_fall():
     trace = Trace(unmapped=NO_ECU).firing(bar=14).hot()
     wanted = lambda t: max(14 - 10 * t, 2)  # noqa: E731
@@ -94,6 +148,7 @@ def test_a_load_controller_may_shut_the_throttle_after_a_fall():
         ((), {"bmep_bar": math.nan}, 1.2),
         (NO_ECU, {"bmep_bar": math.nan}, 4.2),
         ((), {"fuel_on": 1}, 6.3),
+        ((), {"fuel_on": math.nan, "fuel_g_s": math.nan}, 3.3),
         (NO_ECU, {"bmep_bar": lambda t: 0.6 + t / 1000}, None),
         ((), {"bmep_bar": lambda t: 3 + t / 1000}, None),
         ((), {"bmep_bar": math.nan, "fuel_on": lambda t: 1 if t < 2 else math.nan}, 3.2),
