@@ -5,7 +5,7 @@ from collections import deque
 from itertools import islice
 
 from realtime.config.settings import PERIOD_S
-from realtime.safety.timers import BRIEF_S, LASTING_S, lagged, ticks
+from realtime.safety.timers import BRIEF_S, LASTING_S, STEADY_S, lagged, ticks
 from realtime.safety.torque import FIRED_BAR, ZERO_BAR, TorqueBalance
 
 LOADED_BAR = 1.0  # from here on a load can be told from none. It is also a warm engine's friction
@@ -52,7 +52,7 @@ class LoadBand:
     def __init__(self, torque: TorqueBalance) -> None:
         self._torque = torque
         self.asked_bar = self.shown_bar = self._slowest_bar = self._lost_bar_s = 0.0
-        self.is_weak = False
+        self._short_bar, self.is_weak = 0.0, False
 
     def update(self, setpoint_bar: float, eased_bar: float, is_loaded: bool) -> None:
         """`eased_bar` is how much more than the setpoint the pedal may have taken away."""
@@ -69,7 +69,11 @@ class LoadBand:
         kept_bar = kept_bar if kept_bar >= LIGHT_BAR else -math.inf
         if not self._lost_bar_s:
             self.shown_bar = max(kept_bar, self._course_bar(1), self._course_bar(3))
-        self.shown_bar = shown_bar = min(self.shown_bar, setpoint_bar)
+        # An engine that gave less than it was asked for will do so after a fall too.
+        short_bar = max(0.0, setpoint_bar - torque.load_bar)
+        self._short_bar = lagged(self._short_bar, short_bar, STEADY_S)
+        most_bar = setpoint_bar - min(self._short_bar, fall_bar)
+        self.shown_bar = shown_bar = min(self.shown_bar, most_bar)
         # A broken shaft reads zero, and a dead engine its friction.
         least_bar = _KEPT_SHARE * shown_bar if shown_bar >= FIRED_BAR else shown_bar - FIRED_BAR
         self._lost_bar_s = max(0.0, self._lost_bar_s + (least_bar - torque.tick_bar) * PERIOD_S)

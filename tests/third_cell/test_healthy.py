@@ -19,6 +19,7 @@ CASES = {
     "the inertia is fitted too small": "three/torque/full/hot/2000,11/-/674",
     "the shaft rings while cranking": "three/brake/sparse/cold/3000,3,24/-/497",
     "a cold engine gives less than asked": "six/torque/sparse/cold/3000,3,24/-/488",
+    "it does so after the load is eased too": "six/torque/sparse/cold/3000,1.5,24/-/488",
     "a light load sags under a torque demand": "six/torque/sparse-nolag/hot/steps/-/568",
     "a light load sags under a pedal": "six/pedal/full-nolag/cold/town/-/555",
     "a slow thermocouple leaves the estimate uncertain": "six/torque/full/cold/3000,3,24/-/922",
