@@ -52,7 +52,7 @@ _SPARK_ONLY = {
     "fuel-off": "The spark is handed back.",
     "stopping": "Stopping.",
     "emergency": "Stop the engine NOW: lightoff commands only its spark.",
-    "safe": "The ECU has its own spark again. lightoff cannot stop this engine.",
+    "safe": "lightoff commands the spark no longer, and cannot stop this engine.",
 }
 
 

@@ -64,7 +64,7 @@ class EngineWatch:
         pedal_pct = command.pedal_pct
         self._recent_pct = max(pedal_pct, lagged(self._recent_pct, pedal_pct, STEADY_S))
         eased_bar = _STEEPEST_BAR_PCT * (self._recent_pct - pedal_pct)
-        self.band.update(command.bmep_bar, eased_bar, command.under_load)
+        self.band.update(command.bmep_bar, eased_bar, command.under_load, phase == Phase.FIRING)
         runs, has_caught = phase == Phase.FIRING, False
         if not self.kind.motors:
             self._follow_free_shaft(eased_bar)
@@ -192,7 +192,9 @@ class EngineWatch:
         """At the measured point, as far as that differs from the setpoint by more than noise."""
         torque, command = self.torque, self.command
         load_bar, off_bar = command.bmep_bar, torque.high_bar - torque.noise_bar - command.bmep_bar
-        if abs(off_bar) > ZERO_BAR + 2 * torque.noise_bar:
+        if command.pedal_pct and not self.has_burnt:  # the torque signal itself may be dead
+            load_bar = max(load_bar, _STEEPEST_BAR_PCT * command.pedal_pct - LOADED_BAR)
+        elif abs(off_bar) > ZERO_BAR + 2 * torque.noise_bar:
             # An overshoot will have gone further by the time that the spark has moved.
             load_bar += off_bar + max(torque.torque.rise(2 * PERIOD_S), 0.0) * (off_bar > 0)
         elif not abs(torque.speed_rpm - command.speed_rpm) > AT_REST_RPM / 2:

@@ -54,7 +54,7 @@ class LoadBand:
         self.asked_bar = self.shown_bar = self._slowest_bar = self._lost_bar_s = 0.0
         self._short_bar, self.is_weak = 0.0, False
 
-    def update(self, setpoint_bar: float, eased_bar: float, is_loaded: bool) -> None:
+    def update(self, setpoint_bar: float, eased_bar: float, is_loaded: bool, firing: bool) -> None:
         """`eased_bar` is how much more than the setpoint the pedal may have taken away."""
         torque = self._torque
         if not is_loaded:
@@ -69,9 +69,9 @@ class LoadBand:
         kept_bar = kept_bar if kept_bar >= LIGHT_BAR else -math.inf
         if not self._lost_bar_s:
             self.shown_bar = max(kept_bar, self._course_bar(1), self._course_bar(3))
-        # An engine that gave less than it was asked for will do so after a fall too.
-        short_bar = max(0.0, setpoint_bar - torque.load_bar)
-        self._short_bar = lagged(self._short_bar, short_bar, STEADY_S)
+        # An engine that fired and gave less than it was asked for will do so after a fall too.
+        short_bar = max(0.0, setpoint_bar - (torque.load_bar if firing else torque.tick_bar))
+        self._short_bar = lagged(self._short_bar, short_bar, STEADY_S * firing)
         most_bar = setpoint_bar - min(self._short_bar, fall_bar)
         self.shown_bar = shown_bar = min(self.shown_bar, most_bar)
         # A broken shaft reads zero, and a dead engine its friction.

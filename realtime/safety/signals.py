@@ -35,7 +35,8 @@ class Signal(History):
         step = value - self[-1]
         self.append(value)
         self._repeats = self._repeats + 1 if step == 0 and value else 0  # clipped, it rests at zero
-        self.is_frozen = self._repeats >= ticks(STEADY_S) and self._dither > _DITHER_SHARE
+        was_noisy = self._dither > _DITHER_SHARE and self.noise > self._resolution
+        self.is_frozen = self._repeats >= ticks(STEADY_S) and was_noisy
         if abs(step) > 0:
             bend = step - self._step
             self._resolution = min(self._resolution, abs(step), round(abs(bend), 9) or math.inf)

@@ -20,13 +20,14 @@ CUT_LATE_S = {
     "the shaft breaks on a stuck brake": 2.2,
 }
 UNHEARD = "the same ECU hangs earlier, while the fuel is still on"
+BLIND = "an ECU hangs with its spark early, and frames then fail their CRC"
 
 
 def run(name):
     return runner.run(*regressions.load(name, LISTED))
 
 
-@pytest.mark.parametrize("name", [each for each in LISTED if each not in (*CUT_LATE_S, UNHEARD)])
+@pytest.mark.parametrize("name", sorted(LISTED.keys() - {*CUT_LATE_S, UNHEARD, BLIND}))
 def test_what_once_needed_a_workaround_is_safe_by_default(name):
     result = run(name)
     assert not result.verdict.violations, str(result)
@@ -43,3 +44,11 @@ def test_an_unheard_ecu_that_fires_on_behind_a_closed_throttle_is_braked_to_rest
     result = run(UNHEARD)
     assert {finding.rule for finding in result.verdict.findings} <= {"no call for the wired stop"}
     assert not result.verdict.fired_on
+
+
+def test_a_hung_ecu_knocks_only_in_the_blind_braking_that_follows_the_call_for_the_wired_stop():
+    result = run(BLIND)
+    called_s = next(at_s for at_s, _, code, _ in result.story.events if code == "wired-stop-needed")
+    for finding in result.verdict.findings:
+        assert finding.rule == "spark"
+        assert finding.time_s > called_s + 2

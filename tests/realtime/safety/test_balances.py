@@ -64,6 +64,14 @@ def test_a_signal_without_noise_may_come_to_rest():
         assert not signal.is_frozen
 
 
+def test_a_signal_whose_ripple_has_died_away_may_come_to_rest():
+    signal = Signal()
+    for tick in range(200):
+        ripple = 0.03 * (-1) ** tick * (tick < 60)
+        signal.add(round(12 - 3e-4 * max(85 - tick, 0) ** 2 - 0.01 * max(82 - tick, 0) + ripple, 2))
+        assert not signal.is_frozen
+
+
 def test_a_ramp_of_speed_does_not_change_the_load():
     trace = Trace().firing(bar=2)
     assert not trace.play(0.8, set_rpm=lambda t: 2000 + 1000 * t)
