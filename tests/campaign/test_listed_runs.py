@@ -49,6 +49,6 @@ def test_an_unheard_ecu_that_fires_on_behind_a_closed_throttle_is_braked_to_rest
 def test_a_hung_ecu_knocks_only_in_the_blind_braking_that_follows_the_call_for_the_wired_stop():
     result = run(BLIND)
     called_s = next(at_s for at_s, _, code, _ in result.story.events if code == "wired-stop-needed")
-    for finding in result.verdict.findings:
+    for finding in result.verdict.violations:
         assert finding.rule == "spark"
         assert finding.time_s > called_s + 2
