@@ -218,6 +218,21 @@ def test_the_measured_points_knock_limit_moves_the_spark_at_its_rate_both_ways(g
     assert [c.spark_deg for c in obey(gate, Demand.fired(light), 6)] == [1, 6, 11, 16, 21, 24]
 
 
+def test_while_the_load_waits_the_spark_stays_in_what_was_tested_there(gate):
+    latest = settle(gate, Point(2000, 2, 16))
+    unconfirmed = Feedback(2000, 1, 0, spark_deg=40)
+    assert gate.admit(Demand.fired(BEST), unconfirmed).point == latest.point
+
+
+def test_the_spark_gives_way_to_a_lower_knock_limit_on_the_way_and_no_further(gate, engine_map):
+    settle(gate, Point(2000, 8, 12))
+    [command] = obey(gate, Demand.fired(Point(3000, 10, 14)))
+    assert command.speed_rpm == 2100
+    limit_deg = engine_map.envelope.spark_range(2100, command.bmep_bar)[1]
+    assert command.spark_deg == pytest.approx(limit_deg)
+    assert limit_deg < 14
+
+
 def test_position_and_mode_pass_through(gate):
     demand = Demand(sample_position=SamplePosition.MID, analyzer_mode=AnalyzerMode.SPAN)
     assert gate.admit(demand, AT_REST)[5:7] == (SamplePosition.MID, AnalyzerMode.SPAN)
@@ -370,6 +385,12 @@ def test_an_engine_is_lit_where_a_load_within_a_bar_of_the_lightest_was_tested(w
     tested = [Point(1000, 2, 10), Point(2000, 3, 10), Point(3000, 3.5, 10)]
     gate = Gate(Envelope(tested), Safety())
     assert gate._lighting_rpm(wanted_rpm, AT_REST) == lit_rpm
+
+
+def test_where_no_slower_speed_was_tested_lightly_an_engine_is_lit_at_the_slowest():
+    gate = Gate(Envelope([Point(1000, 6, 10), Point(2000, 6, 10), Point(3000, 2, 10)]), Safety())
+    commands = obey(gate, Demand.fired(Point(2000, 6, 10)), 30)
+    assert next(command for command in commands if command.fuel_on).speed_rpm == 1000
 
 
 wild = st.floats(-1e6, 1e6)
