@@ -389,6 +389,7 @@ def test_an_engine_is_lit_where_a_load_within_a_bar_of_the_lightest_was_tested(w
 
 def test_where_no_slower_speed_was_tested_lightly_an_engine_is_lit_at_the_slowest():
     gate = Gate(Envelope([Point(1000, 6, 10), Point(2000, 6, 10), Point(3000, 2, 10)]), Safety())
+    obey(gate, Demand(2000), 20)
     commands = obey(gate, Demand.fired(Point(2000, 6, 10)), 30)
     assert next(command for command in commands if command.fuel_on).speed_rpm == 1000
 
