@@ -122,11 +122,12 @@ class Loader:
     def _lacks(self, start: Start, merged: Merged) -> list[str]:
         states = () if start.places else CatalystModel(self._catalyst).summary_names
         gases = () if all(any(map(start.has, GASES[n::3])) for n in range(3)) else GASES[:3]
-        said = {
-            f"{start.name} has no {{}}.": [n for n in (*states, *gases) if not start.has(n)],
-            f"{start.name}: not used: {{}}": merged.roles.unused(merged.logs),
-        }
-        return [text.replace("{}", ", ".join(names)[:400]) for text, names in said.items() if names]
+        lacking = ", ".join(name for name in (*states, *gases) if not start.has(name))
+        unused = ", ".join(merged.roles.unused(merged.logs))
+        notes = [f"{start.name} has no {lacking:.400}."] if lacking else []
+        if unused:
+            notes.append(f"{start.name}: not used: {unused:.400}")
+        return notes
 
     def _add_tests(
         self, label: str, files: list[Path], tests: Iterable[RecordedStart], setup: Setup

@@ -47,9 +47,9 @@ class Decoding:
     def heard(self) -> list[Message]:
         """None if no DBC was named and few ids are ours: another cell's would give nonsense."""
         is_ours = len(+self._whole) >= 3 and 2 * self._whole.total() >= self._by_bus.total()
-        return [each for each in self._messages if each in self._fields] * (
-            self._is_told or is_ours
-        )
+        if not (self._is_told or is_ours):
+            return []
+        return [each for each in self._messages if each in self._fields]
 
     def channels(self) -> dict[int, Channel]:
         """By the signal's own name, with its message's where two share one."""
@@ -88,9 +88,8 @@ class Decoding:
             cause = f"{self._short[each]:,} frames are shorter than the DBC's {each.length} bytes"
             yield f"{each.name}: {cause}"
         if self._odd["error"]:
-            yield f"error frames: {self._odd['error']:,}" + ", with bus-off" * bool(
-                self._odd["off"]
-            )
+            bus_off = ", with bus-off" if self._odd["off"] else ""
+            yield f"error frames: {self._odd['error']:,}{bus_off}"
         if len(self._ids) >= MAX_IDS_LISTED:
             yield f"only the first {MAX_IDS_LISTED:,} different ids are listed"
 

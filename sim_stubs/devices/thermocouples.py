@@ -55,9 +55,8 @@ class ThermocoupleModules:
         self._period_s = settings.thermocouple_period_s
         self._repeats = settings.thermocouples_repeat
         self._read_s = -math.inf
-        self._faults: list[
-            tuple[str, int, float, float]
-        ] = []  # each with its time and last reading
+        # Each with its input, its time and the last reading before it.
+        self._faults: list[tuple[str, int, float, float]] = []
 
     def inject(self, fault: str, at_input: int, now_s: float) -> None:
         index = self._inputs.index(at_input)

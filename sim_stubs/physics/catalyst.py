@@ -126,10 +126,8 @@ class TrueCatalyst:
 
     def truth(self) -> dict[str, float]:
         """The hottest place need not have a sensor. Masses are totals so far."""
-        states, hottest_c = (
-            self._of_tips.dot(self._tips_c),
-            max(self._spots.dot(self.state).tolist()),
-        )
+        states = self._of_tips.dot(self._tips_c)
+        hottest_c = max(self._spots.dot(self.state).tolist())
         numbers = *states.tolist(), *self._emitted_mg.tolist(), hottest_c
         return dict(zip(self._names, numbers, strict=True))
 

@@ -21,9 +21,10 @@ def console() -> "Console":
 
 def say(*lines: str, style: str = "") -> None:
     """`style` is one of rich's, which is loaded only for a terminal."""
+    styled = console() if lines and style and sys.stdout.isatty() else None
     for line in (printable(line) for text in lines for line in text.split("\n")):
-        if style and sys.stdout.isatty():
-            console().print(line, style=style, soft_wrap=True)
+        if styled:
+            styled.print(line, style=style, soft_wrap=True)
         else:
             print(line)
 

@@ -23,9 +23,8 @@ class TextCanLog(Log):
         super().__init__(path)
         self._origin_s: float | None = None
         self.begin()
-        for number, line in enumerate(
-            Lines(path, [], self.hints.encoding)
-        ):  # up to the first frame, to learn `start`
+        # Up to the first frame, to learn `start`.
+        for number, line in enumerate(Lines(path, [], self.hints.encoding)):
             try:
                 if number > 1000 or self.parse(line):
                     break

@@ -45,12 +45,14 @@ class VectorLog(Log):
         counting = Axis(range(self.rows))
         self._sources: list[tuple[Vector, Axis]] = []
         for at, vector in enumerate(vectors):
-            clock = None if id(vector) in axes else self._clock_of(vector, clocks, vectors[:at])
+            if id(vector) in axes:
+                continue
+            clock = self._clock_of(vector, clocks, vectors[:at])
             if axis := axes[id(clock)] if clock else vector.axis:
-                self._sources += [] if id(vector) in axes else [(vector, axis)]
+                self._sources.append((vector, axis))
             elif not self.has_times and self.may_share(vector, self.rows):
                 self._sources.append((vector, counting))
-            elif id(vector) not in axes:
+            else:
                 left_out.append(vector.channel.name)
         if left_out:
             cause = "what is no vector of numbers along a time vector was left out"
@@ -125,7 +127,8 @@ class VectorLog(Log):
         fitting = [each for each in clocks if self.may_share(vector, len(each.values))]
         lent = None if vector.axis else len(vector.values)  # what another owner's must measure
         fitting = [c for c in fitting if c.owner == vector.owner or len(c.values) == lent]
-        best = [clock for clock in fitting if kinship(clock) == max(map(kinship, fitting))]
+        closest = max(map(kinship, fitting), default=None)
+        best = [clock for clock in fitting if kinship(clock) == closest]
         earlier = [each for each in before if any(each is clock for clock in best)]
         clock = earlier[-1] if earlier else next(iter(best), None)
         others = (self._head(each) for each in best if each is not clock)
