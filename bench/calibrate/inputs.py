@@ -11,7 +11,7 @@ from functools import cached_property
 from pathlib import Path
 
 from bench.calibrate.measured import (
-    FURTHER_UNITS,
+    FURTHER,
     map_columns,
     sources_of,
     start_table,
@@ -67,7 +67,7 @@ class Loader:
                         self._add_tests(labels[path], [path], recorded_starts(run), run.setup)
                 else:
                     logs[path] = stack.enter_context(open_log(path, INPUTS))
-            roles = {p: RoleMap(self._setup, [logs[p]], FURTHER_UNITS).logged for p in logs}
+            roles = {p: RoleMap(self._setup, [logs[p]], FURTHER).logged for p in logs}
             for group in paired(roles):
                 name = name_of([labels[path] for path in group])
                 name = " + ".join(map(str, group)) if name in self.files else name
@@ -96,7 +96,7 @@ class Loader:
         is_table = len(logs) == 1 and not logs[0].has_frames and self._is_table(first_roles)
         logs[0].is_strict = is_table
         setup = _for_tables(self._setup, first_roles) if is_table else self._setup
-        merged = Merged(logs, setup, self._offsets_s, FURTHER_UNITS)
+        merged = Merged(logs, setup, self._offsets_s, FURTHER)
         roles = merged.roles.logged | merged.roles.supplements.constants.keys()
         missing = [n for n in INPUTS if n not in sources_of(roles, setup.settings, is_table)]
         is_switched = "sample_position" in roles and not is_table
@@ -123,7 +123,7 @@ class Loader:
         states = () if start.places else CatalystModel(self._catalyst).summary_names
         gases = () if all(any(map(start.has, GASES[n::3])) for n in range(3)) else GASES[:3]
         lacking = ", ".join(name for name in (*states, *gases) if not start.has(name))
-        unused = ", ".join(merged.roles.unused(merged.logs))
+        unused = ", ".join(merged.roles.unused())
         notes = [f"{start.name} has no {lacking:.400}."] if lacking else []
         if unused:
             notes.append(f"{start.name}: not used: {unused:.400}")
@@ -176,7 +176,7 @@ class Loader:
 def _lack(merged: Merged, missing: list[str]) -> InputError:
     roles = [n.replace("_", "_engine_out_") if n in ENGINE_OUT else n for n in missing]
     roles = missing if merged.roles.logged & {*ENGINE_OUT} else roles
-    hint = did_you_mean(roles[0], merged.roles.unused(merged.logs))
+    hint = did_you_mean(roles[0], merged.roles.unused())
     sentences = [
         f"nothing gives {', '.join(roles)}.{hint}",
         *(f"{warning.rstrip('.')}." for warning in merged.roles.warnings[:3]),

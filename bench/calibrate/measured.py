@@ -6,10 +6,9 @@ import numpy as np
 
 from bench.data.merged import Merged, Readings
 from bench.data.supplements import inlet_roles
-from bench.data.tables.hints import FEED_UNITS
+from bench.data.tables.hints import FEED
 from bench.errors import InputError
 from bench.results.measured_states import temperature_columns, unlagged
-from dbc.units import TEMPERATURE_DIFFERENCE
 from policy.calibration.engine import mapped_columns
 from policy.calibration.start import ENGINE_OUT, GASES, Start
 from policy.model.arrays import Floats
@@ -18,8 +17,7 @@ from policy.model.engine_map import EngineMap
 from policy.model.gas import EXHAUST_PER_FUEL, SPECIES
 from realtime.config.settings import PERIOD_S, Settings
 
-STATE_UNITS = {n: TEMPERATURE_DIFFERENCE if n[:2] == "dt" else "degC" for n in SUMMARY_NAMES}
-FURTHER_UNITS = STATE_UNITS | FEED_UNITS
+FURTHER = (*SUMMARY_NAMES, *FEED)
 
 _ENGINE = ("speed_rpm", "bmep_bar", "spark_deg", "coolant_c")
 _LONGEST_GAP_S = 600.0
@@ -40,7 +38,7 @@ def sources_of(roles: Set[str], settings: Settings, is_table: bool) -> dict[str,
     choices = {
         "exhaust_g_s": ["exhaust_g_s", "fuel_g_s"],
         "exhaust_temp_c": inlet_roles(settings),
-        **{name: [name] for name in (*FEED_UNITS, *GASES, *_ENGINE)},
+        **{name: [name] for name in (*FEED, *GASES, *_ENGINE)},
     }
     for place, gas in enumerate(SPECIES):
         # A gas whose place is not named is at the end that nothing else measures.

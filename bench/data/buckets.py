@@ -8,7 +8,8 @@ import numpy as np
 
 from bench.data.log import Block, Log
 from bench.data.logs import gateway
-from bench.data.mapping import Tap, first_frames
+from bench.data.mapping import first_frames
+from bench.data.roles import Tap
 from bench.errors import InputError
 from dbc.decode import MessageIndex
 from dbc.frame import ERROR, EXTENDED, REMOTE, Frame

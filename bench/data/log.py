@@ -6,6 +6,8 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import Any, NamedTuple, Self
 
+import numpy as np
+
 from bench.data.channels import Channel
 from bench.data.moments import Start
 from bench.data.overruling import hints_for
@@ -22,7 +24,7 @@ class Block(NamedTuple):
 
     times_s: Floats
     values: dict[int, Floats]  # by position in `Log.channels`
-    lines: Any = None  # the rows' numbers, in a file that has lines
+    lines: Any = 0  # the rows' numbers, in a file that has lines
 
 
 class Tally:
@@ -90,6 +92,10 @@ class Log:
         """The wanted channels, in one stream for each time axis."""
         return []
 
+    def whole(self, wanted: Sequence[int]) -> list[Block]:
+        """Each stream that has any row as one block. Its `lines` are 0 where they are unknown."""
+        return [_joined(blocks) for stream in self.streams(wanted) if (blocks := [*stream])]
+
     def place(self, line: int) -> str:
         return f"row {line}"
 
@@ -104,3 +110,11 @@ class Log:
                 raise ValueError(f"more than {MAX_BUSES} buses")
             self.buses[name] = len(self.buses)
         return self.buses[name]
+
+
+def _joined(blocks: Sequence[Block]) -> Block:
+    return Block(
+        np.concatenate([block.times_s for block in blocks]),
+        {n: np.concatenate([block.values[n] for block in blocks]) for n in blocks[0].values},
+        np.concatenate([np.resize(block.lines, len(block.times_s)) for block in blocks]),
+    )

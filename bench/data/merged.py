@@ -2,17 +2,17 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from functools import cached_property
-from itertools import chain
 from pathlib import Path
 
 import numpy as np
 
 from bench.data.buckets import Router, frame_buckets, sample_buckets
 from bench.data.clocks import Clocks
-from bench.data.log import Block, Log
-from bench.data.mapping import RoleMap, Tap
+from bench.data.log import Log
+from bench.data.mapping import RoleMap
+from bench.data.roles import Tap
 from bench.data.supplements import inlet_roles
 from bench.data.timeline import DISORDER_TICKS, MAX_HOURS, Stream, Timeline
 from bench.errors import InputError
@@ -34,7 +34,7 @@ class Merged:
         logs: Sequence[Log],
         bench: Setup,
         offsets_s: dict[Path, float],
-        further: Mapping[str, str] | None = None,
+        further: Sequence[str] = (),
     ) -> None:
         for log in logs:
             if not log.has_times:
@@ -60,7 +60,7 @@ class Merged:
         streams = []
         for log, taps, shift_s in self._sources:
             own = [frame_buckets(log, Router(self.bench, log), shift_s)] if log.has_frames else []
-            own += [sample_buckets(blocks, taps, shift_s) for blocks in _blocks(log, taps)]
+            own += [sample_buckets(b, taps, shift_s) for b in log.streams(_channels(log, taps))]
             streams += [Stream(log.path.name, buckets) for buckets in own]
         return streams
 
@@ -89,11 +89,10 @@ class Merged:
         found = []
         for log, taps, shift_s in self._sources:
             rows = defaultdict(list)  # of time, value and line
-            for block in chain(*_blocks(log, taps)):
-                lines = np.resize(0 if block.lines is None else block.lines, len(block.times_s))
+            for block in log.whole(_channels(log, taps)):
                 for tap in (each for each in taps if each.channel in block.values):
                     filled, values = tap.read(block)
-                    rows[tap.role].append(np.c_[block.times_s, values, lines][filled])
+                    rows[tap.role].append(np.c_[block.times_s, values, block.lines][filled])
             for role, time_s, value in self._heard(log) if log.has_frames else ():
                 rows[role].append([[time_s, value, 0]])
             tables = {role: np.concatenate(own) for role, own in rows.items()}
@@ -119,10 +118,10 @@ class Merged:
                     yield role, reading.time_s, reading.value if is_good else math.nan
 
 
-def _blocks(log: Log, taps: Sequence[Tap]) -> list[Iterator[Block]]:
+def _channels(log: Log, taps: Sequence[Tap]) -> list[int]:
     if not taps and not log.has_frames:
         log.notes.append("none of its channels has a role")
-    return log.streams(sorted({n for t in taps for n in (t.channel, t.status) if n is not None}))
+    return sorted({n for tap in taps for n in (tap.channel, tap.status) if n is not None})
 
 
 def _rising(log: Log, rows: Floats, shift_s: float) -> Readings:

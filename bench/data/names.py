@@ -5,73 +5,71 @@ is a flow in kg/h and a temperature in °C, and "Speed" in km/h is the vehicle's
 """
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
 from bench.data.channels import Channel, key, labelled, words
 from bench.errors import did_you_mean
 from dbc import units
-
-
-def _gas(name: str) -> dict[str, str]:
-    return {f"{name}_ppm": "ppm", f"{name}_g_s": "g/s", f"{name}_g_kwh": "g/kWh"}
-
+from realtime.config import roles
 
 # Each subject's quantities, and its names from the surest on. Those after the bar count only
 # `loosely`: in a map or a demand, where every column is about the engine's operating point.
-_SUBJECTS: dict[str, tuple[dict[str, str], str]] = {
+_SUBJECTS = {
     "vehicle": (
-        {"vehicle_km_h": "km/h"},
+        "vehicle_km_h",
         "vehiclespeed roadspeed vehicle velocity vss speed geschwindigkeit fahrgeschwindigkeit vfzg"
         " | cyc cycle cyclespeed targetspeed v",
     ),
-    "engine": ({"engine_speed_rpm": "rpm"}, ""),  # "Engine speed" is speed_rpm
+    "engine": ("engine_speed_rpm", ""),  # "Engine speed" is speed_rpm
     "speed": (
-        {"speed_rpm": "rpm"},
+        "speed_rpm",
         "enginespeed speed dynospeed enginerpm rpm nmot nmotw epmneng motordrehzahl drehzahl n"
         " | neng revs revolution régime regime",
     ),
     "load": (
-        {"bmep_bar": "bar", "torque_nm": "Nm", "power_kw": "kW"},
+        "bmep_bar torque_nm power_kw",
         "bmep enginetorque braketorque torque dynotorque dynotorqueengine pme drehmoment"
         " | load mep meaneffectivepressure mitteldruck last trq tq m md moment motormoment"
         " motordrehmoment couple power kw nm p pe leistung motorleistung puissance",
     ),
     "spark": (
-        {"spark_deg": "deg"},
+        "spark_deg",
         "spark sparkadvance sparkangle sparktiming ignitiontiming ignitionangle ignitionadvance"
         " timingadvance zwout zündwinkel zuendwinkel"
         " | sa ignition ign advance timing zw zzp avance",
     ),
     "exhaust": (
-        {"exhaust_g_s": "g/s", "exhaust_temp_c": "degC"},
+        "exhaust_g_s exhaust_temp_c",
         "exhaust egt abgastemperatur abgasmassenstrom"
         " | exh texh texhaust mexh abgas tabgas catalystinlet catinlet",
     ),
-    "air": ({"air_g_s": "g/s"}, "maf luftmassenstrom | air mair luft luftmasse"),
+    "air": ("air_g_s", "maf luftmassenstrom | air mair luft luftmasse"),
     "fuel": (
-        {"bsfc_g_kwh": "g/kWh", "fuel_g_s": "g/s", "fuel_l_min": "l/min"},
+        "bsfc_g_kwh fuel_g_s fuel_l_min",
         "fuel kraftstoffmassenstrom"
         " | bsfc sfc be fc mfuel kraftstoff verbrauch kraftstoffverbrauch",
     ),
-    "co": (_gas("co"), "co | bsco"),
-    "nox": (_gas("nox"), "nox | bsnox"),
-    "thc": (_gas("thc"), "thc hc | uhc bshc bsthc"),
-    "co2": ({"co2_pct": "%"}, "co2"),
-    "o2": ({"o2_ppm": "ppm"}, "| o2 oxygen"),
-    "h2": ({"h2_ppm": "ppm"}, "| h2 hydrogen"),
-    "lambda": ({"lambda": ""}, "lambda λ exhaustlambda"),
-    "afr": ({"afr": ""}, "afr airfuel | af"),
+    "co": ("co_ppm co_g_s co_g_kwh", "co | bsco"),
+    "nox": ("nox_ppm nox_g_s nox_g_kwh", "nox | bsnox"),
+    "thc": ("thc_ppm thc_g_s thc_g_kwh", "thc hc | uhc bshc bsthc"),
+    "co2": ("co2_pct", "co2"),
+    "o2": ("o2_ppm", "| o2 oxygen"),
+    "h2": ("h2_ppm", "| h2 hydrogen"),
+    "lambda": ("lambda", "lambda λ exhaustlambda"),
+    "afr": ("afr", "afr airfuel | af"),
     "coolant": (
-        {"coolant_c": "degC"},
+        "coolant_c",
         "enginecoolant coolant ect clt tmot kühlmitteltemperatur kühlmittel kühlwasser | water",
     ),
-    "profile": ({"profile_time": ""}, "profiletime"),
-    "displacement": ({"displacement_l": "l"}, "| displacement hubraum sweptvolume cylindrée"),
+    "profile": ("profile_time", "profiletime"),
+    "displacement": ("displacement_l", "| displacement hubraum sweptvolume cylindrée"),
 }
-UNITS = {name: unit for group, _ in _SUBJECTS.values() for name, unit in group.items()}
-SUBJECTS = {name: subject for subject, (group, _) in _SUBJECTS.items() for name in group}
+SUBJECTS = {name: subject for subject, (group, _) in _SUBJECTS.items() for name in group.split()}
+# Of the quantities that files hold, but that no signal of a cell gives.
+_FURTHER_UNITS = {"time_s": "s", "torque_nm": "Nm", "power_kw": "kW", "displacement_l": "l"}
+_FURTHER_UNITS |= dict.fromkeys(("dt1_c", "dt2_c", "dt3_c"), units.TEMPERATURE_DIFFERENCE)
 
 # Words that say nothing more about the subject. Any other, such as "tailpipe", rules a name out.
 _FILLERS = (
@@ -92,6 +90,11 @@ class Match(NamedTuple):
     is_dry: bool | None = None  # where its label says
 
 
+def unit_of(name: str) -> str:
+    """The unit that lightoff holds a quantity in, whatever kind of file it came from."""
+    return _FURTHER_UNITS.get(name) or roles.unit_of(name)
+
+
 def matches(
     name: str, unit: str, channels: Sequence[Channel], loosely: bool = False
 ) -> list[Match]:
@@ -109,13 +112,13 @@ def stated(n: int, channel: Channel, unit: str | None) -> Match:
 
 def subject_of(channel: Channel) -> str | None:
     """What a column of a map is about."""
-    found = ((m.rank, name) for name in UNITS for m in matches(name, UNITS[name], [channel], True))
+    found = ((m.rank, n) for n in SUBJECTS for m in matches(n, unit_of(n), [channel], True))
     return SUBJECTS.get(min(found, default=(0, ""))[1])
 
 
 def unit_in(channel: Channel) -> str:
     """Its own, or the one that ends its name."""
-    found = (m.unit for name, unit in UNITS.items() for m in matches(name, unit, [channel], True))
+    found = (m.unit for name in SUBJECTS for m in matches(name, unit_of(name), [channel], True))
     return next(filter(None, found), "")
 
 
@@ -125,9 +128,9 @@ def pattern(subject: str) -> str:
     return "|".join(name if len(name) > 5 else rf"\b{name}\b" for name in own)
 
 
-def expected(wanted: Mapping[str, str]) -> set[str]:
+def expected(wanted: Collection[str]) -> set[str]:
     """Names by which a table's header is told from its titles."""
-    stems = (stem for name, unit in wanted.items() for stem in _spellings(name, unit, False))
+    stems = (stem for name in wanted for stem in _spellings(name, unit_of(name), False))
     return {*wanted, *(stem for stem in stems if len(stem) > 1), "bsfc"}
 
 
@@ -184,7 +187,7 @@ def _match(name: str, unit: str, channel: Channel, loosely: bool) -> Match | Non
         return Match(0, own.unit or unit, 1, is_dry)
     channel, is_dry = basis_of(channel)
     if role := channel.role:
-        own_unit = channel.unit or UNITS.get(role, unit)
+        own_unit = channel.unit or (unit_of(role) if role in SUBJECTS else unit)
         is_kin = SUBJECTS.get(role, role) == SUBJECTS.get(name, name)
         is_meant = units.is_known(own_unit) or role == name
         fits = _may_be(own_unit, unit) or (role == name and _quantity_of(role, own_unit) is None)
@@ -198,8 +201,8 @@ def _match(name: str, unit: str, channel: Channel, loosely: bool) -> Match | Non
 
 def _quantity_of(role: str, unit: str) -> str | None:
     """The role's kin that has such a unit, as torque is for bmep_bar."""
-    group = _SUBJECTS[SUBJECTS[role]][0] if role in SUBJECTS else {}
-    return next((name for name, own in group.items() if _may_be(unit, own)), None)
+    group = _SUBJECTS[SUBJECTS[role]][0].split() if role in SUBJECTS else []
+    return next((name for name in group if _may_be(unit, unit_of(name))), None)
 
 
 def _may_be(own: str, unit: str) -> bool:

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from bench.arguments import MAX_DURATION_S
-from bench.data.quantities import read_columns
+from bench.data.whole import read_table
 from bench.errors import InputError
 from bench.files.output import check_output
 from bench.setup.bench_file import Bench
@@ -22,7 +22,6 @@ from realtime.procedures.parameters import Characterise, Sweep, checked_point, p
 
 MAX_STRATEGIES = 8
 
-_POINT_UNITS = {"speed_rpm": "rpm", "bmep_bar": "bar", "spark_deg": "deg"}
 _STRATEGY_NAMES = {form.partition(":")[0] for form in FORMS}
 
 
@@ -40,9 +39,9 @@ def point_tables(bench: Bench, procedure: str) -> dict[str, Sequence[Point]]:
 
 
 def read_points(path: Path) -> list[Point]:
-    columns = read_columns(path, _POINT_UNITS, max_rows=MAX_POINTS)
+    columns = read_table(path, Point._fields, max_rows=MAX_POINTS)
     points: list[Point] = []
-    for row, numbers in enumerate(zip(*(columns[n].tolist() for n in _POINT_UNITS), strict=True)):
+    for row, numbers in enumerate(zip(*(columns[n].tolist() for n in Point._fields), strict=True)):
         try:
             point = checked_point(numbers)
         except ValueError as error:

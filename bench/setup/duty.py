@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from bench.data.quantities import Columns, read_columns
+from bench.data.whole import Table, read_table
 from bench.errors import InputError, did_you_mean
 from bench.setup.vehicle import Vehicle, driven
 from policy.demand import MAX_DEMAND_ROWS, MAX_DEMAND_S, START_S, DemandTable, Range, Within
@@ -15,8 +15,8 @@ from policy.model.arrays import Floats
 from policy.model.engine_map import EngineMap
 from policy.model.point import power_kw, torque_nm_per_bar
 
-_COLUMNS = {"power_kw": "kW", "speed_rpm": "rpm", "bmep_bar": "bar", "torque_nm": "Nm"}
-_TIME, _ROAD = {"time_s": "s"}, {"vehicle_km_h": "km/h", "phase": ""}
+_ENGINE = ("power_kw", "speed_rpm", "bmep_bar", "torque_nm")
+_COLUMNS = (*_ENGINE, "vehicle_km_h", "phase")
 _FASTEST_KM_H = 400.0
 # By length in s and distance in km, the cycles whose phases are known, with each one's end.
 _CYCLES = {
@@ -40,12 +40,12 @@ def load_duty(
         raise InputError("the engine map has no spark to limit", place="--within")
     demand, table = None, None
     if demand_file:
-        table = read_columns(
-            demand_file, _TIME, _COLUMNS | _ROAD, max_rows=MAX_DEMAND_ROWS, warnings=warnings
+        table = read_table(
+            demand_file, ["time_s"], _COLUMNS, max_rows=MAX_DEMAND_ROWS, warnings=warnings
         )
         litres = displacement_l or round(engine_map.displacement_l, 3)
         check_times(table, demand_file, MAX_DEMAND_S, warnings)
-        if "vehicle_km_h" in table and not table.keys() & _COLUMNS:
+        if "vehicle_km_h" in table and not table.keys() & _ENGINE:
             columns = _on_the_road(table, demand_file, vehicle, engine_map, litres)
         else:
             columns = _from_fuel_on(table, demand_file, litres, warnings)
@@ -62,7 +62,7 @@ def load_duty(
     return duty
 
 
-def check_times(table: Columns, path: Path, longest_s: float, warnings: list[str]) -> None:
+def check_times(table: Table, path: Path, longest_s: float, warnings: list[str]) -> None:
     times_s = table["time_s"]
     if (backwards := np.flatnonzero(np.diff(times_s) < 0)).size:
         raise InputError("time_s goes backwards", path, table.place(backwards[0] + 1))
@@ -74,7 +74,7 @@ def check_times(table: Columns, path: Path, longest_s: float, warnings: list[str
 
 
 def _on_the_road(
-    table: Columns, path: Path, vehicle: Vehicle | None, engine_map: EngineMap, litres: float
+    table: Table, path: Path, vehicle: Vehicle | None, engine_map: EngineMap, litres: float
 ) -> dict[str, Floats]:
     if vehicle is None:
         cause = "road speed needs a bench file with [vehicle]: mass_kg, road_load_n, rpm_per_km_h"
@@ -90,7 +90,7 @@ def _on_the_road(
 
 
 def _from_fuel_on(
-    table: Columns, path: Path, litres: float, warnings: list[str]
+    table: Table, path: Path, litres: float, warnings: list[str]
 ) -> dict[str, Floats]:
     """Times count from fuel on, so the table's clock is moved if it begins without fuel."""
     asked = _asked(table, path, litres)
@@ -100,12 +100,12 @@ def _from_fuel_on(
     first = max(int(fires.argmax()) - 1, 0)
     if first and (late_s := table["time_s"][first]) > 0:
         warnings.append(f"{path}: times count from fuel on, so its first {late_s:g} s are left out")
-        table["time_s"] = table["time_s"] - late_s
+        table.times_s -= late_s
     further = {name: table[name] for name in ("time_s", "vehicle_km_h") if name in table}
     return {name: column[first:] for name, column in (asked | further).items()}
 
 
-def _phases(table: Columns, path: Path) -> tuple[tuple[str, float], ...]:
+def _phases(table: Table, path: Path) -> tuple[tuple[str, float], ...]:
     """As the column `phase` numbers them, or else those of a known cycle."""
     times_s = table["time_s"]
     if "phase" in table:
@@ -114,7 +114,7 @@ def _phases(table: Columns, path: Path) -> tuple[tuple[str, float], ...]:
         if len(set(names)) < len(names) or not all(map(str.isdigit, names)):
             raise InputError("each phase needs a whole number of its own", path, "column phase")
         return tuple(zip(names, times_s[[*firsts[1:], -1]].tolist(), strict=True))
-    km_h = table.get("vehicle_km_h", 0 * times_s)
+    km_h = table["vehicle_km_h"] if "vehicle_km_h" in table else 0 * times_s
     km = float(np.diff(times_s) @ km_h[1:]) / 3600
     for (length_s, length_km), ends_s in _CYCLES.items():
         if abs(times_s[-1] - length_s) <= 3 and abs(km / length_km - 1) < 0.01:
@@ -122,15 +122,15 @@ def _phases(table: Columns, path: Path) -> tuple[tuple[str, float], ...]:
     return ()
 
 
-def _asked(table: Columns, path: Path, litres: float) -> dict[str, Floats]:
+def _asked(table: Table, path: Path, litres: float) -> dict[str, Floats]:
     """With a speed, the load may be given as BMEP, torque or power."""
-    given = [name for name in _COLUMNS if name in table]
+    given = [name for name in _ENGINE if name in table]
     if given == ["power_kw"]:
         return {"power_kw": table["power_kw"]}
     if "speed_rpm" not in given or len(given) == 1:
         found = f"; it has {' and '.join(given)}" if given else ""
         cause = "a demand needs power_kw, or speed_rpm and bmep_bar, or vehicle_km_h"
-        raise InputError(cause + found + (table.unused and f"; {table.unused}"), path)
+        raise InputError(cause + found + (table.unused() and f"; {table.unused()}"), path)
     speed_rpm = table["speed_rpm"]
     per_bar: dict[str, Floats | float] = {
         "bmep_bar": 1.0,

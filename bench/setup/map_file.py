@@ -4,17 +4,19 @@ import re
 from pathlib import Path
 
 from bench.data import names
+from bench.data.log import Log
 from bench.data.logs.formats import open_log
 from bench.data.overruling import hints_for
-from bench.data.quantities import Quantities
+from bench.data.roles import Roles
 from bench.data.tables.hints import Hints
 from bench.data.tables.sheets import Sheet
 from bench.data.tables.sniff import open_sheets
+from bench.data.whole import Table, lacking
 from bench.errors import InputError
 from bench.setup.maps import displacement
 from bench.setup.maps.conversion import Conversion
 from bench.setup.maps.displacement import Displacement
-from bench.setup.maps.matrices import Grid, as_points, find_matrices
+from bench.setup.maps.matrices import Grid, MatrixLog, find_matrices
 from bench.text import tell
 from policy import reference
 from policy.model.engine_map import MAX_POINTS, EngineMap, MapError
@@ -48,22 +50,25 @@ def load_engine_map(
     titles = [(line if isinstance(line, str) else " ".join(line))[:300].strip() for line in lines]
     stated = displacement.stated_in(found, titles, notes)
     used = given or stated or displacement.ASSUMED
+    assumed = found.roles.assumed
     try:
         engine_map = EngineMap(Conversion(found, used, notes).columns())
     except MapError as error:
         if "spark_deg" not in found and "twice" in str(error):
-            raise found.lacks(["spark_deg"], f"no column spark_deg, and so {error}") from None
+            raise lacking(
+                found.roles, ["spark_deg"], f"no column spark_deg, and so {error}"
+            ) from None
         place = "" if error.row is None else found.place(error.row)
-        raise InputError("; ".join([str(error), *found.assumed]), path, place) from None
-    labels = " ".join(each.label for each in found.channels).replace("_", " ")
-    for words, (assumed, remedy) in _SAID_IN_TITLES.items():
+        raise InputError("; ".join([str(error), *dict.fromkeys(assumed)]), path, place) from None
+    labels = " ".join(each.label for each in found.roles.log.channels).replace("_", " ")
+    for words, (taken, remedy) in _SAID_IN_TITLES.items():
         said = re.compile(rf"(?i)\b({words})\b").search
         for title in [] if said(labels) else [*filter(said, titles)][:1]:
-            notes.append(f"{assumed}, in spite of {title!r:.80}; {remedy}")
+            notes.append(f"{taken}, in spite of {title!r:.80}; {remedy}")
     if not engine_map.has_spark:
-        found.assumed.append("it has no spark, so the ECU is left to set that")
+        assumed.append("it has no spark, so the ECU is left to set that")
     unused = found.unused("steady")  # which a sweep writes for people
-    notes += filter(None, ["; ".join(filter(None, [*found.assumed, unused]))])
+    notes += filter(None, ["; ".join(filter(None, [*dict.fromkeys(assumed), unused]))])
     notes += displacement.misfits(engine_map, used, stated, found.place)
     tell([f"{path}: {note}" for note in (*found.warnings, *notes)], warnings)
     return engine_map
@@ -80,23 +85,24 @@ def _sheets(path: Path, hints: Hints) -> list[Sheet]:
     return [sheet for f in small if f.suffix.lower() != ".mat" for sheet in open_sheets(f, hints)]
 
 
-def _read(path: Path, sheets: list[Sheet], hints: Hints, notes: list[str]) -> Quantities:
+def _read(path: Path, sheets: list[Sheet], hints: Hints, notes: list[str]) -> Table:
     """As a row for each point, unless that finds no speeds and the file holds matrices."""
-    by_rows: Quantities | InputError = InputError(
-        "the folder holds no speed-by-load matrices", path
-    )
+    by_rows: Table | InputError = InputError("the folder holds no speed-by-load matrices", path)
     if not path.is_dir():
         try:
-            with open_log(path, names.expected(names.UNITS), MAX_POINTS, False) as log:
-                by_rows = Quantities(path, log.channels, names.UNITS)
-                by_rows.read(log)
-            if "speed_rpm" in by_rows and len(by_rows.names) >= _FEWEST_COLUMNS:
+            with open_log(path, names.expected(names.SUBJECTS), MAX_POINTS, False) as log:
+                by_rows = _table(log)
+            if "speed_rpm" in by_rows and len(by_rows.roles.found) >= _FEWEST_COLUMNS:
                 return by_rows
         except InputError as error:
             by_rows = error
     matrices = [each for sheet in sheets for each in find_matrices(Grid(sheet, hints), hints)]
     if any(matrix.is_known for matrix in matrices):
-        return as_points(path, matrices, notes)
+        return _table(MatrixLog(path, matrices, notes))
     if isinstance(by_rows, InputError):
         raise by_rows
     return by_rows
+
+
+def _table(log: Log) -> Table:
+    return Table(Roles(log, names.SUBJECTS, loosely=True))

@@ -5,14 +5,13 @@ from pathlib import Path
 import numpy as np
 
 from bench.arguments import parse_numbers
-from bench.data.quantities import read_columns
+from bench.data.whole import read_table
 from bench.errors import InputError
 from bench.setup.duty import check_times
 from policy.model.engine_map import EngineMap
 from policy.model.point import Point, torque_nm_per_bar
 from policy.strategies import Setpoints
 
-_UNITS = {"speed_rpm": "rpm", "bmep_bar": "bar", "torque_nm": "Nm", "spark_deg": "deg"}
 # A measured point may lie this far beyond the map's extremes. Further out the map knows nothing.
 _SCATTER = Point(100.0, 0.5, 2.0)
 _NO_SPARK = "the engine map has no spark, so the spark that is given is not used"
@@ -40,18 +39,19 @@ def load_setpoints(
     path: Path, engine_map: EngineMap, duration_s: float, warnings: list[str]
 ) -> Setpoints:
     """Rows that are not in force during the run are left out, and not checked."""
-    needed = {"time_s": "s"} | ({"spark_deg": "deg"} if engine_map.has_spark else {})
-    table = read_columns(path, needed, _UNITS)
+    needed = ["time_s", "spark_deg"] if engine_map.has_spark else ["time_s"]
+    file = read_table(path, needed, (*Point._fields, "torque_nm"))
+    table = dict(file)
     if "torque_nm" in table and "bmep_bar" not in table:
         table["bmep_bar"] = table["torque_nm"] / torque_nm_per_bar(engine_map.displacement_l)
     if not engine_map.has_spark:
         warnings += [_NO_SPARK] if np.any(table.get("spark_deg", 0)) else []
         table["spark_deg"] = np.zeros(len(table["time_s"]))
     times_s = table["time_s"]
-    check_times(table, path, np.inf, warnings)
+    check_times(file, path, np.inf, warnings)
     if times_s[0] >= duration_s:
         cause = f"time_s starts at {times_s[0]:g} s, after the run ends; times count from fuel on"
-        raise InputError(cause, path, table.place(0))
+        raise InputError(cause, path, file.place(0))
     first = max(int(np.searchsorted(times_s, 0.0, side="right")) - 1, 0)
     used = slice(first, int(np.searchsorted(times_s, duration_s)))
     given = {
@@ -62,12 +62,12 @@ def load_setpoints(
     # Idle, overrun and the engine off lie below every map.
     loaded = {row: p for row, p in enumerate(map(Point, *columns), first) if min(p[:2]) > 0}
     if loaded and (found := _first_beyond_map([*loaded.values()], engine_map)):
-        raise InputError(found[1], path, table.place([*loaded][found[0]]))
+        raise InputError(found[1], path, file.place([*loaded][found[0]]))
     outside = [row for row, point in loaded.items() if not engine_map.envelope.contains(point)]
     if outside and given.keys() >= best.keys():
         warnings.append(
             f"{path}: {len(outside)} of {len(given['time_s'])} setpoints are outside the tested "
-            f"envelope and are held inside it, first at {table.place(outside[0])}"
+            f"envelope and are held inside it, first at {file.place(outside[0])}"
         )
     return given
 

@@ -12,7 +12,7 @@ from policy.model.parameters import Frozen
 from realtime.config.roles import INPUT_UNITS
 
 # What only `calibrate` reads of the gas that enters the catalyst.
-FEED_UNITS = {"o2_ppm": "ppm", "h2_ppm": "ppm", "lambda": "", "profile_time": ""}
+FEED = ("o2_ppm", "h2_ppm", "lambda", "profile_time")
 _WORDS = {",": "comma", ".": "point", " ": "blanks", "space": "blanks", "\\t": "tab"}
 
 
@@ -47,7 +47,7 @@ class Hints(Frozen):
     @field_validator("constants")
     @classmethod
     def _are_roles(cls, constants: dict[str, float] | None) -> dict[str, float] | None:
-        known = [*INPUT_UNITS, *FEED_UNITS]
+        known = [*INPUT_UNITS, *FEED]
         for name in sorted((constants or {}).keys() - known):
             raise ValueError(f"{name} is no role.{did_you_mean(name, known)}")
         return constants

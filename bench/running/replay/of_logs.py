@@ -77,7 +77,7 @@ class LogReplay:
             **self._fired.summary(tally.events, tally.trace.clock_s.max(initial=0.0) + PERIOD_S),
             "setpoint_differences": self._differences.summary(fuel_on_s(tally.events)),
             "inputs": {role: at for role, at in self._roles.origins.items() if role in heard},
-            "not_used": self._roles.unused(self._logs),
+            "not_used": self._roles.unused(),
             "missing": shortfalls.missing(self._bench, heard),
             "warnings": self.warnings(tally.events),
         }

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from bench.data.quantities import Quantities
+from bench.data.whole import Table, check_units, lacking
 from bench.setup.maps.displacement import Displacement
 from policy.model.arrays import Floats
 from policy.model.engine_map import COLUMN_RANGES, LEAST_LOAD_BAR, OPTIONAL_GAS_RANGES
@@ -34,19 +34,19 @@ _NEEDS: dict[tuple[str, ...], str] = {
 class Conversion:
     """Only what is needed is taken from the readings, the most direct source first."""
 
-    def __init__(self, given: Quantities, displacement: Displacement, notes: list[str]) -> None:
+    def __init__(self, given: Table, displacement: Displacement, notes: list[str]) -> None:
         self._given, self._displacement, self._notes = given, displacement, notes
-        self.assumed = given.assumed
+        self.assumed = given.roles.assumed
 
     @np.errstate(all="ignore")  # the map refuses what is not finite, and names the place
     def columns(self) -> dict[str, Floats]:
         given = self._given
-        given.check_units()
+        check_units(given.roles)
         if missing := [each for each in _NEEDS if not any(name in given for name in each)]:
             causes = (
                 f"no column {each[0]}{_NEEDS[each] and ', nor '}{_NEEDS[each]}" for each in missing
             )
-            raise given.lacks([each[0] for each in missing], "; ".join(causes))
+            raise lacking(given.roles, [each[0] for each in missing], "; ".join(causes))
         self._choose_points()
         speed_rpm, bmep_bar, (litres, source) = (
             given["speed_rpm"],

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bench.data.quantities import Quantities
 from bench.data.tables import cells
+from bench.data.whole import Table
 from dbc import units
 from policy.model.engine_map import EngineMap
 from policy.model.point import torque_nm_per_bar
@@ -34,7 +34,7 @@ class Displacement(NamedTuple):
 ASSUMED = Displacement(REFERENCE_L, "the reference engine's; --displacement sets another")
 
 
-def stated_in(readings: Quantities, titles: Sequence[str], notes: list[str]) -> Displacement | None:
+def stated_in(readings: Table, titles: Sequence[str], notes: list[str]) -> Displacement | None:
     """In a column of its own, in a title, or by giving both torque and BMEP."""
     if "displacement_l" in readings and not readings.is_patchy("displacement_l"):
         return Displacement(float(readings["displacement_l"][0]), "as the file states")

@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Iterator, Sequence
+from itertools import product
 from pathlib import Path
 from typing import NamedTuple
 
@@ -10,8 +11,8 @@ import numpy as np
 
 from bench.data import names
 from bench.data.channels import Channel, labelled
+from bench.data.log import Block, Log
 from bench.data.names import subject_of
-from bench.data.quantities import Quantities
 from bench.data.tables import cells
 from bench.data.tables.hints import Hints
 from bench.data.tables.sheets import Sheet
@@ -156,47 +157,56 @@ def _is_speed_across(
     return min(across) > min(down)
 
 
-def as_points(path: Path, matrices: Sequence[Matrix], notes: list[str]) -> Quantities:
-    """A matrix without a spark in its title holds at every spark."""
-    known, tables = (
-        [each for each in matrices if each.is_known],
-        dict[Channel, dict[Point, float]](),
-    )
-    for matrix in known:
+class MatrixLog(Log):
+    """With a row for each point. A matrix without a spark in its title holds at every spark."""
+
+    def __init__(self, path: Path, matrices: Sequence[Matrix], notes: list[str]) -> None:
+        super().__init__(path)
+        known = [each for each in matrices if each.is_known]
+        tables = _by_channel(path, known)
+        points = {point for table in tables.values() for point in table}
+        points = {point for point in points if point[2] is not None} or points
+        speed = _axis(path, [matrix.speed for matrix in known]) or Channel("speed", "rpm")
+        if not (load := _axis(path, [matrix.load for matrix in known])):
+            is_bmep = max((p[1] for p in points), default=0) <= COLUMN_RANGES["bmep_bar"][1]
+            load = Channel("load", "bar" if is_bmep else "Nm")
+            notes.append(
+                f"no title gives the load axis a unit; by its size it is taken as {load.unit}"
+            )
+        axes = [speed, load, Channel("spark_deg")][: 2 + any(p[2] is not None for p in points)]
+        self.channels = [*axes, *tables, *(each.channel for each in matrices if not each.is_known)]
+        self.has_times = False
+        rows = {point: [*point[: len(axes)]] for point in sorted(points)}
+        for (point, row), table in product(rows.items(), tables.values()):
+            row.append(table.get(point, table.get((*point[:2], None), math.nan)))
+        self._rows = {point: row for point, row in rows.items() if not np.isnan(row).any()}
+        if partial := sorted(points - self._rows.keys()):
+            count = f"{len(partial)} (first: {self._text(partial[0])})"
+            notes.append(f"points that some matrix lacks are left out: {count}")
+
+    def whole(self, wanted: Sequence[int]) -> list[Block]:
+        numbers = np.arange(1.0, len(self._rows) + 1)
+        columns = {n: np.array([row[n] for row in self._rows.values()]) for n in wanted}
+        return [Block(numbers, columns, numbers)]
+
+    def place(self, line: int) -> str:
+        return self._text([*self._rows][line - 1])
+
+    def _text(self, point: Point) -> str:
+        speed, load, *_ = self.channels
+        spark = "" if point[2] is None else f", {point[2]:g}°"
+        return f"{point[0]:g} {speed.unit}, {point[1]:g} {load.unit}{spark}"
+
+
+def _by_channel(path: Path, matrices: Sequence[Matrix]) -> dict[Channel, dict[Point, float]]:
+    tables: dict[Channel, dict[Point, float]] = {}
+    for matrix in matrices:
         table = tables.setdefault(matrix.channel._replace(aliases=()), {})
         if table.keys() & matrix.values.keys():
             cause = f"a second matrix of {matrix.channel.name}; if it is for another spark"
             raise InputError(f"{cause}, end its title as in 'at 12°'", path, matrix.place)
         table |= matrix.values
-    points = {point for table in tables.values() for point in table}
-    points = {point for point in points if point[2] is not None} or points
-    speed = _axis(path, [matrix.speed for matrix in known]) or Channel("speed", "rpm")
-    if not (load := _axis(path, [matrix.load for matrix in known])):
-        is_bmep = max((point[1] for point in points), default=0) <= COLUMN_RANGES["bmep_bar"][1]
-        load = Channel("load", "bar" if is_bmep else "Nm")
-        notes.append(f"no title gives the load axis a unit; by its size it is taken as {load.unit}")
-
-    def text(point: Point) -> str:
-        spark = "" if point[2] is None else f", {point[2]:g}°"
-        return f"{point[0]:g} {speed.unit}, {point[1]:g} {load.unit}{spark}"
-
-    rows = {
-        point: [each.get(point, each.get((*point[:2], None), math.nan)) for each in tables.values()]
-        for point in sorted(points)
-    }
-    whole = [point for point, row in rows.items() if not np.isnan(row).any()]
-    if partial := sorted(points - {*whole}):
-        first = text(partial[0])
-        notes.append(f"points that some matrix lacks are left out: {len(partial)} (first: {first})")
-    axes = [speed, load, Channel("spark_deg")][: 2 + any(point[2] is not None for point in points)]
-    others = [matrix.channel for matrix in matrices if not matrix.is_known]
-    found = Quantities(path, [*axes, *tables, *others], names.UNITS)
-    columns = np.array([[*p[: len(axes)], *rows[p]] for p in whole]).reshape(
-        -1, len(axes) + len(tables)
-    )
-    found.values, found.rows = dict(enumerate(columns.T)), np.arange(len(whole))
-    found.place_of = lambda row: text(whole[row])
-    return found
+    return tables
 
 
 def _axis(path: Path, labels: list[Channel | None]) -> Channel | None:

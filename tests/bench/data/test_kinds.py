@@ -9,7 +9,7 @@ from scipy.io import savemat
 
 from bench.data.inspection import describe_file
 from bench.data.logs.formats import open_log
-from bench.data.quantities import read_columns
+from bench.data.whole import read_table
 from bench.errors import InputError
 
 
@@ -200,7 +200,7 @@ def test_names_stay_whole(path, header, names):
 def test_a_refusal_does_not_wait_for_the_end(path, start, line, cause):
     path.write_text(start + f"{line}\n" * 200_000 + "x" * 2**21)  # which would be refused too
     with pytest.raises(InputError, match=cause):
-        read_columns(path, {"a": ""}, max_rows=10)
+        read_table(path, ["a"], max_rows=10)
 
 
 def test_flags_overrule_what_inspect_shows(lightoff, path):

@@ -9,13 +9,13 @@ from scipy.io import savemat
 
 from bench.data.inspection import describe_file
 from bench.data.overruling import Given, overruling
-from bench.data.quantities import read_columns
 from bench.data.tables.hints import Hints
+from bench.data.whole import read_table
 from bench.errors import InputError
 from bench.setup.map_file import load_engine_map
 
 FILES = Path(__file__).parents[2] / "data" / "reported"
-DEMAND = {"speed_rpm": "rpm", "power_kw": "kW", "torque_nm": "Nm", "vehicle_km_h": "km/h"}
+DEMAND = ["speed_rpm", "power_kw", "torque_nm", "vehicle_km_h"]
 
 
 @pytest.fixture
@@ -162,7 +162,7 @@ def test_the_flag_names_a_column_of_a_table_without_names(lightoff, tmp_path):
 )
 def test_a_demand_has_the_names_of_a_map(altered, header):
     path, warnings = altered("demand-clean.csv", "time_s,speed_rpm,power_kw", header), []
-    found = read_columns(path, {"time_s": "s"}, DEMAND, warnings=warnings)
+    found = read_table(path, ["time_s"], DEMAND, warnings=warnings)
     assert {name: each[-1] for name, each in found.items()} == {
         "time_s": 6,
         "speed_rpm": 1500,
@@ -177,14 +177,12 @@ def test_a_demand_has_the_names_of_a_map(altered, header):
 )
 def test_a_misspelt_column_is_named(altered, name, said):
     path, warnings = altered("demand-clean.csv", "speed_rpm", name), []
-    found = read_columns(path, {"time_s": "s"}, DEMAND, warnings=warnings)
+    found = read_table(path, ["time_s"], DEMAND, warnings=warnings)
     assert warnings == [f"{path}: {said}"] and ("speed_rpm" in found) == ("taken" in said)
 
 
 def test_a_drive_cycle_as_it_is_published(samples):
-    cycle = read_columns(
-        samples.parent / "cycles" / "udds.csv", {"time_s": "s"}, DEMAND, warnings=[]
-    )
+    cycle = read_table(samples.parent / "cycles" / "udds.csv", ["time_s"], DEMAND, warnings=[])
     assert np.trapezoid(cycle["vehicle_km_h"], cycle["time_s"] / 3600) == pytest.approx(
         11.99, abs=0.01
     )

@@ -8,11 +8,10 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from bench.data.quantities import read_columns
+from bench.data.whole import read_table
 from bench.errors import InputError
-from dbc.units import TEMPERATURE_DIFFERENCE
 
-WANTED = {"time_s": "s", "speed_rpm": "rpm", "exhaust_temp_c": "degC"}
+WANTED = ["time_s", "speed_rpm", "exhaust_temp_c"]
 EXPECTED = {
     "time_s": [0, 0.5, 2],
     "speed_rpm": [1000, 1500.5, 2000],
@@ -95,7 +94,7 @@ def assert_clean(columns):
 
 @pytest.mark.parametrize("content", SAVED.values(), ids=SAVED)
 def test_equals_the_clean_file(saved, content):
-    assert_clean(read_columns(saved(content), WANTED))
+    assert_clean(read_table(saved(content), WANTED))
 
 
 @pytest.mark.parametrize(
@@ -127,14 +126,14 @@ def test_equals_the_clean_file(saved, content):
 )
 def test_names_the_cause(saved, content, message):
     with pytest.raises(InputError, match=message) as refusal:
-        read_columns(saved(content), WANTED)
+        read_table(saved(content), WANTED)
     assert "table.csv" in str(refusal.value)
 
 
 def test_an_optional_column_may_be_absent_or_empty(saved):
     path = saved("time_s,a_ppm,b_ppm,dt1 [K]\n0,1,,10\n1,2,,20\n")
-    optional = {"a_ppm": "ppm", "b_ppm": "ppm", "c_ppm": "ppm", "dt1_c": TEMPERATURE_DIFFERENCE}
-    columns = read_columns(path, {"time_s": "s"}, optional)
+    optional = ["a_ppm", "b_ppm", "c_ppm", "dt1_c"]
+    columns = read_table(path, ["time_s"], optional)
     assert list(columns) == ["time_s", "a_ppm", "dt1_c"]
     np.testing.assert_equal(columns["dt1_c"], [10, 20])
 
@@ -157,7 +156,7 @@ def test_workbook(tmp_path, times):
     for row in zip(times, EXPECTED["speed_rpm"], EXPECTED["exhaust_temp_c"], strict=True):
         sheet.append([None, *row])
     book.save(tmp_path / "t.xlsx")
-    assert_clean(read_columns(tmp_path / "t.xlsx", WANTED))
+    assert_clean(read_table(tmp_path / "t.xlsx", WANTED))
 
 
 def test_text_in_a_workbook_may_be_ambiguous_but_a_number_is_not(tmp_path):
@@ -165,9 +164,9 @@ def test_text_in_a_workbook_may_be_ambiguous_but_a_number_is_not(tmp_path):
     for row in (["a", "b"], [1.234, "1.234"]):
         book.active.append(row)
     book.save(tmp_path / "t.xlsx")
-    assert read_columns(tmp_path / "t.xlsx", {"a": ""})["a"] == [1.234]
+    assert read_table(tmp_path / "t.xlsx", ["a"])["a"] == [1.234]
     with pytest.raises(InputError, match="may mean 1234"):
-        read_columns(tmp_path / "t.xlsx", {"b": ""})
+        read_table(tmp_path / "t.xlsx", ["b"])
 
 
 @pytest.mark.parametrize(("value", "shown"), [(0.006, "0.0%"), (0.6, '0.0"%"'), (6000, '0" ppm"')])
@@ -177,7 +176,7 @@ def test_a_unit_in_a_workbooks_format_is_read_as_shown(tmp_path, value, shown):
     book.active.append([value])
     book.active["A2"].number_format = shown
     book.save(tmp_path / "t.xlsx")
-    assert read_columns(tmp_path / "t.xlsx", {"co_ppm": "ppm"})["co_ppm"] == pytest.approx([6000])
+    assert read_table(tmp_path / "t.xlsx", ["co_ppm"])["co_ppm"] == pytest.approx([6000])
 
 
 @given(
@@ -192,7 +191,7 @@ def test_any_numbers_come_back_or_are_called_ambiguous(tmp_path_factory, rows, m
     path = tmp_path_factory.getbasetemp() / "numbers.csv"
     path.write_bytes("\r\n".join(lines).encode(codec))
     try:
-        columns = read_columns(path, {"a": "", "b": ""})
+        columns = read_table(path, ["a", "b"])
     except InputError as error:
         assert "may mean" in str(error)
     else:
@@ -210,4 +209,4 @@ def test_cut_and_altered_tables_never_crash(tmp_path_factory, content, data):
     path = tmp_path_factory.getbasetemp() / "altered.csv"
     path.write_bytes(content[: data.draw(st.none() | places)])
     with suppress(InputError):
-        assert all(np.isfinite(values).all() for values in read_columns(path, WANTED).values())
+        assert all(np.isfinite(values).all() for values in read_table(path, WANTED).values())

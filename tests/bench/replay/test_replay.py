@@ -259,7 +259,7 @@ def test_a_run_merges_with_a_measurement(replay, recorded, tmp_path):
     [
         ("time_s,humidity\n0,1\n", [], "The channels are humidity"),
         ("speed_rpm,bmep_bar\n1000,1\n", [], "no time column"),
-        ("time_s,TS1AA [V]\n0,1\n", [], "channel TS1AA: unknown unit 'V'"),
+        ("time_s,TS1AA [V]\n0,1\n", [], "column TS1AA: unknown unit 'V'"),
         ("time_s,TS1AA\n0,1\n", ["--offset", "b.csv=1"], "FILE=SEC"),
         ("time_s,TS1AA\n0,1\n", ["--speed", "0"], "--speed"),
         ("(1.0) can0 001#00\n" * 20_001, [], "limit of 20,000 frames"),

@@ -6,6 +6,7 @@ import numpy as np
 import openpyxl
 import pytest
 
+from bench.data.overruling import overruling
 from bench.errors import InputError
 from bench.setup.bench_file import load_bench
 from bench.setup.bench_folder import write_bench_folder
@@ -202,3 +203,14 @@ def test_matrices_on_sheets_side_by_side_and_in_a_folder(tmp_path, forms):
             load_engine_map(tmp_path / name, warnings=warnings), forms, forms["spark_deg"] == 18
         )
         assert ("load axis" in warnings[0]) == (name != "folder")
+
+
+@pytest.mark.parametrize("label", ["HC [ppm]", "HC [ppm C3]"])
+def test_a_map_that_counts_molecules_is_multiplied_once(tmp_path, forms, capsys, label):
+    columns = picked(forms, PLAIN)
+    columns[label] = columns.pop("thc_ppm") / 3
+    written(tmp_path / "m.csv", columns)
+    (tmp_path / "b.toml").write_text('[files]\nmap = "m.csv"\n[tables."m.*"]\ncarbon_atoms = 3\n')
+    with overruling():
+        assert_same(load_bench(tmp_path / "b.toml").engine_map(), forms)
+    assert ("carbon_atoms = 3" in capsys.readouterr().err) == ("C3" not in label)
