@@ -1,21 +1,16 @@
 """Runs, cold-start tables and other tools' logs, read as starts for the fit.
 
-Files that hold all that enters the catalyst give one measured start. Any other is an engine's
-run, recorded or replayed, whose tests are its starts and whose map stands in for what it lacks.
+Whatever the file, a start ends as a cold-start table, beside what an engine map says of it. A log
+that lacks some of the entering gas is replayed, so that its tests are found and the map stands in.
 """
 
-from collections.abc import Container, Iterable, Sequence, Set
+from collections.abc import Container, Sequence, Set
 from contextlib import ExitStack
 from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 
-from bench.calibrate.measured import (
-    FURTHER,
-    map_columns,
-    sources_of,
-    start_table,
-)
+from bench.calibrate.measured import FURTHER, logged_start, map_columns, sources_of
 from bench.calibrate.pairing import name_of, paired
 from bench.data.log import Log
 from bench.data.logs.formats import open_log
@@ -32,7 +27,6 @@ from bench.setup.bench_file import Bench
 from policy.calibration.engine import with_map
 from policy.calibration.screening import screened
 from policy.calibration.start import ENGINE_OUT, GASES, INPUTS, CalibrationError, Start
-from policy.model.arrays import Floats
 from policy.model.catalyst import SUMMARY_NAMES, CatalystModel
 from policy.model.parameters import Catalyst
 from policy.model.thermocouples import Place
@@ -63,8 +57,7 @@ class Loader:
                 if path.suffix.lower() in (".toml", ".dbc"):
                     raise InputError("this is no data; is it for --bench or --catalyst?", path)
                 if is_recording(path):
-                    with open_run(path) as run:
-                        self._add_tests(labels[path], [path], recorded_starts(run), run.setup)
+                    self._add_run(labels[path], path)
                 else:
                     logs[path] = stack.enter_context(open_log(path, INPUTS))
             roles = {p: RoleMap(self._setup, [logs[p]], FURTHER).logged for p in logs}
@@ -101,23 +94,33 @@ class Loader:
         missing = [n for n in INPUTS if n not in sources_of(roles, setup.settings, is_table)]
         is_switched = "sample_position" in roles and not is_table
         if roles >= {"speed_rpm", "bmep_bar"} and (missing or is_switched):
-            replay = LogReplay(
-                Merged(logs, self._bench.setup_without_policy(Plan()), self._offsets_s)
-            )
-            trace = replay.traced(carried(replay.shadow.setup.settings))
-            self._notes += [f"{name}: {warning}." for warning in replay.warnings(trace.events)]
-            self._add_tests(
-                name, paths, starts_in(trace, replay.shadow.perception.units), trace.setup
-            )
-        elif missing:
+            self._add(name, paths, *self._replayed(name, logs))
+            return
+        if missing:
             raise _lack(merged, missing)
-        else:
-            start = self._add_measured(name, paths, start_table(merged, is_table, self._notes))
-            unfed = [role for role in GASES if not start.is_fed(role)]  # and so not missed
-            unmapped = [w for w in merged.roles.warnings if not any(role in w for role in unfed)]
-            self._notes += [*merged.flaws(), *(f"{name}: {warning}" for warning in unmapped)]
-            self._notes += merged.clocks.warnings if any(log.start for log in logs) else []
-            self._notes += self._lacks(start, merged) if is_table else []
+        logged = self._on_own_map(logged_start(merged, is_table, self._notes))
+        [start] = self._add(name, paths, [logged], self._bench.settings)
+        unfed = [role for role in GASES if not start.is_fed(role)]  # and so not missed
+        unmapped = [w for w in merged.roles.warnings if not any(role in w for role in unfed)]
+        self._notes += [*merged.flaws(), *(f"{name}: {warning}" for warning in unmapped)]
+        self._notes += merged.clocks.warnings if any(log.start for log in logs) else []
+        self._notes += self._lacks(start, merged) if is_table else []
+
+    def _replayed(self, name: str, logs: Sequence[Log]) -> tuple[list[RecordedStart], Settings]:
+        replay = LogReplay(Merged(logs, self._bench.setup_without_policy(Plan()), self._offsets_s))
+        trace = replay.traced(carried(replay.shadow.setup.settings))
+        self._notes += [f"{name}: {warning}." for warning in replay.warnings(trace.events)]
+        return [*starts_in(trace, replay.shadow.perception.units)], trace.setup.settings
+
+    def _on_own_map(self, logged: RecordedStart) -> RecordedStart:
+        """Against the bench's own map, it also shows the wall and the cold engine."""
+        start = logged.as_start("", {})
+        has_point = all(map(start.has, ("speed_rpm", "bmep_bar", "co_ppm")))
+        if not has_point or self._bench.engine_map() == self._setup.engine_map:
+            return logged
+        mapped = map_columns(start, self._bench.engine_map(), self._catalyst.ambient_c)
+        table = start.without("bmep_bar").columns  # the map's load has no gaps
+        return logged._replace(mapped=mapped, table=table)
 
     def _lacks(self, start: Start, merged: Merged) -> list[str]:
         states = () if start.places else CatalystModel(self._catalyst).summary_names
@@ -129,47 +132,44 @@ class Loader:
             notes.append(f"{start.name}: not used: {unused:.400}")
         return notes
 
-    def _add_tests(
-        self, label: str, files: list[Path], tests: Iterable[RecordedStart], setup: Setup
-    ) -> None:
-        try:
-            places = self._places(setup.settings)
-        except SetupError as error:
-            cause = f"{error.cause}. Give this run's catalyst with --catalyst"
-            raise InputError(cause, files[0], error.key) from None
-        if not (starts := [each.as_start(f"{label}, test {each.test}", places) for each in tests]):
+    def _add(
+        self, label: str, files: list[Path], tests: Sequence[RecordedStart], settings: Settings
+    ) -> list[Start]:
+        """A test that cannot be used is left out, but a file that is one such start is an error."""
+        if not tests:
             cause = "it holds no start; record one with cold-start or characterise"
             raise InputError(cause, files[0])
-        for start in starts:
+        starts = []
+        for each in tests:
+            name = f"{label}, test {each.test}" if each.test else label
+            self._notes += [f"{name}: {problem}" for problem in each.problems]
+            start = each.as_start(name, self._places(settings, each.table))
             try:
-                self._add(with_map(start), files)
+                starts.append(screened(with_map(start) if each.mapped else start, self._notes))
             except CalibrationError as error:
-                self._notes.append(f"{start.name} is left out: {error}.")
-
-    def _add_measured(self, name: str, files: list[Path], table: dict[str, Floats]) -> Start:
-        """Against the bench's own map, it also shows the wall and the cold engine."""
-        start = Start(name, table, places=self._places(self._bench.settings, table))
-        has_point = all(map(start.has, ("speed_rpm", "bmep_bar", "co_ppm")))
-        if has_point and self._bench.engine_map() != self._setup.engine_map:
-            mapped = map_columns(start, self._bench.engine_map(), self._catalyst.ambient_c)
-            start = with_map(start.replaced(**mapped))
-        try:
-            return self._add(start, files)
-        except CalibrationError as error:
-            raise InputError(str(error), ", ".join(map(str, files))) from None
-
-    def _add(self, start: Start, files: list[Path]) -> Start:
-        self.files[start.name] = files
+                if not each.test:
+                    cause = "; ".join([str(error), *each.problems])
+                    raise InputError(cause, ", ".join(map(str, files))) from None
+                self._notes.append(f"{name} is left out: {error}.")
+            self.files[name] = files
         if len(self.files) > MAX_STARTS:
             raise InputError(f"with this file there are more than {MAX_STARTS} starts", files[0])
-        self._starts.append(screened(start, self._notes))
-        return self._starts[-1]
+        self._starts += starts
+        return starts
 
-    def _places(self, settings: Settings, among: Container[str] | None = None) -> dict[str, Place]:
+    def _add_run(self, label: str, path: Path) -> None:
+        with open_run(path) as run:
+            try:
+                self._add(label, [path], [*recorded_starts(run)], run.setup.settings)
+            except SetupError as error:
+                cause = f"{error.cause}. Give this run's catalyst with --catalyst"
+                raise InputError(cause, path, error.key) from None
+
+    def _places(self, settings: Settings, among: Container[str]) -> dict[str, Place]:
         return {
             name: place_of(f"thermocouples.{name}", settings.thermocouples[name], self._catalyst)
             for name in placed_sensors(settings)
-            if among is None or name in among
+            if name in among
         }
 
 

@@ -1,27 +1,36 @@
 """Files that hold all that enters the catalyst, as the table of one start."""
 
-from collections.abc import Mapping, Sequence, Set
+from collections.abc import Container, Mapping, Sequence, Set
+from dataclasses import replace
 
 import numpy as np
 
 from bench.data.merged import Merged, Readings
+from bench.data.names import unit_of
 from bench.data.supplements import inlet_roles
 from bench.data.tables.hints import FEED
 from bench.errors import InputError
-from bench.results.measured_states import temperature_columns, unlagged
+from bench.results.measured_states import temperature_columns
+from bench.results.recorded_starts import RecordedStart, cold_start_table
+from bench.results.sampling import Sampling
+from bench.results.trace import Span, Trace
 from policy.calibration.engine import mapped_columns
 from policy.calibration.start import ENGINE_OUT, GASES, Start
 from policy.model.arrays import Floats
 from policy.model.catalyst import SUMMARY_NAMES
 from policy.model.engine_map import EngineMap
-from policy.model.gas import EXHAUST_PER_FUEL, SPECIES
+from policy.model.gas import SPECIES
+from realtime.config.mapping import Input
+from realtime.config.roles import GAS_CHANNELS, INPUT_UNITS
 from realtime.config.settings import PERIOD_S, Settings
+from realtime.config.setup import Setup
 
 FURTHER = (*SUMMARY_NAMES, *FEED)
 
 _ENGINE = ("speed_rpm", "bmep_bar", "spark_deg", "coolant_c")
-_LONGEST_GAP_S = 600.0
+_LONGEST_GAP_S, _LONGEST_DELAY_S = 600.0, 20.0
 _BRIDGED_STEPS = 5
+_BEYOND_RANGE = 1.1  # a log that reads higher is not of the bench file's analyzer
 
 
 def map_columns(start: Start, engine_map: EngineMap, air_c: float) -> dict[str, Floats]:
@@ -29,8 +38,7 @@ def map_columns(start: Start, engine_map: EngineMap, air_c: float) -> dict[str, 
     advanced = np.full(len(start.time_s), max(point.spark_deg for point in engine_map.points))
     spark_deg = start.filled("spark_deg") if start.has("spark_deg") else advanced
     points = np.array([start.filled("speed_rpm"), start.filled("bmep_bar"), spark_deg]).T
-    mapped = mapped_columns(engine_map, points, start.filled("co_ppm") > 0, air_c)
-    return mapped | {name: start.columns[name] for name in ("profile_time",) if start.has(name)}
+    return mapped_columns(engine_map, points, start.filled("co_ppm") > 0, air_c)
 
 
 def sources_of(roles: Set[str], settings: Settings, is_table: bool) -> dict[str, str]:
@@ -50,52 +58,97 @@ def sources_of(roles: Set[str], settings: Settings, is_table: bool) -> dict[str,
     return {name: own[0] for name, own in found.items() if own}
 
 
-def start_table(merged: Merged, is_table: bool, notes: list[str]) -> dict[str, Floats]:
-    """Aligned, freed of lag, and wet. A cold-start table is so already, and keeps its rows."""
-    by_log, settings = merged.readings(), merged.roles.setup().settings
+def logged_start(merged: Merged, is_table: bool, notes: list[str]) -> RecordedStart:
+    """A cold-start table keeps its rows. Logs are corrected into one, just as a run's tests are."""
+    by_log, setup = merged.readings(), merged.roles.setup()
     readings = {role: each for own in by_log for role, each in own.items()}
     supplements = merged.roles.supplements
     for role in supplements.molar & readings.keys() if supplements.inlet in readings else ():
         times_s, mol_l = readings[role]
         celsius = np.interp(times_s, *readings[supplements.inlet])
         readings[role] = times_s, mol_l * supplements.ppm_per_mol_l(celsius)
-    constants = supplements.constants
+    constants, settings = supplements.constants, setup.settings
     sources = sources_of({*readings, *constants}, settings, is_table)
     sensors = [
         n for n in settings.thermocouple_names if n in readings and n not in sources.values()
     ]
     # Our own exports hold the observer's estimates under the states' names.
     states = [n for n in SUMMARY_NAMES if n in readings and (is_table or not sensors)]
-    used = {*sources.values(), *sensors, *states} - {*constants, *_ENGINE}
+    sources |= dict(zip(states, states, strict=True))
+    used = {*sources.values(), *sensors} - {*constants, *_ENGINE}
     time_s = _common_times(merged, by_log, [readings[role][0] for role in used], is_table, notes)
 
-    def column(role: str) -> Floats:
+    def read(role: str, at_s: Floats) -> Floats:
         if role in constants:
-            return np.full(len(time_s), constants[role])
-        factor, delay_s, lag_s = _response(role, settings)
-        if is_table:
-            is_filled = np.isin(time_s, readings[role][0])
-            return np.where(is_filled, factor * np.interp(time_s, *readings[role]), np.nan)
-        return factor * unlagged(time_s, _resampled(*readings[role], time_s + delay_s), lag_s)
+            return np.full(len(at_s), constants[role])
+        if role in ("fuel_on", "sample_position"):
+            return _held(*readings[role], at_s)
+        return (_own_rows if is_table else _resampled)(*readings[role], at_s)
 
-    table = temperature_columns({n: column(n) for n in sensors}, settings) if sensors else {}
-    table |= {name: column(role) for name, role in sources.items()}
-    table |= {name: column(name) for name in states}
+    table, problems = {name: read(role, time_s) for name, role in sources.items()}, list[str]()
+    if is_table:
+        celsius_of = {name: read(name, time_s) for name in sensors}
+        table = (temperature_columns(celsius_of, settings) if sensors else {}) | table
+    else:
+        ticks_s, each = _ticks_s(time_s)
+        roles = _as_in_a_run(sources, sensors, readings.keys())
+        channels = {name: read(role, ticks_s) for name, role in roles.items()}
+        setup = _with_inputs(setup, roles, channels, constants)
+        trace = Trace(setup, (), {"clock_s": ticks_s, **channels})
+        with np.errstate(all="ignore"):
+            sampling = Sampling(trace, Span(1, 0, each * (len(time_s) - 1)))
+            corrected, problems = cold_start_table(sampling, {n: unit_of(n) for n in FEED})
+        plain = {name: table[name] for name in (*states, *_ENGINE, *FEED) if name in table}
+        table = {name: column[::each] for name, column in corrected.items()} | plain
     if "fuel_on" in readings:
-        times_s, flags = readings["fuel_on"]
-        is_off = flags[np.maximum(np.searchsorted(times_s, time_s + 1e-6) - 1, 0)] == 0
+        is_off = read("fuel_on", time_s) == 0
         table |= {name: np.where(is_off, 0.0, table[name]) for name in ENGINE_OUT if name in table}
-    return {"time_s": time_s, **table}
+    return RecordedStart(0, None, table | {"time_s": time_s}, {}, problems)
 
 
-def _response(role: str, settings: Settings) -> tuple[float, float, float]:
-    """The factor that a reading needs, its delay and its lag."""
-    if role in (*settings.thermocouple_names, "exhaust_temp_c"):
-        return 1.0, 0.0, settings.sources[role].lag_s
-    if role.startswith(tuple(f"{gas}_" for gas in SPECIES)):
-        gas = settings.gas(key := role.removesuffix("_ppm"))
-        return settings.wet_factor(key), gas.delay_s, gas.lag_s
-    return EXHAUST_PER_FUEL if role == "fuel_g_s" else 1.0, 0.0, 0.0
+def _ticks_s(time_s: Floats) -> tuple[Floats, int]:
+    """About a run's clock, going on for the longest delay, and its ticks in each step."""
+    step_s = time_s[1] - time_s[0]
+    each = round(step_s / PERIOD_S)
+    count = each * len(time_s) + round(_LONGEST_DELAY_S / PERIOD_S)
+    return time_s[0] + np.arange(count) * step_s / each, each
+
+
+def _as_in_a_run(
+    sources: Mapping[str, str], sensors: Sequence[str], logged: Set[str]
+) -> dict[str, str]:
+    """For each channel that a run would have, the role that it is read from."""
+    roles = {role: role for role in (*sources.values(), *sensors)}
+    others = {"fuel_g_s", "sample_position"}
+    if logged & {"speed_rpm", "fuel_g_s"}:  # a reactor's carbon need not be that of any fuel
+        others |= {role for role in logged if role.startswith("co2_")}
+    roles |= {role: role for role in others & logged}
+    renamed = {sources["exhaust_temp_c"]: "exhaust_temp_c"}
+    entering = [gas for gas in SPECIES if sources[f"{gas}_ppm"] == f"{gas}_ppm"]
+    for gas in entering + ["co2"] * ("co" in entering):
+        renamed[GAS_CHANNELS[gas]] = GAS_CHANNELS[f"{gas}_engine_out"]
+    return {renamed.get(role, role): role for role in roles}
+
+
+def _with_inputs(
+    setup: Setup,
+    roles: Mapping[str, str],
+    channels: Mapping[str, Floats],
+    constants: Container[str],
+) -> Setup:
+    """Each channel has the lag and the detector of its role. A constant needs no correction."""
+    own, keys = setup.settings, {channel: key for key, channel in GAS_CHANNELS.items()}
+    inputs = {
+        name: Input(column=role, lag_s=own.sources[role].lag_s if role in own.sources else 0.0)
+        for name, role in roles.items()
+        if name in INPUT_UNITS
+    }
+    gases = {}
+    for name in (name for name in keys.keys() & roles if roles[name] not in constants):
+        gas = own.gas(keys[roles[name]])
+        is_another = gas.range and (channels[name] > _BEYOND_RANGE * gas.range).any()
+        gases[keys[name]] = gas.changed(range=None) if is_another else gas
+    return replace(setup, settings=own.changed(inputs=inputs, gases=gases))
 
 
 def _common_times(
@@ -133,3 +186,11 @@ def _resampled(times_s: Floats, values: Floats, wanted_s: Floats) -> Floats:
     is_known = steps_s[between] <= _BRIDGED_STEPS * usual_s
     is_known &= (wanted_s > times_s[0] - usual_s) & (wanted_s < times_s[-1] + usual_s)
     return np.where(is_known, np.interp(wanted_s, times_s, values), np.nan)
+
+
+def _own_rows(times_s: Floats, values: Floats, wanted_s: Floats) -> Floats:
+    return np.where(np.isin(wanted_s, times_s), np.interp(wanted_s, times_s, values), np.nan)
+
+
+def _held(times_s: Floats, values: Floats, wanted_s: Floats) -> Floats:
+    return values[np.maximum(np.searchsorted(times_s, wanted_s + 1e-6) - 1, 0)]

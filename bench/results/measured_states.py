@@ -23,11 +23,6 @@ def trusted(celsius: Floats, health: Floats | None) -> Floats:
     return np.where((health >= Health.OPEN) | np.isin(health, _SLOW_FAULTS).any(), np.nan, celsius)
 
 
-def unlagged(time_s: Floats, read: Floats, lag_s: float) -> Floats:
-    """What a sensor with this lag was exposed to. Beside a gap, it is what the sensor read."""
-    return read + lag_s * np.nan_to_num(np.gradient(read, time_s))
-
-
 def placed_sensors(settings: Settings) -> list[str]:
     """Those whose place the bench file gives. The others sit where the paper's do."""
     return [

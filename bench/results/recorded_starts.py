@@ -1,13 +1,13 @@
 """Each start in a recording as a table of its own: aligned, freed of lag and drift, and wet."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from itertools import product
 from typing import NamedTuple
 
 import numpy as np
 
 from bench.results.carbon import carbon_balance
-from bench.results.measured_states import SENSORS, temperature_columns, trusted, unlagged
+from bench.results.measured_states import SENSORS, temperature_columns, trusted
 from bench.results.sampling import Sampling
 from bench.results.trace import Trace
 from dbc import units
@@ -19,6 +19,7 @@ from policy.model.gas import SPECIES
 from policy.model.point import Point
 from policy.model.surroundings import RUN_FADES_S
 from policy.model.thermocouples import Place
+from realtime.config.roles import LINES
 from realtime.config.settings import Settings
 from realtime.config.setup import Setup
 from realtime.recording.reader import Run
@@ -37,6 +38,7 @@ class RecordedStart(NamedTuple):
     point: Point | None  # None where it varied
     table: Channels  # measured only: a gas has a column for each position that was sampled
     mapped: Channels  # what the run's engine map gives for the inputs, and what that depends on
+    problems: Sequence[str] = ()  # why a gas that was read is not in the table
 
     def as_start(self, name: str, places: dict[str, Place]) -> Start:
         return Start(name, self.mapped | self.table, str(self.point or ""), places)
@@ -55,24 +57,15 @@ def carried(settings: Settings) -> list[str]:
 def starts_in(trace: Trace, unit_of: Mapping[str, str]) -> Iterator[RecordedStart]:
     for span in trace.tests:
         with np.errstate(all="ignore"):
-            start = _start(trace.setup, Sampling(trace, span), unit_of)
+            start = _start(Sampling(trace, span), unit_of)
         yield start
 
 
-def _sensors(settings: Settings) -> list[str]:
-    return list(dict.fromkeys((*SENSORS, *settings.thermocouples)))
-
-
-def _start(setup: Setup, sampling: Sampling, unit_of: Mapping[str, str]) -> RecordedStart:
-    span, clock_s = sampling.span, sampling.edges_s
-    channels = {name: values[span.ticks] for name, values in sampling.trace.channels.items()}
-    points = _points(channels)
-    firing = np.append(sampling.firing[:1], sampling.firing)
-    mapped = mapped_columns(setup.engine_map, points, firing, setup.catalyst.ambient_c)
-    mapped["run_s"] = _fired_before_s(sampling) + np.append(0, sampling.steps_s).cumsum()
-    if sampling.flow_sources[:1] == ["model_exhaust_g_s"]:
-        mapped["seen_exhaust_g_s"] = np.full(len(clock_s), np.nan)
+def cold_start_table(sampling: Sampling, unit_of: Mapping[str, str]) -> tuple[Channels, list[str]]:
+    """What was measured in one test, with every correction, and why any gas was left out."""
+    setup, clock_s, channels = sampling.trace.setup, sampling.edges_s, _channels(sampling)
     celsius = {name: _unlagged(setup, channels, name) for name in _sensors(setup.settings)}
+    gases, problems = _gases(sampling)
     table = {
         "time_s": np.round(clock_s - clock_s[0], 6),
         "exhaust_g_s": _at_ticks(sampling.flow_g_s),
@@ -80,10 +73,30 @@ def _start(setup: Setup, sampling: Sampling, unit_of: Mapping[str, str]) -> Reco
         **temperature_columns(celsius, setup.settings),
         **_feed(unit_of, channels),
         **{name: channels[name] for name in ("coolant_c",) if name in channels},
-        **_gases(sampling),
-        "profile_time": mapped.pop("profile_time"),
+        **gases,
     }
-    return RecordedStart(span.number, _steady_point(channels, points), table, mapped)
+    return table, problems
+
+
+def _sensors(settings: Settings) -> list[str]:
+    return list(dict.fromkeys((*SENSORS, *settings.thermocouples)))
+
+
+def _channels(sampling: Sampling) -> Channels:
+    return {name: values[sampling.span.ticks] for name, values in sampling.trace.channels.items()}
+
+
+def _start(sampling: Sampling, unit_of: Mapping[str, str]) -> RecordedStart:
+    setup, channels = sampling.trace.setup, _channels(sampling)
+    points, firing = _points(channels), np.append(sampling.firing[:1], sampling.firing)
+    mapped = mapped_columns(setup.engine_map, points, firing, setup.catalyst.ambient_c)
+    mapped["run_s"] = _fired_before_s(sampling) + np.append(0, sampling.steps_s).cumsum()
+    if sampling.flow_sources[:1] == ["model_exhaust_g_s"]:
+        mapped["seen_exhaust_g_s"] = np.full(len(points), np.nan)
+    table, problems = cold_start_table(sampling, unit_of)
+    table["profile_time"] = mapped.pop("profile_time")
+    point = _steady_point(channels, points)
+    return RecordedStart(sampling.span.number, point, table, mapped, problems)
 
 
 def _feed(unit_of: Mapping[str, str], channels: Channels) -> Channels:
@@ -95,25 +108,31 @@ def _feed(unit_of: Mapping[str, str], channels: Channels) -> Channels:
     return columns
 
 
-def _gases(sampling: Sampling) -> Channels:
+def _gases(sampling: Sampling) -> tuple[Channels, list[str]]:
     """Without what is not valid, which must not teach the model either."""
-    columns = {}
+    columns, problems = {}, []
     for name, place in product(SPECIES, SamplePosition):
         gas, there = sampling.at(name, place)
-        if not gas or gas.timing.seen_s is not None or carbon_balance(sampling, place)[1]:
+        if not gas or not np.isfinite(gas.read[there]).any():
             continue
         ppm = np.where(there & ~gas.over_range & ~gas.doubtful, gas.wet_ppm, np.nan)
-        if np.isfinite(ppm).any():
+        if gas.timing.seen_s is not None:
+            cause = f"It arrived {gas.timing.seen_s:.1f} s after the fuel, unlike its `delay_s`."
+            problems.append(f"{gas_column(name, place)} is left out. {cause}")
+        elif imbalance := carbon_balance(sampling, place)[1]:
+            problems.append(f"the gases at {LINES[place]} are left out. {imbalance}")
+        elif np.isfinite(ppm).any():
             columns[gas_column(name, place)] = _at_ticks(ppm)
-    return columns
+    return columns, [*dict.fromkeys(problems)]
 
 
 def _unlagged(setup: Setup, channels: Channels, name: str) -> Floats:
+    """What the sensor was exposed to. Beside a gap, it is what the sensor read."""
     clock_s, given = channels["clock_s"], setup.settings.sources.get(name)
     if name not in channels or given is None:
         return np.full(len(clock_s), np.nan)
     read = trusted(channels[name], channels.get(f"{name}_health"))
-    celsius = unlagged(clock_s, read, given.lag_s)
+    celsius = read + given.lag_s * np.nan_to_num(np.gradient(read, clock_s))
     if name != "exhaust_temp_c":
         celsius[0] = read[0]  # the heat has not come yet, so there is no lag to undo
     return celsius

@@ -179,7 +179,7 @@ class MatrixLog(Log):
         rows = {point: [*point[: len(axes)]] for point in sorted(points)}
         for (point, row), table in product(rows.items(), tables.values()):
             row.append(table.get(point, table.get((*point[:2], None), math.nan)))
-        self._rows = {point: row for point, row in rows.items() if not np.isnan(row).any()}
+        self._rows = {point: row for point, row in rows.items() if all(x == x for x in row)}
         if partial := sorted(points - self._rows.keys()):
             count = f"{len(partial)} (first: {self._text(partial[0])})"
             notes.append(f"points that some matrix lacks are left out: {count}")

@@ -10,6 +10,7 @@ from bench.calibrate.pairing import name_of, paired
 from bench.data.overruling import overruling
 from bench.errors import InputError
 from bench.setup.bench_file import load_bench
+from policy.model.gas import AIR_PER_FUEL
 from policy.model.thermocouples import Place
 from tests.measured import RAMPS, REACTOR
 
@@ -185,3 +186,30 @@ def test_a_table_is_held_against_the_benchs_own_map(tmp_path):
     assert start.column("map_co_ppm") == pytest.approx(5760, rel=0.01)
     assert start.measured("co_ppm") == pytest.approx(9000)
     assert not loaded([table])[0][0].has("map_co_ppm")
+
+
+def engine_log(tmp_path, monkeypatch, bench, **more):
+    """It has all that enters, so it needs no replay. Its CO2 is that of petrol at lambda 1."""
+    monkeypatch.chdir(tmp_path)
+    Path("bench.toml").write_text(bench)
+    time_s = np.arange(30.0)
+    steady = {"speed_rpm": 2000, "fuel_g_s": 1, "exhaust_temp_c": 500, "co2_pct": 13}
+    steady |= {f"{gas}_engine_out_ppm": 900 for gas in ("co", "nox", "thc")} | more
+    columns = {name: value + 0 * time_s for name, value in steady.items()}
+    write("a.csv", time_s=time_s, TS1AA=20 + 9 * time_s, co_ppm=900 - 30 * time_s, **columns)
+    (start,), notes = loaded(["a.csv"], Path("bench.toml"))
+    return start, notes
+
+
+def test_a_complete_log_is_corrected_as_a_run_is(tmp_path, monkeypatch):
+    bench = "[gases]\nco = { range = 830 }\nco_engine_out = { range = 100 }\n"
+    start, notes = engine_log(tmp_path, monkeypatch, bench, **{"lambda": 1.2, "co2_pct": 11})
+    assert start.column("exhaust_g_s") == pytest.approx(1 + 1.2 * AIR_PER_FUEL)
+    assert np.isnan(start.column("co_tailpipe_ppm")[:3]).all() and not notes
+    assert start.column("co_ppm")[:-1] == pytest.approx(900)
+    assert start.column("co_tailpipe_ppm")[4:-1] == pytest.approx(900 - 30 * np.arange(4, 29))
+
+
+def test_a_log_whose_probe_draws_air_does_not_teach_the_model(tmp_path, monkeypatch):
+    start, (note,) = engine_log(tmp_path, monkeypatch, "", co2_pct=6.5)
+    assert not start.has("co_tailpipe_ppm") and "47 % of the fuel's carbon" in note
