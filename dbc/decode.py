@@ -1,10 +1,10 @@
-"""Frames to signals."""
+"""Which message a frame is."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from typing import Generic, TypeVar
 
 from dbc.database import Message
-from dbc.field import Field, is_j1939
+from dbc.field import is_j1939
 from dbc.frame import ERROR, EXTENDED, REMOTE, Frame
 
 _NO_SIGNALS = ERROR | REMOTE
@@ -46,25 +46,3 @@ class MessageIndex(Generic[Entry]):
         if key in self._by_id or not key[1]:
             return self._by_id.get(key)
         return self._by_group.get(parameter_group(frame.can_id))
-
-
-class Decoder:
-    """Reads some of one message's fields."""
-
-    def __init__(self, length: int, fields: Sequence[Field]) -> None:
-        self.length = length
-        # A log has millions of signals, and a call for each would treble their cost.
-        self._plan = [
-            (f, f.big_endian, f.shift, (1 << f.bits) - 1, f.plain_below, f.scale, f.offset)
-            for f in fields
-        ]
-
-    def decode(self, data: bytes) -> list[float | None] | None:
-        """Each field's value (see `Field.read`), or None if the payload is too short."""
-        if len(data := data[: self.length]) < self.length:
-            return None
-        payload = int.from_bytes(data, "little"), int.from_bytes(data, "big")
-        return [
-            raw * scale + add if (raw := payload[big] >> at & mask) < below else field.read(data)
-            for field, big, at, mask, below, scale, add in self._plan
-        ]

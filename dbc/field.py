@@ -7,7 +7,8 @@ overlapping signals, raises on an unlisted multiplexer value, and costs ten time
 import math
 import re
 import struct
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
+from operator import itemgetter
 from typing import Literal
 
 from dbc.database import DbcError, Message, Signal
@@ -115,6 +116,13 @@ class Field:
         ):
             return value if value in self._meant else math.nan
         return value
+
+    def read_each(self, payloads: Sequence[bytes]) -> list[float | None]:
+        """A log has millions of values, but most repeat, and are then read only once."""
+        keys = payloads if self.multiplexer else [*map(itemgetter(*self.bytes_at), payloads)]
+        distinct = dict(zip(keys, payloads, strict=True))
+        values = dict(zip(distinct, map(self.read, distinct.values()), strict=True))
+        return [*map(values.__getitem__, keys)]
 
     def limits(self) -> tuple[float, float]:
         """The values that both the bits and the DBC's stated range allow."""

@@ -14,7 +14,7 @@ from bench.data.logs import gateway
 from bench.files.can_database import load_database
 from dbc import BENCH_DBC_FILES
 from dbc.database import DbcError, Message
-from dbc.decode import Decoder, MessageIndex
+from dbc.decode import MessageIndex
 from dbc.field import Field
 from dbc.frame import BUS_OFF_ERROR_CLASS, ERROR, EXTENDED, REMOTE, Frame
 from policy.model.arrays import Floats
@@ -117,9 +117,9 @@ class Decoding:
         whole = [frame for frame in frames if len(frame.data) >= message.length]
         self._whole[message] += len(whole)
         self._short[message] += len(frames) - len(whole)
-        decode = Decoder(message.length, [*fields.values()]).decode
-        table = np.array([decode(frame.data) for frame in whole], float)
-        return Block(np.array([f.time_s for f in whole]), dict(zip(fields, table.T, strict=False)))
+        payloads = [frame.data[: message.length] for frame in whole]
+        columns = {n: np.array(field.read_each(payloads), float) for n, field in fields.items()}
+        return Block(np.array([frame.time_s for frame in whole]), columns if whole else {})
 
     def _readable(self, message: Message) -> Iterator[Field]:
         for signal in message.signals:

@@ -174,7 +174,7 @@ pasted = njit(inline="always")
 _KEEPING_NAN = {"contract", "reassoc", "nsz", "arcp"}
 in_place_with_nan = partial(Kernel, fastmath=_KEEPING_NAN)
 inlined_with_nan = partial(_part, fastmath=_KEEPING_NAN)
-in_place_exactly = partial(Kernel, fastmath=False)
+in_place_exactly, inlined_exactly = partial(Kernel, fastmath=False), partial(_part, fastmath=False)
 
 _LOG2_E = 1 / math.log(2)
 # 2^f for |f| ≤ 1/2, lowest power first. It is exactly 1 at 0, so that a cold cell converts nothing.

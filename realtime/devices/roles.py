@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Collection, Iterator, Mapping
+from typing import Any
 
 from dbc.units import UnitError, conversion
 from realtime.config.mapping import Input, Mapped, Output
@@ -9,7 +10,7 @@ from realtime.config.roles import FEEDBACK_ROLES, INPUT_UNITS, OUTPUT_UNITS, SAN
 from realtime.config.settings import Settings, SetupError
 from realtime.config.thermocouples import Thermocouple
 from realtime.devices.device import Ranges
-from realtime.sensing.readings import Reading
+from realtime.sensing.readings import Reading, record
 from realtime.tick import Command
 
 # Feedback may miss two frames at 10 Hz. Thermocouple modules send as slowly as each 300 ms.
@@ -78,23 +79,29 @@ class InputRole:
         self._meanings: dict[float, float] = dict.fromkeys(error_codes, math.nan)
         self._meanings |= {**dict.fromkeys(off, 0.0), **dict.fromkeys(on, 1.0)}
         self._otherwise = math.nan if off else 0.0
-        if self.is_flag:  # no code is taken as it is
-            self.low = self.high = math.nan
 
     def take(self, number: float | None, time_s: float) -> None:
         """None is no news, NaN no value, and infinity says that the device is over its range."""
         if number is None:
             return
-        value = math.nan if number in self.no_value else number * self.scale + self.offset
+        number = math.nan if number in self.no_value else number
         if self.is_flag:
-            self.reading.update(self.meaning(value), time_s)
+            self.reading.update(self.meaning(number * self.scale + self.offset), time_s)
         else:
-            self.reading.update(
-                value if self.low <= value <= self.high else math.nan, time_s, value
+            measure(
+                self.reading.cells, number, time_s, self.scale, self.offset, self.low, self.high
             )
 
     def meaning(self, code: float) -> float:
         return self._meanings.get(code, self._otherwise) if math.isfinite(code) else math.nan
+
+
+def measure(
+    cells: Any, number: float, time_s: float, scale: float, offset: float, low: float, high: float
+) -> None:
+    """Into a reading's cells, from Python and from the unpacker's kernel."""
+    value = number * scale + offset
+    record(cells, value if low <= value <= high else math.nan, time_s, value)
 
 
 class OutputRole:

@@ -7,9 +7,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from policy.model.arrays import Floats2D, Integers
-from policy.model.jit import in_place_exactly
-from realtime.devices.roles import InputRole
-from realtime.sensing.readings import COUNT, OFF_SCALE, TIME_S, VALUE
+from policy.model.jit import in_place_exactly, inlined_exactly
+from realtime.devices.roles import InputRole, measure
+from realtime.sensing.readings import COUNT, record
+
+inlined_exactly(record)
+inlined_exactly(measure)
 
 _MOST_BYTES = 7  # that an int64 holds without a sign
 _PLAN = np.dtype(
@@ -78,16 +81,16 @@ def _planned(payload: int, start: int, place: Place) -> tuple[Any, ...]:
     role, _, bytes_at, shift, bits, plain_below, scale, offset = place
     if len(bytes_at) > _MOST_BYTES:
         bytes_at, shift, bits, plain_below = (), 0, 0, 0
-    low, high = role.low, role.high
-    is_bit = (scale * role.scale, offset * role.scale + role.offset) == (1, 0)
-    if role.is_flag and is_bit and (role.meaning(0), role.meaning(1)) == (0, 1):
-        low, high = 0, 1
+    if role.is_flag:  # 0 and 1 may mean themselves, but no other code does
+        is_bit = (scale * role.scale, offset * role.scale + role.offset) == (1, 0)
+        is_bit = is_bit and (role.meaning(0), role.meaning(1)) == (0, 1)
+        plain_below = min(plain_below, 2) if is_bit else 0
     where = payload, role.reading.row, len(bytes_at), shift, (1 << bits) - 1
     padded = [start + at for at in bytes_at] + [0] * (_MOST_BYTES - len(bytes_at))
-    return *where, plain_below, scale, offset, role.scale, role.offset, low, high, padded
+    return *where, plain_below, scale, offset, role.scale, role.offset, role.low, role.high, padded
 
 
-@in_place_exactly  # so that it rounds as `InputRole.take` does
+@in_place_exactly  # so that it rounds as Python does
 def _unpack(
     plan: Annotated[Any, _PLAN],
     data: NDArray[np.uint8],
@@ -99,17 +102,17 @@ def _unpack(
     count = 0
     for n in range(len(plan)):
         signal, raw = plan[n], np.int64(0)
-        row, arrived = signal.row, arrivals[signal.payload, 1]
+        time_s, arrived = arrivals[signal.payload, 0], arrivals[signal.payload, 1]
+        if not arrived:
+            continue
         for k in range(signal.byte_count):
             raw = raw << 8 | np.int64(data[signal.bytes_at[k]])
-        raw = raw >> signal.shift & signal.mask
-        value = (raw * signal.scale + signal.offset) * signal.factor + signal.zero
-        if arrived and raw < signal.plain_below and signal.low <= value <= signal.high:
-            table[row, VALUE] = table[row, OFF_SCALE] = value
-            table[row, TIME_S] = arrivals[signal.payload, 0]
-            table[row, COUNT] += arrived
-        elif arrived:
-            table[row, COUNT] += arrived - 1
+        raw, cells = raw >> signal.shift & signal.mask, table[signal.row]
+        cells[COUNT] += arrived - 1
+        if raw < signal.plain_below:
+            number = raw * signal.scale + signal.offset
+            measure(cells, number, time_s, signal.factor, signal.zero, signal.low, signal.high)
+        else:
             odd[count], count = n, count + 1
     for n in range(len(arrivals)):
         arrivals[n, 1] = 0.0

@@ -37,13 +37,13 @@ class Gases:
 
     def update(self, now_s: float) -> None:
         """The common mode waits for no analyzer that is optional and lost."""
-        states = [(a.mode, a.doubtful, a.is_required or a.is_heard(now_s)) for a in self._all]
+        states = {a: (a.mode, a.doubtful, a.is_required or a.is_heard(now_s)) for a in self._all}
         if states == self._states:
             return
         self._states = states
         deaf = [a and (a.mode != AnalyzerMode.SAMPLE or a.doubtful) for a in self._givers]
         self.to_wet = np.where(list(map(bool, deaf)), math.nan, self._wet_factors)
-        counted = [a for a in self._switchable if a.is_required or a.is_heard(now_s)]
+        counted = [a for a, (*_, counts) in states.items() if counts and a in self._switchable]
         modes = {analyzer.mode for analyzer in counted or self._switchable}
         values = [
             modes.pop() if len(modes) == 1 else None,

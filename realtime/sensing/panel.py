@@ -7,8 +7,11 @@ from typing import Annotated, Any
 import numpy as np
 
 from policy.model.arrays import Floats, Floats2D
-from policy.model.jit import in_place_with_nan
-from realtime.sensing.readings import COUNT, TIME_S, VALUE, Reading, share_table
+from policy.model.jit import in_place_with_nan, inlined_with_nan
+from realtime.sensing.readings import COUNT, VALUE, Reading, is_stale, objects, share_table
+
+inlined_with_nan(is_stale)
+inlined_with_nan(objects)
 
 _WATCH = np.dtype(
     [
@@ -56,16 +59,11 @@ def _look(
     news: Floats,
     now_s: float,
 ) -> None:
-    """As `Reading.quality` judges."""
     for n in range(len(watches)):
         watch = watches[n]
-        time_s, status = table[watch.row, TIME_S], watch.status_row
-        is_ok = status < 0
-        if status >= 0:
-            time_s = min(time_s, table[status, TIME_S])
-            for k in range(ok.shape[1]):
-                is_ok |= table[status, VALUE] == ok[watch.place, k]
-        value = table[watch.row, VALUE] if is_ok and now_s - time_s <= watch.stale_s else math.nan
+        cells, status, stale_s = table[watch.row], watch.status_row, watch.stale_s
+        is_flagged = status >= 0 and objects(table[status], ok[watch.place], stale_s, now_s)
+        value = math.nan if is_flagged or is_stale(cells, stale_s, now_s) else cells[VALUE]
         values[watch.place] = value
-        news[watch.news_place] = value if table[watch.row, COUNT] > watch.count else math.nan
-        watch.count = table[watch.row, COUNT]
+        news[watch.news_place] = value if cells[COUNT] > watch.count else math.nan
+        watch.count = cells[COUNT]

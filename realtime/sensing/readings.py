@@ -65,19 +65,16 @@ class Reading:
 
     def update(self, value: float, time_s: float, off_scale: float | None = None) -> None:
         """`off_scale` is infinite where the sender says only which end of its range was passed."""
-        cells = self.cells
-        cells[VALUE], cells[TIME_S] = value, time_s
-        cells[OFF_SCALE] = value if off_scale is None else off_scale
-        cells[COUNT] += 1
+        record(self.cells, value, time_s, value if off_scale is None else off_scale)
 
     def for_limits(self, now_s: float) -> float:
         """As a good reading's value, but one that is off its scale still breaches a limit."""
-        is_lost = now_s - self.cells[TIME_S] > self.stale_s
-        return math.nan if is_lost or self._is_flagged(now_s) else self.cells[OFF_SCALE]
+        is_lost = is_stale(self.cells, self.stale_s, now_s) or self._is_flagged(now_s)
+        return math.nan if is_lost else self.cells[OFF_SCALE]
 
     def quality(self, now_s: float) -> Quality:
-        value, off_scale, time_s, count = self.cells
-        if now_s - time_s > self.stale_s:
+        value, off_scale, _, count = self.cells
+        if is_stale(self.cells, self.stale_s, now_s):
             return Quality.STALE if count else Quality.MISSING
         if self._is_flagged(now_s):
             return Quality.FLAGGED
@@ -86,9 +83,24 @@ class Reading:
         return Quality.OFF_SCALE if off_scale == off_scale else Quality.INVALID
 
     def _is_flagged(self, now_s: float) -> bool:
-        if not (status := self.status):
-            return False
-        return status.value not in self.status_ok or now_s - status.time_s > self.stale_s
+        status = self.status
+        return status is not None and objects(status.cells, self.status_ok, self.stale_s, now_s)
+
+
+# These three work on one row of a table, here and in the kernels that go through a whole one.
+
+
+def record(cells: Any, value: float, time_s: float, off_scale: float) -> None:
+    cells[VALUE], cells[OFF_SCALE], cells[TIME_S] = value, off_scale, time_s
+    cells[COUNT] += 1
+
+
+def is_stale(cells: Any, stale_s: float, now_s: float) -> bool:
+    return now_s - cells[TIME_S] > stale_s
+
+
+def objects(status: Any, ok: Any, stale_s: float, now_s: float) -> bool:
+    return status[VALUE] not in ok or is_stale(status, stale_s, now_s)
 
 
 def share_table(readings: Sequence[Reading]) -> Floats2D:

@@ -9,10 +9,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from bench.api import read_log
 from bench.files.text import read_text
 from dbc import BENCH_DBC_FILES
 from dbc.database import Database, DbcError
-from dbc.decode import Decoder, MessageIndex, parameter_group
+from dbc.decode import MessageIndex, parameter_group
 from dbc.field import Field
 from dbc.frame import ERROR, EXTENDED, REMOTE, Frame
 from dbc.parsing import parse
@@ -45,13 +46,14 @@ def compare_with_cantools(path):
         if any(f"message {message.name}." in warning for warning in database.warnings):
             continue
         fields = [Field(message, signal) for signal in message.signals]
-        for _ in range(20):
-            data = rng.randbytes(message.length)
+        payloads = [rng.randbytes(message.length) for _ in range(20)]
+        payloads += [data[:-1] + bytes(len(data[-1:])) for data in payloads[:4]]  # nearly repeated
+        columns = [field.read_each(payloads) for field in fields]
+        for data, *ours in zip(payloads, *columns, strict=True):
             try:
                 theirs = original.decode(data, decode_choices=False)
             except cantools.database.DecodeError:  # a multiplexer value that nothing uses
                 continue
-            ours = Decoder(message.length, fields).decode(data)
             for signal, field, value in zip(message.signals, fields, ours, strict=True):
                 if original.is_multiplexed():  # cantools misses a switch marked "m", not "M"
                     assert (value is None) == (signal.name not in theirs)
@@ -97,13 +99,12 @@ def test_overlapping_signals_each_read_their_own_bits():
     )
     database = Database({"m.dbc": text})
     fields = [field_of(database, name)[1] for name in ("Whole", "Part")]
-    assert Decoder(2, fields).decode(b"\x34\x12") == [0x1234, 0x23]
+    assert [field.read(b"\x34\x12") for field in fields] == [0x1234, 0x23]
 
 
 def test_a_value_named_sna_is_no_number():
     _, speed = field_of(load(BENCH_DBC_FILES[0]), "Speed")
-    assert math.isnan(Decoder(8, [speed]).decode(b"\0\0\xff\xff\0\0\0\0")[0])
-    assert Decoder(8, [speed]).decode(b"\0\0\x40") is None
+    assert math.isnan(speed.read(b"\0\0\xff\xff\0\0\0\0"))
 
 
 def test_j1939_matches_by_pgn_and_knows_not_available(samples):
@@ -113,7 +114,7 @@ def test_j1939_matches_by_pgn_and_knows_not_available(samples):
     for can_id in (0x0CF00400, 0x18F00417):
         assert index.find(Frame(0, 0, can_id, EXTENDED, b"")) is message
     assert index.find(Frame(0, 0, 0x0CF00500, EXTENDED, b"")) is None
-    assert math.isnan(Decoder(8, [speed]).decode(b"\xff" * 8)[0])
+    assert math.isnan(speed.read(b"\xff" * 8))
     assert parameter_group(0x18EA17F9) == 0xEA00
 
 
@@ -131,3 +132,12 @@ def test_a_damaged_dbc_loads_or_is_refused_clearly(at, length, junk):
     with contextlib.suppress(DbcError):
         database = Database({"d.dbc": text[:at] + junk + text[at + length :]})
         assert all(Field(m, signal).bits > 0 for m in database.messages for signal in m.signals)
+
+
+def test_a_logs_short_frames_give_no_values_and_its_long_ones_are_cut(tmp_path):
+    (tmp_path / "m.dbc").write_text('BO_ 1 M: 2 X\n SG_ Word : 7|16@0+ (1,0) [0|0] "" X')
+    payloads = ("1234", "12", "1234FF", "1235", "1234")
+    lines = (f"({n}.0) can0 001#{data}\n" for n, data in enumerate(payloads))
+    (tmp_path / "a.log").write_text("".join(lines))
+    word = read_log(tmp_path / "a.log", dbc=tmp_path / "m.dbc")["channels"]["Word"]
+    assert word["values"].tolist() == [0x1234, 0x1234, 0x1235, 0x1234]
