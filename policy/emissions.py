@@ -14,6 +14,8 @@ LIGHT_OFF = {"light_off_s": 0.5, "light_off_90_s": 0.9}  # the conversion that e
 LIGHT_OFF_HOLD_S = 2.0
 LONGEST_BRIDGE_S = 1.05  # readings further apart than this have a gap between them
 
+_LONGEST_PERIOD_S = 10.0  # of a logger. What changes more seldom is a series of steps
+
 
 class Response(NamedTuple):
     """A reading follows the gas by a pure delay and then a first-order lag."""
@@ -78,6 +80,24 @@ def at_times(time_s: Floats, values: Floats, wanted_s: Floats) -> Floats:
     between[(share < 0) | (share > 1) | (apart_s > LONGEST_BRIDGE_S)] = math.nan
     on_earlier, on_later = np.abs(share * apart_s) < 1e-6, np.abs((1 - share) * apart_s) < 1e-6
     return np.where(on_earlier, values[after - 1], np.where(on_later, values[after], between))
+
+
+def unheld(time_s: Floats, values: Floats) -> Floats:
+    """A slow reading is held from one sample to the next. This draws straight lines between them.
+
+    A hold that lasts longer than the usual one is a steady reading, up to its last sample.
+    """
+    changes = np.flatnonzero(np.diff(values) != 0) + 1
+    changed_s = time_s[changes[np.isfinite(values[changes])]]
+    if len(changed_s) < 3:
+        return values
+    period_s = float(np.median(np.diff(changed_s)))
+    hold = np.searchsorted(changes, np.arange(len(values)), "right")
+    since_s, until_s = np.r_[time_s[0], time_s[changes]][hold], np.r_[time_s[changes], np.inf][hold]
+    is_steady = (until_s - since_s > 1.5 * period_s) & (until_s - time_s > 0.95 * period_s)
+    is_sample = (time_s == since_s) | is_steady
+    between = np.interp(time_s, time_s[is_sample], values[is_sample])
+    return np.where(is_sample | np.isnan(between) | (period_s > _LONGEST_PERIOD_S), values, between)
 
 
 def light_off_times(

@@ -13,6 +13,7 @@ from bench.results.trace import Trace
 from dbc import units
 from policy.calibration.engine import mapped_columns
 from policy.calibration.start import Start, gas_column
+from policy.emissions import unheld
 from policy.model.arrays import Floats
 from policy.model.catalyst import SamplePosition
 from policy.model.gas import SPECIES
@@ -57,7 +58,7 @@ def carried(settings: Settings) -> list[str]:
 def starts_in(trace: Trace, unit_of: Mapping[str, str]) -> Iterator[RecordedStart]:
     for span in trace.tests:
         with np.errstate(all="ignore"):
-            start = _start(Sampling(trace, span), unit_of)
+            start = _start(Sampling(trace, span, as_curves=True), unit_of)
         yield start
 
 
@@ -131,7 +132,7 @@ def _unlagged(setup: Setup, channels: Channels, name: str) -> Floats:
     clock_s, given = channels["clock_s"], setup.settings.sources.get(name)
     if name not in channels or given is None:
         return np.full(len(clock_s), np.nan)
-    read = trusted(channels[name], channels.get(f"{name}_health"))
+    read = unheld(clock_s, trusted(channels[name], channels.get(f"{name}_health")))
     celsius = read + given.lag_s * np.nan_to_num(np.gradient(read, clock_s))
     if name != "exhaust_temp_c":
         celsius[0] = read[0]  # the heat has not come yet, so there is no lag to undo

@@ -9,7 +9,14 @@ from numpy.typing import NDArray
 from bench.results.analyzer_checks import drift_of, response_of
 from bench.results.fronts import Ignition, Timing, ignition_of, timing_of
 from bench.results.trace import Span, Trace
-from policy.emissions import LONGEST_BRIDGE_S, Correction, aligned_means, at_times, humidity_factor
+from policy.emissions import (
+    LONGEST_BRIDGE_S,
+    Correction,
+    aligned_means,
+    at_times,
+    humidity_factor,
+    unheld,
+)
 from policy.model.arrays import Floats
 from policy.model.catalyst import SamplePosition
 from policy.model.gas import SPECIES
@@ -40,10 +47,14 @@ class Gas(NamedTuple):
 
 
 class Sampling:
-    """The arrays have the intervals between the test's ticks."""
+    """The arrays have the intervals between the test's ticks.
 
-    def __init__(self, trace: Trace, span: Span) -> None:
-        self.trace, self.span = trace, span
+    Slow readings make steps, which suit a sum with a flow of the same steps. A fit needs them
+    `as_curves`.
+    """
+
+    def __init__(self, trace: Trace, span: Span, as_curves: bool = False) -> None:
+        self.trace, self.span, self._as_curves = trace, span, as_curves
         self.edges_s, self.steps_s = trace.clock_s[span.ticks], trace.steps_s(span)
         settings = trace.setup.settings
         self.firing = trace["engine_out_co_mg_s"][span.ends] != 0
@@ -103,6 +114,7 @@ class Sampling:
     def _gas(self, detector: Detector, ignition: Ignition) -> Gas:
         trace, (time_s, readings) = self.trace, self._replies(detector)
         timing = timing_of(time_s, readings, response_of(trace, detector.key), ignition, detector)
+        readings = unheld(time_s, readings) if self._as_curves else readings
         means = aligned_means(time_s, readings, timing.response, self.edges_s)
         read = np.where(self._is_sampling(detector, self.span.ends), means, math.nan)
         read_at = np.searchsorted(trace.clock_s, self.edges_s[1:] + timing.response.delay_s - 0.05)

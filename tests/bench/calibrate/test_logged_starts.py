@@ -213,3 +213,15 @@ def test_a_complete_log_is_corrected_as_a_run_is(tmp_path, monkeypatch):
 def test_a_log_whose_probe_draws_air_does_not_teach_the_model(tmp_path, monkeypatch):
     start, (note,) = engine_log(tmp_path, monkeypatch, "", co2_pct=6.5)
     assert not start.has("co_tailpipe_ppm") and "47 % of the fuel's carbon" in note
+
+
+def test_a_slow_log_gives_the_curves_of_a_fast_one(lightoff):
+    """A replay holds each reading for ten ticks, which made the front slice 34 K too cold."""
+    lightoff("sim", "--fast", "--duration", 15, "--out", "a.run")
+    lightoff("export", "a.run", "--out", "fast.csv")
+    header, *rows = Path("fast.csv").read_text("utf-8").splitlines()
+    Path("slow.csv").write_text("\n".join([header, *rows[::10], ""]), "utf-8")
+    (fast, slow), _ = loaded(["fast.csv", "slow.csv"])
+    for name, most in {"t1_c": 8, "t2_c": 5, "co_tailpipe_ppm": 150}.items():
+        curves = (np.interp(np.arange(2, 14, 0.1), s.time_s, s.filled(name)) for s in (fast, slow))
+        assert np.abs(next(curves) - next(curves)).mean() < most, name
