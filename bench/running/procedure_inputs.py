@@ -64,9 +64,8 @@ def strategies(
     for name in names:
         if file := table_file(name):
             warnings: list[str] = []
-            tables[name] = load_setpoints(
-                locate(file), bench.engine_map(), MAX_DURATION_S, warnings
-            )
+            engine = bench.engine_map(), bench.file.engine.displacement_l
+            tables[name] = load_setpoints(locate(file), *engine, MAX_DURATION_S, warnings)
             tell(warnings)
         elif file := maps_file(name):
             tables[name] = load_maps(locate(file))

@@ -36,14 +36,19 @@ def parse_point(text: str, engine_map: EngineMap, warnings: list[str]) -> Point:
 
 
 def load_setpoints(
-    path: Path, engine_map: EngineMap, duration_s: float, warnings: list[str]
+    path: Path, engine_map: EngineMap, litres: float | None, duration_s: float, warnings: list[str]
 ) -> Setpoints:
-    """Rows that are not in force during the run are left out, and not checked."""
+    """Rows that are not in force during the run are left out, and not checked.
+
+    Without a displacement in `litres`, a torque is converted with that of the map.
+    """
     needed = ["time_s", "spark_deg"] if engine_map.has_spark else ["time_s"]
     file = read_table(path, needed, (*Point._fields, "torque_nm"))
     table = dict(file)
     if "torque_nm" in table and "bmep_bar" not in table:
-        table["bmep_bar"] = table["torque_nm"] / torque_nm_per_bar(engine_map.displacement_l)
+        table["bmep_bar"] = table["torque_nm"] / torque_nm_per_bar(
+            litres or engine_map.displacement_l
+        )
     if not engine_map.has_spark:
         warnings += [_NO_SPARK] if np.any(table.get("spark_deg", 0)) else []
         table["spark_deg"] = np.zeros(len(table["time_s"]))

@@ -45,19 +45,20 @@ def parse_limits(text: str, demand: DemandTable | None) -> dict[str, Limit]:
     return limits
 
 
-def load_rival(spec: str, duty: Duty, warnings: list[str]) -> tuple[Law, Duty]:
+def load_rival(
+    spec: str, duty: Duty, litres: float | None, warnings: list[str]
+) -> tuple[Law, Duty]:
     """The strategy, and the duty under which any other does the same work."""
     if needs_policy(spec):
         forms = "table:FILE, best, fixed:RPM,BAR,DEG or two-phase:RPM,BAR,DEG,SEC"
         raise InputError(f"expected {forms}, not {spec[:60]!r}", place="--against")
     file, engine_map = table_file(spec), duty.engine_map
-    table = load_setpoints(Path(file), engine_map, MAX_DEMAND_S, warnings) if file else None
+    table = load_setpoints(Path(file), engine_map, litres, MAX_DEMAND_S, warnings) if file else None
     try:
         rule = make_rule(spec, duty, table)
         if duty.demand is None:
-            duty = Duty(
-                engine_map, duty.within, _work_of(rule, table["time_s"][-1] if table else 0)
-            )
+            work = _work_of(rule, table["time_s"][-1] if table else 0, litres)
+            duty = Duty(engine_map, duty.within, work)
             warnings += duty.check()
             warnings.append(f"for equal work, the policy is solved for the rival's {duty.demand}")
     except (StrategyError, DutyError) as error:
@@ -65,9 +66,9 @@ def load_rival(spec: str, duty: Duty, warnings: list[str]) -> tuple[Law, Duty]:
     return rule.law_from(np.empty(0)), duty
 
 
-def _work_of(rule: Strategy, last_s: float) -> DemandTable:
+def _work_of(rule: Strategy, last_s: float, litres: float | None) -> DemandTable:
     """Its power, or its speed and load if it idles, since no power is the engine off."""
-    litres = round(rule.duty.engine_map.displacement_l, 3)
+    litres = litres or round(rule.duty.engine_map.displacement_l, 3)
     run = rollout.as_run(rule.law_from(np.empty(0)), rule.duty)
     times_s = np.arange(round(max(last_s, START_S) / STEP_S) + 1) / (1 / STEP_S)
     rpm, bar, _ = np.transpose([run(time_s, np.empty(0)) for time_s in times_s.tolist()])

@@ -45,7 +45,9 @@ def solve_to_file(
     warnings: list[str] = []
     duty, rival_run = problem.duty(warnings), None
     if problem.against:
-        rival, duty = aims.load_rival(problem.against, duty, warnings)
+        rival, duty = aims.load_rival(
+            problem.against, duty, problem.sources.displacement_l, warnings
+        )
         rival_run = rollout.run_under(rival, duty, problem.sources.catalyst(), six, problem.soak_c)
     limited = {} if limits is None else aims.parse_limits(limits, duty.demand)
     is_searched = bool(limited) or (rival_run is not None and weights is None)

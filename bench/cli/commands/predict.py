@@ -93,7 +93,7 @@ def command(
     if policy:
         strategy = policy.law(policy.activity_of(catalyst) or 1.0)
     elif setpoints:
-        table = load_setpoints(setpoints, engine_map, duration_s, warnings)
+        table = load_setpoints(setpoints, engine_map, litres, duration_s, warnings)
         try:
             strategy, duty = following(table, duty)
         except StrategyError as error:

@@ -156,3 +156,10 @@ def test_a_lean_engine_keeps_its_nox_and_no_point_between_is_rich(lightoff, cata
     assert max(masses(ordinary(lightoff, "--point 1450,4.5,5 --start 600"))) < 1
     papers = ordinary(lightoff, "--point 2000,6,22", MAP_LEAN, reference.CATALYST_FILE)
     assert "no [oxygen] table" in " ".join(papers["warnings"])
+
+
+def test_a_torque_is_converted_with_the_displacement_that_is_given(lightoff):
+    """The map's flows imply 1.969 l, but the brake will be told the torque of the given engine."""
+    Path("t.csv").write_text("time_s,speed_rpm,torque_nm,spark_deg\n0,2000,70,18\n")
+    result = lightoff("predict", "--setpoints", "t.csv", "--displacement", 1.8, "--json").json
+    assert result["final_point"]["bmep_bar"] == pytest.approx(4 * np.pi * 70 / 1.8e2)
