@@ -10,13 +10,12 @@ from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from bench.arguments import duration_under
+from bench.arguments import duration_under, parse_start
 from bench.data.overruling import overruling
 from bench.errors import InputError
 from bench.plain import plain
 
 if TYPE_CHECKING:
-    from policy.cost import Weights
     from policy.model.arrays import Floats
 
 __all__ = [
@@ -60,16 +59,10 @@ def predict(
     bench: File | None = None,
 ) -> dict[str, Any]:
     """A start on the model. `strategy` is asked each 0.1 s, and averaged as on the bench."""
-    import numpy as np
-
-    from bench.setup.duty import load_duty
-    from bench.solve import results
+    from bench.solve.predict import predicted
     from bench.solve.sources import Sources
     from policy import rollout
-    from policy.cost import Cost, Objective
     from policy.duty import Duty
-    from policy.model.assumed import mixture_warnings
-    from policy.model.catalyst import CatalystModel
     from policy.model.point import Point
 
     def checked(time_s: float, state: "Floats") -> Point:
@@ -78,24 +71,13 @@ def predict(
             raise InputError(f"at {time_s:g} s it gave {point}, not rpm, bar and degrees")
         return Point(*point)
 
-    warnings: list[str] = []
-    six = _six(start, soak_c)
     sources = Sources(_path(engine_map), _path(catalyst), _path(bench), displacement_l)
-    mapped, model = sources.engine_map(warnings), CatalystModel(sources.catalyst().soaked(soak_c))
-    state = model.state_from_six(six, soak_c)
-    duty = load_duty(mapped, None, _path(demand), warnings, sources.displacement_l, sources.vehicle)
+    six, duty = parse_start(start, soak_c), sources.duty(_path(demand))
     if not demand and (own := getattr(strategy, "demand", None)):
-        duty = Duty(mapped, None, own)
-    warnings += mixture_warnings(model.catalyst, mapped)
+        duty = Duty(duty.engine_map, None, own)
+    averaged = rollout.averaged(checked, duty.engine_map.envelope)
     duration_s = duration_under(duty.demand, duration_s)
-    run = rollout.rollout(model, mapped, rollout.as_run(checked, duty), state, duration_s)
-    columns = {key: np.array(each) for key, each in results.columns(run, model, mapped).items()}
-    cost = Cost(mapped, _weights(weights), duty.objective(Objective.BSFC))
-    return {
-        **results.summary(run, model, cost, duty, soak_c),
-        "channels": columns,
-        "warnings": warnings,
-    }
+    return predicted(averaged, duty, sources, six, soak_c, duration_s, _listed(weights))
 
 
 @overruling()
@@ -117,28 +99,19 @@ def solve(
     against: str | None = None,
 ) -> dict[str, Any]:
     """As `lightoff solve --json`. `limits` are named as there, and `within` is written so too."""
-    from bench.solve.options import parse_activities
+    from bench.solve.options import parse_weights
     from bench.solve.session import Problem
     from bench.solve.solve import solve_to_file
     from bench.solve.sources import Sources
     from policy.solver.limits import OutOfReach
 
     sources = Sources(_path(engine_map), _path(catalyst), _path(bench), displacement_l)
-    problem = Problem(
-        sources,
-        str(Path(grid)),
-        demand_file=_path(demand),
-        within=within,
-        against=against,
-        soak_c=soak_c,
-    )
-    chosen = None if weights is None else _weights(weights)
-    limited = _listed(limits) if limits else None
-    members = parse_activities(",".join(map(str, activities))) if activities else None
+    problem = Problem(sources, str(Path(grid)), None, _path(demand), within, False, soak_c, against)
+    chosen = None if weights is None else parse_weights(_listed(weights) or "")
+    members = ",".join(map(str, activities)) if activities else None
+    six = parse_start(start, soak_c)
     try:
-        return solve_to_file(
-            Path(out), problem, chosen, limited, _six(start, soak_c), activities=members
-        )
+        return solve_to_file(Path(out), problem, chosen, _listed(limits or None), six, members)[0]
     except OutOfReach as refusal:
         raise InputError(str(refusal)) from None
 
@@ -170,7 +143,7 @@ def simulate(
     order = Order(
         _path(policy), procedure, duration_s, named, _path(demand), told, None, tags or {}
     )
-    cell_file, six = load_bench(_path(bench)), _six(start, soak_c)
+    cell_file, six = load_bench(_path(bench)), parse_start(start, soak_c)
     return prepare_simulation(cell_file, order, six, seed, faults, soak_c)(_path(out))
 
 
@@ -243,22 +216,7 @@ def _paths(files: File | Sequence[File]) -> list[Path]:
     return [Path(files)] if isinstance(files, str | PathLike) else [*map(Path, files)]
 
 
-def _six(start: str | Sequence[float], soak_c: float | None) -> tuple[float, ...]:
-    from bench.cli import options
-
-    return options.parse_start(
-        start if isinstance(start, str) else ",".join(map(str, start)), soak_c
-    )
-
-
-def _weights(weights: Mapping[str, float] | None) -> "Weights":
-    from bench.solve.options import parse_weights
-    from policy.cost import DEFAULT_WEIGHTS
-
-    if weights is None:
-        return DEFAULT_WEIGHTS
-    return parse_weights(_listed(weights))
-
-
-def _listed(per_species: Mapping[str, float]) -> str:
-    return ",".join(f"{name}={value}" for name, value in per_species.items())
+def _listed(per_species: Mapping[str, float] | None) -> str | None:
+    """As a flag has them."""
+    pairs = (f"{name}={value}" for name, value in (per_species or {}).items())
+    return None if per_species is None else ",".join(pairs)

@@ -1,15 +1,18 @@
-"""Numbers that a flag and the Python API both take."""
+"""What a flag and the Python API both take."""
 
 import math
+import re
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING
 
-from bench.errors import InputError
+from bench.errors import InputError, did_you_mean
 
 if TYPE_CHECKING:
     from policy.demand import DemandTable
 
 DEFAULT_DURATION_S = 60.0
 MAX_DURATION_S = 86_400.0
+SOAKS_C = (-40.0, 120.0)
 
 
 def parse_numbers(text: str, option: str, meaning: str) -> list[float]:
@@ -21,6 +24,45 @@ def parse_numbers(text: str, option: str, meaning: str) -> list[float]:
     if len(numbers) != meaning.count(",") + 1 or not all(map(math.isfinite, numbers)):
         raise InputError(f"expected {meaning}, not {text!r}", place=option)
     return numbers
+
+
+def parse_pairs(text: str, option: str, example: str, names: Mapping[str, str]) -> dict[str, str]:
+    """From NAME=VALUE,NAME=VALUE. `names` has the key that each spelling stands for."""
+    pairs = {}
+    for part in re.split(r"[,;]\s*|\s+(?=[\w.]+\s*=)", text.lower().strip(" ,;")):
+        name, equals, value = (piece.strip() for piece in part.partition("="))
+        if not equals:
+            raise InputError(f"expected the form {example}, not {text!r}", place=option)
+        if name not in names:
+            hint = did_you_mean(name, names) or f" Write it as in {example}."
+            raise InputError(f"there is no {name!r}.{hint}", place=option)
+        if names[name] in pairs:
+            raise InputError(f"{name} is given twice", place=option)
+        pairs[names[name]] = value
+    return pairs
+
+
+def parse_start(start: str | Sequence[float], soak_c: float | None = None) -> tuple[float, ...]:
+    """The catalyst's six temperatures. After a soak, `cold` is as cold as that."""
+    from policy.model.catalyst import STARTS, even_start
+
+    text = start if isinstance(start, str) else ",".join(map(str, start))
+    if soak_c is not None and not SOAKS_C[0] <= soak_c <= SOAKS_C[1]:
+        raise InputError("must lie between {:g} and {:g} °C".format(*SOAKS_C), place="--soak")
+    if (name := text.strip().lower()) == "cold" and soak_c is not None:
+        text = str(soak_c)
+    elif name in STARTS:
+        return STARTS[name]
+    if len(text.replace(",", " ").split()) == 1:
+        (even,) = parse_numbers(text, "--start", "`cold` or `half-warm` or one or six numbers")
+        six = [*even_start(even)]
+    else:
+        six = parse_numbers(text, "--start", "cold or half-warm or T or T1,T2,T3,dT1,T4,dT2")
+    t1, t2, t3, delta1, t4, delta2 = six
+    rims = (t1 + delta1, t2 + delta1, t3 + delta1, t4 + delta2)
+    if not all(-100 <= celsius <= 1200 for celsius in (t1, t2, t3, t4, *rims)):
+        raise InputError("centres and rims must lie between -100 and 1200 °C", place="--start")
+    return tuple(six)
 
 
 def checked_duration(duration_s: float) -> float:

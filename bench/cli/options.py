@@ -9,11 +9,8 @@ from typing import Annotated, Any
 
 import typer
 
-from bench.arguments import parse_numbers
 from bench.errors import InputError
 from bench.plain import plain
-
-SOAKS_C = (-40.0, 120.0)
 
 
 def or_packaged(path: Path | None) -> Path | None:
@@ -58,28 +55,6 @@ Soak = Annotated[
         help="Engine, wall, catalyst and air start at this temperature. Default: a warm engine.",
     ),
 ]
-
-
-def parse_start(text: str, soak_c: float | None = None) -> tuple[float, ...]:
-    """The catalyst's six temperatures. After a soak, `cold` is as cold as that."""
-    from policy.model.catalyst import STARTS, even_start
-
-    if soak_c is not None and not SOAKS_C[0] <= soak_c <= SOAKS_C[1]:
-        raise InputError("must lie between {:g} and {:g} °C".format(*SOAKS_C), place="--soak")
-    if (name := text.strip().lower()) == "cold" and soak_c is not None:
-        text = str(soak_c)
-    elif name in STARTS:
-        return STARTS[name]
-    if len(text.replace(",", " ").split()) == 1:
-        (even,) = parse_numbers(text, "--start", "`cold` or `half-warm` or one or six numbers")
-        six = [*even_start(even)]
-    else:
-        six = parse_numbers(text, "--start", "cold or half-warm or T or T1,T2,T3,dT1,T4,dT2")
-    t1, t2, t3, delta1, t4, delta2 = six
-    rims = (t1 + delta1, t2 + delta1, t3 + delta1, t4 + delta2)
-    if not all(-100 <= celsius <= 1200 for celsius in (t1, t2, t3, t4, *rims)):
-        raise InputError("centres and rims must lie between -100 and 1200 °C", place="--start")
-    return tuple(six)
 
 
 def typed(*words: str) -> str:

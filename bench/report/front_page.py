@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from bench.report import figures
 from bench.report.figures import COLOURS, GREY, INK, Figure, Key
 from bench.report.frame import article, document, engine_in_words
-from bench.results.quantities import GAS_NAMES
-from bench.solve.front_tables import MASSES, Row
+from bench.results.quantities import GAS_NAMES, MASSES
+from bench.solve.front_tables import Row
 from policy.table import Policy
 
 NEARLY_AS_CLEAN = 0.1

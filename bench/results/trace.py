@@ -75,8 +75,8 @@ class Trace:
         known = self.channels.get(name)
         return np.broadcast_to(np.nan, len(self.clock_s)) if known is None else known
 
-    def has(self, name: str, ticks: slice = slice(None)) -> bool:
-        return name in self.channels and bool(np.isfinite(self[name][ticks]).any())
+    def has(self, name: str) -> bool:
+        return name in self.channels and bool(np.isfinite(self[name]).any())
 
     def tick_at(self, clock_s: float) -> int:
         return int(np.searchsorted(self.clock_s, clock_s - 1e-6))

@@ -8,12 +8,12 @@ from bench.data.logs.runs import open_run
 from bench.errors import InputError
 from bench.results.listing import list_runs
 from bench.setup.bench_file import Bench
-from bench.setup.observer_table import ACTIVITY_RANGE
 from policy.model.parameters import Catalyst
 from realtime.observer.observer import UNKNOWN_ACTIVITY
 
 Prior = tuple[float, float]  # a factor on the catalyst file's rates, and the sigma of its logarithm
 
+_ACTIVITY_RANGE = (0.01, 20.0)
 _BETWEEN_RUNS_SIGMA = 0.1  # for ageing, and for what the model gets wrong in another start
 _MOST_RUNS_TRIED = 20
 
@@ -27,8 +27,8 @@ def activity_prior(bench: Bench, flag: str | None, catalyst: Catalyst, live: boo
     blamed = (bench.path, "observer.activity") if flag is None else (None, "--activity")
     path = bench.locate(str(given)) if flag is None else Path(flag)
     if (number := _number(given)) is not None and not path.is_file():
-        if not ACTIVITY_RANGE[0] <= number <= ACTIVITY_RANGE[1]:
-            bounds = "{:g} and {:g}".format(*ACTIVITY_RANGE)
+        if not _ACTIVITY_RANGE[0] <= number <= _ACTIVITY_RANGE[1]:
+            bounds = "{:g} and {:g}".format(*_ACTIVITY_RANGE)
             raise InputError(f"must be a factor between {bounds}, not {given}", *blamed)
         return number, table.activity_sigma
     if not str(given).strip() or not (path.exists() or (flag is None and not path.suffix)):
@@ -74,4 +74,4 @@ def _of_run(path: Path, catalyst: Catalyst, live: bool) -> Prior:
         raise InputError("its activity is a factor on another catalyst file than this one", path)
     factor = summary["activity"] * earlier.activity / catalyst.activity
     sigma = min(math.hypot(summary["activity_sigma"], _BETWEEN_RUNS_SIGMA), UNKNOWN_ACTIVITY[1])
-    return min(max(factor, ACTIVITY_RANGE[0]), ACTIVITY_RANGE[1]), sigma
+    return min(max(factor, _ACTIVITY_RANGE[0]), _ACTIVITY_RANGE[1]), sigma

@@ -5,10 +5,10 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
-from typing import Any, Literal
+from typing import Annotated, Any, Literal
 
 import numpy as np
-from pydantic import field_validator
+from pydantic import Field, field_validator
 
 from bench.data.overruling import use_bench_tables
 from bench.data.tables.hints import Hints
@@ -21,7 +21,6 @@ from bench.setup.bench_folder import PACKAGED, TEMPLATE
 from bench.setup.catalyst_file import load_catalyst
 from bench.setup.map_file import load_engine_map
 from bench.setup.maps.displacement import Displacement
-from bench.setup.observer_table import ObserverTable
 from bench.setup.vehicle import Vehicle
 from bench.text import tell
 from dbc.database import MAX_DBC_CHARACTERS
@@ -47,6 +46,13 @@ class Files(Frozen):
     """The policy; by default the reference cell's."""
     policy_may_differ: bool = False
     """Allows a policy that was solved for another map or catalyst."""
+
+
+class ObserverTable(Frozen):
+    activity: float | str | None = None
+    """The activity to start from: a factor on the file's, an earlier run, or a folder of runs."""
+    activity_sigma: Annotated[float, Field(ge=0.01, le=2)] = 0.15
+    """How well a number given as `activity` is known, as the sigma of its logarithm."""
 
 
 class Simulation(Frozen):

@@ -6,8 +6,9 @@ from pathlib import Path
 
 import numpy as np
 
+from bench.arguments import parse_pairs
 from bench.data.whole import Table, read_table
-from bench.errors import InputError, did_you_mean
+from bench.errors import InputError
 from bench.setup.vehicle import Vehicle, driven
 from policy.demand import MAX_DEMAND_ROWS, MAX_DEMAND_S, START_S, DemandTable, Range, Within
 from policy.duty import Duty, DutyError
@@ -24,6 +25,7 @@ _CYCLES = {
     (1369, 11.99): {"cold_transient": 505, "stabilised": 1369},  # UDDS
 }
 _LIMITED = {"speed": "speed_rpm", "bmep": "bmep_bar", "load": "bmep_bar", "spark": "spark_deg"}
+_LIMITED |= {field: field for field in Within.model_fields}
 _UNITS = re.compile(r"rpm|bar|deg|°")
 
 
@@ -149,18 +151,8 @@ def parse_within(text: str | None) -> Within | None:
     """From "speed=1000:1500,bmep=2:5". An end may be left open, and one number fixes a value."""
     if text is None:
         return None
-    ranges: dict[str, Range] = {}
-    for part in re.split(r"[,;]\s*|\s+(?=\w+\s*=)", text.strip(" ,;")):
-        name, equals, ends = (piece.strip() for piece in part.lower().partition("="))
-        if not equals:
-            raise _bad_within(f"expected the form speed=1000:1500,bmep=2:5, not {text!r}")
-        if (field := _LIMITED.get(name, name)) not in Within.model_fields:
-            hint = did_you_mean(name, _LIMITED) or " They are speed, bmep and spark."
-            raise _bad_within(f"there is no {name!r} to limit.{hint}")
-        if field in ranges:
-            raise _bad_within(f"{name} is given twice")
-        ranges[field] = _range(name, ends)
-    return Within(**ranges)
+    pairs = parse_pairs(text, "--within", "speed=1000:1500,bmep=2:5,spark=0:20", _LIMITED)
+    return Within(**{field: _range(field, ends) for field, ends in pairs.items()})
 
 
 def _range(name: str, text: str) -> Range:
@@ -170,9 +162,5 @@ def _range(name: str, text: str) -> Range:
     except ValueError:
         low = high = math.nan
     if len(ends) > 2 or not any(ends) or not -Within.OPEN <= low <= high <= Within.OPEN:
-        raise _bad_within(f"{name} needs LOWEST:HIGHEST, not {text!r}")
+        raise InputError(f"{name} needs LOWEST:HIGHEST, not {text!r}", place="--within")
     return low, high
-
-
-def _bad_within(cause: str) -> InputError:
-    return InputError(cause, place="--within")

@@ -7,8 +7,8 @@ from pathlib import Path
 import numpy as np
 
 from bench.errors import InputError
-from bench.setup.setpoints import load_setpoints
 from bench.solve.options import parse_per_species
+from bench.solve.sources import Sources
 from policy import rollout
 from policy.demand import MAX_DEMAND_S, START_S, DemandTable
 from policy.duty import Duty, DutyError
@@ -45,20 +45,18 @@ def parse_limits(text: str, demand: DemandTable | None) -> dict[str, Limit]:
     return limits
 
 
-def load_rival(
-    spec: str, duty: Duty, litres: float | None, warnings: list[str]
-) -> tuple[Law, Duty]:
+def load_rival(spec: str, duty: Duty, sources: Sources) -> tuple[Law, Duty]:
     """The strategy, and the duty under which any other does the same work."""
     if needs_policy(spec):
         forms = "table:FILE, best, fixed:RPM,BAR,DEG or two-phase:RPM,BAR,DEG,SEC"
         raise InputError(f"expected {forms}, not {spec[:60]!r}", place="--against")
-    file, engine_map = table_file(spec), duty.engine_map
-    table = load_setpoints(Path(file), engine_map, litres, MAX_DEMAND_S, warnings) if file else None
+    file, warnings = table_file(spec), sources.warnings
+    table = sources.setpoints(Path(file), MAX_DEMAND_S) if file else None
     try:
         rule = make_rule(spec, duty, table)
         if duty.demand is None:
-            work = _work_of(rule, table["time_s"][-1] if table else 0, litres)
-            duty = Duty(engine_map, duty.within, work)
+            work = _work_of(rule, table["time_s"][-1] if table else 0, sources.displacement_l)
+            duty = Duty(duty.engine_map, duty.within, work)
             warnings += duty.check()
             warnings.append(f"for equal work, the policy is solved for the rival's {duty.demand}")
     except (StrategyError, DutyError) as error:

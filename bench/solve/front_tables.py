@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from bench.results.quantities import MASSES
 from policy import reference
 from policy.cost import Weights
 from policy.model.gas import FROM_PAPER_BASIS, SPECIES
@@ -14,7 +15,6 @@ from policy.solver.front import FrontPoint, family
 
 Row = dict[str, Any]
 
-MASSES = tuple(f"{name}_mg" for name in SPECIES)
 WEIGHTS = tuple(f"weight_{name}" for name in SPECIES)
 _RESULTS = (*MASSES, "bsfc_g_kwh", "fuel_g")
 _WORK = ("work_kwh", "fuel_per_work_g_kwh")

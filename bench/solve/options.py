@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from bench.arguments import parse_pairs
 from bench.errors import InputError, did_you_mean
 
 if TYPE_CHECKING:
@@ -56,24 +57,14 @@ _SPECIES = {"co": "co", "nox": "nox", "thc": "thc", "hc": "thc"}
 
 def parse_per_species(text: str, option: str, unit: str = "") -> dict[str, float]:
     """From "nox=80,thc=25"; a number may be followed by `unit`."""
-    values: dict[str, float] = {}
-    for part in re.split(r"[,;]\s*|\s+(?=\w+\s*=)", text.strip(" ,;")):
-        name, equals, number = (piece.strip() for piece in part.lower().partition("="))
-        if not equals:
-            example = "nox=80,thc=25" if unit else "co=0.2,nox=0.5,thc=0.2"
-            raise InputError(f"expected the form {example}, not {text!r}", place=option)
-        if name not in _SPECIES:
-            hint = did_you_mean(name, ("co", "nox", "thc")) or " They are co, nox and thc."
-            raise InputError(f"no species {name!r}.{hint}", place=option)
-        if _SPECIES[name] in values:
-            raise InputError(f"{name} is given twice", place=option)
+    values, example = {}, "co=900,nox=80,thc=25" if unit else "co=0.2,nox=0.5,thc=0.2"
+    for gas, number in parse_pairs(text, option, example, _SPECIES).items():
         try:
-            value = float(number.removesuffix(unit))
+            values[gas] = float(number.removesuffix(unit))
         except ValueError:
-            value = math.nan
-        if not 0 <= value < math.inf:
-            raise InputError(f"{name} must be a number from 0 up, not {number!r}", place=option)
-        values[_SPECIES[name]] = value
+            values[gas] = math.nan
+        if not 0 <= values[gas] < math.inf:
+            raise InputError(f"{gas} must be a number from 0 up, not {number!r}", place=option)
     return values
 
 

@@ -1,12 +1,12 @@
-"""A predicted start as JSON, as text and as a table."""
+"""A predicted start as JSON and as a table."""
 
 from typing import Any
 
 import numpy as np
 
 from bench.results.quantities import MASSES
-from bench.results.work import by_phase, per_km, phases_text
-from policy.cost import Cost, Objective
+from bench.results.work import by_phase, per_km
+from policy.cost import Cost
 from policy.demand import DemandTable
 from policy.duty import Duty
 from policy.emissions import light_off_times
@@ -20,11 +20,6 @@ from policy.model.point import Point
 from policy.rollout import Trajectory
 
 _FUEL = ("fuel_g", "work_kwh", "fuel_per_work_g_kwh", "bsfc_g_kwh")
-_COST_UNITS = {Objective.BSFC: "g/kWh·s", Objective.FUEL: "g"}
-_PER_KM = (
-    "Per km       {co_mg_km:.1f} mg CO, {nox_mg_km:.1f} mg NOx, {thc_mg_km:.1f} mg THC, "
-    "over {distance_km:.2f} km"
-)
 
 
 def summary(
@@ -74,46 +69,14 @@ def point_fields(point: Point, engine_map: EngineMap) -> dict[str, float]:
     return dict(zip(Point._fields[: 2 + engine_map.has_spark], point, strict=False))
 
 
-def summary_text(result: dict[str, Any]) -> str:
-    weights = ", ".join(f"{name}={value:.4g}" for name, value in result["weights"].items())
-    point = zip(
-        result["final_point"].values(), ("{:.0f} rpm", "{:.3g} bar", "{:.3g}°"), strict=False
-    )
-    named = dict(zip(result["state_names"], result["final_state"], strict=True))
-    states = result["final_c"] | {n: named[n] for n in ("wall_c", "coolant_c") if n in named}
-    return "\n".join([
-        "Tailpipe     {co_mg:.1f} mg CO, {nox_mg:.1f} mg NOx, {thc_mg:.1f} mg THC".format(**result),
-        *per_km_text(result),
-        f"Light-off    {_times(result['light_off_s'])} (half converts)",
-        f"Mean BSFC    {result['bsfc_g_kwh']:.1f} g/kWh (best {result['best_bsfc_g_kwh']:.1f})",
-        f"Fuel         {result['fuel_g']:.1f} g ({result['excess_fuel_g']:.2f} g excess)",
-        f"Work         {result['work_kwh']:.3f} kWh, at {result['fuel_per_work_g_kwh']:.1f} g/kWh",
-        f"Cost         {result['cost']:.6g} {_COST_UNITS[result['objective']]} at {weights}",
-        f"Final point  {', '.join(form.format(value) for value, form in point)}",
-        f"Final state  {', '.join(f'{name} {value:.0f}' for name, value in states.items())}",
-        f"Hottest      {result['peak_c']:.0f} °C",
-        *(f"{part.capitalize():13}{words}" for part, words in result["assumed"].items()),
-    ]).replace(" nan g/kWh", " – g/kWh")  # fmt: skip
-
-
-def per_km_text(result: dict[str, Any]) -> list[str]:
-    whole = [_PER_KM.format(**result)] if "distance_km" in result else []
-    return whole + [" " * 13 * len(whole) + line for line in phases_text(result)]
-
-
-def _times(seconds: dict[str, float | None]) -> str:
-    words = ("not reached" if each is None else f"{each:.1f} s" for each in seconds.values())
-    return "CO {}, NOx {}, THC {}".format(*words)
-
-
-def columns(run: Trajectory, model: CatalystModel, engine_map: EngineMap) -> dict[str, list[float]]:
+def columns(run: Trajectory, model: CatalystModel, engine_map: EngineMap) -> dict[str, Floats]:
     """A row for the start of each step and one for the end. Masses add up from time 0."""
 
     def held(values: Floats) -> Floats:
         return np.concatenate([values, values[-1:]])
 
     ppm = {f"{name}_ppm": held(run.exhaust(f"{name}_ppm")) for name in SPECIES}
-    table = {
+    return {
         "time_s": run.time_s,
         **dict(zip(Point._fields[: 2 + engine_map.has_spark], held(run.points).T, strict=False)),
         "bsfc_g_kwh": held(run.exhaust("bsfc_g_kwh")),
@@ -124,7 +87,6 @@ def columns(run: Trajectory, model: CatalystModel, engine_map: EngineMap) -> dic
         **_running_totals("{}_engine_mg", engine_out_mg(run)),
         **_running_totals("{}_mg", run.step_mg),
     }
-    return {name: values.tolist() for name, values in table.items()}
 
 
 def engine_out_mg(run: Trajectory) -> Floats:

@@ -8,7 +8,6 @@ from pathlib import Path
 from typing import NamedTuple
 
 from bench.errors import InputError
-from bench.setup.duty import load_duty, parse_within
 from bench.solve.options import load_grid
 from bench.solve.sources import Sources
 from policy.duty import Duty
@@ -38,19 +37,11 @@ class Problem(NamedTuple):
         rival = Path(table_file(self.against or "") or self.grid)
         return [*self.sources.files, self.demand_file, Path(self.grid), rival]
 
-    def duty(self, warnings: list[str]) -> Duty:
-        within, sources = parse_within(self.within), self.sources
-        parts = self.demand_file, warnings, sources.displacement_l, sources.vehicle
-        return load_duty(sources.engine_map(warnings), within, *parts)
-
 
 @contextmanager
-def solving(
-    problem: Problem, warnings: list[str], reused: bool = False, duty: Duty | None = None
-) -> Iterator[tuple[Solver, Progress]]:
-    """Reads the problem's files, and gives a solver for it."""
-    duty = duty or problem.duty(warnings)
-    parts = problem.sources.catalyst(), duty.engine_map, load_grid(problem.grid)
+def solving(problem: Problem, duty: Duty, reused: bool) -> Iterator[tuple[Solver, Progress]]:
+    """`reused` is for a solver that will solve for several weights."""
+    parts = problem.sources.catalyst, duty.engine_map, load_grid(problem.grid)
     given_c = problem.temperature_limit_c
     limit_c = DEFAULT_TEMPERATURE_LIMIT_C if given_c is None else given_c
     with refusals_and_progress() as progress:

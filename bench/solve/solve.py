@@ -1,6 +1,6 @@
 """Solving a policy and saying what it is worth, for the command and for Python."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -9,12 +9,13 @@ from bench.files.output import atomic_output, check_output
 from bench.setup.duty import load_duty
 from bench.setup.vehicle import Vehicle
 from bench.solve import aims, results, worth
+from bench.solve.options import parse_activities
 from bench.solve.session import Problem, refusals_and_progress, solving
 from bench.text import tell
 from policy import rollout
 from policy.cost import DEFAULT_WEIGHTS, Objective, Weights
 from policy.duty import Duty, DutyError
-from policy.model.catalyst import STARTS, CatalystModel
+from policy.model.catalyst import CatalystModel
 from policy.solver import reduction
 from policy.solver.grid import PAPER_GRID
 from policy.solver.limits import solve_for_limits
@@ -28,39 +29,33 @@ _SAME_DISPLACEMENT = 0.05  # within this share a table still serves, and only th
 def solve_to_file(
     out: Path,
     problem: Problem,
-    weights: Weights | None = None,
-    limits: str | None = None,
-    six: Sequence[float] = STARTS["cold"],
+    weights: Weights | None,
+    limits: str | None,
+    six: Sequence[float],
+    activities: str | None,
     objective: Objective = Objective.BSFC,
-    activities: Sequence[float] | None = None,
-    plot: Path | None = None,
-    write_page: Callable[..., None] | None = None,
-) -> dict[str, Any]:
+) -> tuple[dict[str, Any], worth.Contest]:
     """`seconds` is left to the caller. Raises OutOfReach for limits that no policy meets."""
     if weights is not None and limits is not None:
         raise InputError("give --weights or --limit, not both")
     check_output(out, problem.files, "a policy")
-    if plot:
-        _check_plot(plot, out, problem)
-    warnings: list[str] = []
-    duty, rival_run = problem.duty(warnings), None
+    sources, members = problem.sources, parse_activities(activities)
+    duty, rival_run = sources.duty(problem.demand_file, problem.within), None
     if problem.against:
-        rival, duty = aims.load_rival(
-            problem.against, duty, problem.sources.displacement_l, warnings
-        )
-        rival_run = rollout.run_under(rival, duty, problem.sources.catalyst(), six, problem.soak_c)
+        rival, duty = aims.load_rival(problem.against, duty, sources)
+        rival_run = rollout.run_under(rival, duty, sources.catalyst, six, problem.soak_c)
     limited = {} if limits is None else aims.parse_limits(limits, duty.demand)
     is_searched = bool(limited) or (rival_run is not None and weights is None)
-    with solving(problem, warnings, is_searched, duty) as (solver, progress):
+    with solving(problem, duty, is_searched) as (solver, progress):
         if limited:
             solution = solve_for_limits(solver, limited, six, objective, progress)
         elif rival_run and weights is None:
             solution = solve_within_fuel(solver, rival_run, six, progress)
         else:
             solution = solver.solve(weights or DEFAULT_WEIGHTS, objective, progress, six)
-        if activities is None and solver.grid == PAPER_GRID:
-            activities = [1.0]  # the paper's policy
-        policy, doubts = solver.family(solution, activities, progress)
+        if members is None and solver.grid == PAPER_GRID:
+            members = [1.0]  # the paper's policy
+        policy, doubts = solver.family(solution, members, progress)
         progress("comparing", 1.0)
         contest = worth.Contest(policy, six, problem.soak_c, rival_run)
         run, model = contest.runs["policy"], CatalystModel(policy.catalyst.soaked(problem.soak_c))
@@ -72,18 +67,10 @@ def solve_to_file(
         }
     with atomic_output(out) as temporary:
         temporary.write_bytes(policy.to_bytes())
-    if plot and write_page:
-        write_page(plot, policy, contest.runs, result["comparison"], problem.soak_c)
     if rival_run and not (weights or limited) and run.fuel_g > (1 + SAME_FUEL) * rival_run.fuel_g:
         doubts.append("no policy was found that needs as little fuel as the rival")
     result["limits_mg"] = {name: limit.most for name, limit in limited.items()}
-    return result | {"against": problem.against, "warnings": warnings + doubts}
-
-
-def _check_plot(plot: Path, out: Path, problem: Problem) -> None:
-    if plot.suffix.lower() not in (".html", ".htm") or plot.resolve() == out.resolve():
-        raise InputError(f"name a .html file of its own, not {plot}", place="--plot")
-    check_output(plot, problem.files, "a page")
+    return result | {"against": problem.against, "warnings": sources.warnings + doubts}, contest
 
 
 def _reduction(

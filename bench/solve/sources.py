@@ -6,10 +6,14 @@ from typing import TYPE_CHECKING
 
 from bench.errors import InputError
 from bench.setup.catalyst_file import load_catalyst
+from bench.setup.duty import load_duty, parse_within
 from bench.setup.map_file import load_engine_map
 from bench.setup.maps.displacement import Displacement
+from bench.setup.setpoints import load_setpoints
+from policy.duty import Duty
 from policy.model.engine_map import EngineMap
 from policy.model.parameters import Catalyst
+from policy.strategies import Setpoints
 
 if TYPE_CHECKING:
     from bench.setup.bench_file import Bench
@@ -19,7 +23,10 @@ _LITRES_RANGE = (0.02, 100.0)
 
 
 class Sources:
-    """A flag counts before the bench file, and that before the reference cell."""
+    """A flag counts before the bench file, and that before the reference cell.
+
+    `warnings` gathers what the job has to say of its files.
+    """
 
     def __init__(
         self,
@@ -33,6 +40,7 @@ class Sources:
             cause = f"expected {low:g} to {high:g} litres, not {displacement_l:g}"
             raise InputError(cause, place="--displacement")
         self._bench_file, self._litres = bench_file, displacement_l
+        self.warnings: list[str] = []
         named = self._bench.file.files if self._bench else None
         self.map_file = map_file or self._located(named and named.map)
         self.catalyst_file = catalyst_file or self._located(named and named.catalyst)
@@ -49,13 +57,22 @@ class Sources:
     def vehicle(self) -> "Vehicle | None":
         return self._bench.file.vehicle if self._bench else None
 
-    def engine_map(self, warnings: list[str]) -> EngineMap:
+    @cached_property
+    def engine_map(self) -> EngineMap:
         source = "given by --displacement" if self._litres else "engine.displacement_l"
         given = Displacement(self.displacement_l, source) if self.displacement_l else None
-        return load_engine_map(self.map_file, given, warnings=warnings)
+        return load_engine_map(self.map_file, given, warnings=self.warnings)
 
+    @cached_property
     def catalyst(self) -> Catalyst:
-        return load_catalyst(self.catalyst_file)
+        return load_catalyst(self.catalyst_file, self.warnings)
+
+    def duty(self, demand_file: Path | None, within: str | None = None) -> Duty:
+        parts = demand_file, self.warnings, self.displacement_l, self.vehicle
+        return load_duty(self.engine_map, parse_within(within), *parts)
+
+    def setpoints(self, path: Path, duration_s: float) -> Setpoints:
+        return load_setpoints(path, self.engine_map, self.displacement_l, duration_s, self.warnings)
 
     @cached_property
     def _bench(self) -> "Bench | None":

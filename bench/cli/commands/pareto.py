@@ -55,8 +55,8 @@ def command(
     aim = problem.parse_objective(objective)
     sources = Sources(map_file, catalyst_file, bench, displacement)
     put = Problem(sources, grid, temperature_limit, demand, within)
-    warnings: list[str] = []
-    with solving(put, warnings, reused=True) as (solver, progress):
+    warnings = sources.warnings
+    with solving(put, sources.duty(demand, within), reused=True) as (solver, progress):
         names = [TABLE, PAPER_TABLE, PAGE, *map(front_tables.policy_name, weightings)]
         _prepare_folder(out, names, put.files)
         points = list(solve_front(solver, weightings, aim, progress))

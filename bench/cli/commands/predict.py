@@ -5,15 +5,14 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from bench.arguments import duration_under
+from bench.arguments import duration_under, parse_start
 from bench.cli import options
 from bench.errors import InputError
-from bench.solve.options import DemandFile, Litres, parse_weights
+from bench.solve.options import DemandFile, Litres
 from bench.text import tell
 
 if TYPE_CHECKING:
     from bench.solve.sources import Sources
-    from policy.model.engine_map import EngineMap
     from policy.model.parameters import Catalyst
     from policy.table import Policy
 
@@ -60,86 +59,67 @@ def command(
     A policy runs on the map and catalyst that it carries, unless others are given. Under
     --demand, a point or setpoints say only what the demand leaves free.
     """
+    from bench.cli.views.solve import summary_text
     from bench.files.output import check_output, write_csv
     from bench.files.policy_file import load_policy
-    from bench.setup.duty import load_duty
-    from bench.setup.setpoints import load_setpoints, parse_point
-    from bench.solve import results
+    from bench.setup.setpoints import parse_point
+    from bench.solve.predict import predicted
     from bench.solve.solve import serving
     from bench.solve.sources import Sources
     from policy import rollout
-    from policy.cost import DECISION_S, DEFAULT_WEIGHTS, Cost, Objective
-    from policy.model.assumed import mixture_warnings
-    from policy.model.catalyst import STEP_S, CatalystModel
+    from policy.cost import DECISION_S
+    from policy.model.catalyst import STEP_S
     from policy.strategies import StrategyError, following
 
     if [point, policy_file, setpoints].count(None) != 2:
         raise InputError("give exactly one of --point, --policy and --setpoints")
-    six = options.parse_start(start, soak)
-    sources = Sources(map_file, catalyst_file, bench, displacement)
+    six, sources = parse_start(start, soak), Sources(map_file, catalyst_file, bench, displacement)
     if out:
         check_output(out, [policy_file, setpoints, demand, *sources.files])
-    warnings: list[str] = []
-    policy = load_policy(policy_file) if policy_file else None
-    engine_map, catalyst = _model_parts(policy, sources, warnings)
-    warnings += mixture_warnings(catalyst, engine_map)
-    envelope, litres = engine_map.envelope, sources.displacement_l
-    if policy:
-        policy = serving(policy, demand, warnings, litres, sources.vehicle)
-        duty = policy.duty
-    else:
-        duty = load_duty(engine_map, None, demand, warnings, litres, sources.vehicle)
+    if policy := load_policy(policy_file) if policy_file else None:
+        _complete(sources, policy)
+        policy = serving(policy, demand, sources.warnings, sources.displacement_l, sources.vehicle)
+    duty, engine_map = policy.duty if policy else sources.duty(demand), sources.engine_map
     duration_s = duration_under(duty.demand, duration)
     if policy:
-        strategy = policy.law(policy.activity_of(catalyst) or 1.0)
+        strategy = policy.law(policy.activity_of(sources.catalyst) or 1.0)
     elif setpoints:
-        table = load_setpoints(setpoints, engine_map, litres, duration_s, warnings)
         try:
-            strategy, duty = following(table, duty)
+            strategy, duty = following(sources.setpoints(setpoints, duration_s), duty)
         except StrategyError as error:
             raise InputError(str(error), setpoints) from None
     else:
-        strategy = rollout.schedule([0.0], [parse_point(point or "", engine_map, warnings)])
+        strategy = rollout.schedule([0.0], [parse_point(point or "", engine_map, sources.warnings)])
     if not point and no_filter:
-        strategy = rollout.sampled(strategy, envelope, DECISION_S if policy else STEP_S)
+        strategy = rollout.sampled(strategy, engine_map.envelope, DECISION_S if policy else STEP_S)
     elif not point:
-        strategy = rollout.averaged(strategy, envelope)
-
-    own_weights = policy.weights if policy else DEFAULT_WEIGHTS
-    objective = policy.settings.objective if policy else duty.objective(Objective.BSFC)
-    cost = Cost(engine_map, own_weights if weights is None else parse_weights(weights), objective)
-    model, strategy = CatalystModel(catalyst.soaked(soak)), rollout.dutiful(strategy, duty)
-    run = rollout.rollout(model, engine_map, strategy, model.state_from_six(six, soak), duration_s)
+        strategy = rollout.averaged(strategy, engine_map.envelope)
+    result = predicted(strategy, duty, sources, six, soak, duration_s, weights, policy)
+    channels = result.pop("channels")
     if out:
-        write_csv(out, results.columns(run, model, engine_map))
-    result = results.summary(run, model, cost, duty, soak)
-    tell(warnings)
+        write_csv(out, {name: values.tolist() for name, values in channels.items()})
+    tell(result["warnings"])
     if as_json:
-        options.print_json({**result, "warnings": warnings})
+        options.print_json(result)
     else:
-        print(f"Predicted over {duration_s:g} s\n{results.summary_text(result)}")
+        print(f"Predicted over {duration_s:g} s\n{summary_text(result)}")
 
 
-def _model_parts(
-    policy: "Policy | None", sources: "Sources", warnings: list[str]
-) -> tuple["EngineMap", "Catalyst"]:
-    """Trying a policy on another catalyst, such as an aged one, is allowed but pointed out."""
-    if policy is None:
-        return sources.engine_map(warnings), sources.catalyst()
-    map_file, catalyst_file = sources.map_file, sources.catalyst_file
-    engine_map = sources.engine_map(warnings) if map_file else policy.engine_map
-    catalyst = sources.catalyst() if catalyst_file else policy.catalyst
+def _complete(sources: "Sources", policy: "Policy") -> None:
+    """With the policy's own parts. Another, such as an aged catalyst, is pointed out."""
+    map_file, catalyst_file, warnings = sources.map_file, sources.catalyst_file, sources.warnings
+    sources.engine_map = sources.engine_map if map_file else policy.engine_map
+    sources.catalyst = catalyst = sources.catalyst if catalyst_file else policy.catalyst
     if not policy.takes_states_of(catalyst):
         cause = f"the policy needs {_build(policy.catalyst)}, and this has {_build(catalyst)}"
         raise InputError(cause, catalyst_file)
-    if engine_map != policy.engine_map:
+    if sources.engine_map != policy.engine_map:
         warnings.append(f"the policy was solved for another engine map than {map_file}")
     warnings += policy.advice(catalyst)
     if policy.activity_of(catalyst) != 1:
         factor, members = policy.activity_of(catalyst), policy.activities
         told = f"; it is read at {factor:.3g} of its activity" if factor and members[1:] else ""
         warnings.append(f"the policy was solved for another catalyst than {catalyst_file}{told}")
-    return engine_map, catalyst
 
 
 def _build(catalyst: "Catalyst") -> str:

@@ -6,6 +6,7 @@ from typing import Annotated
 
 import typer
 
+from bench.arguments import parse_start
 from bench.cli import options
 from bench.cli import run_options as live
 
@@ -31,7 +32,7 @@ def command(
     from bench.simulation import simulation
     from bench.simulation.rig import serve
 
-    six, faults = options.parse_start(start), simulation.parse_faults(fault or ())
+    six, faults = parse_start(start), simulation.parse_faults(fault or ())
     if any(each.name == "disk-full" for each in faults):
         cause = "disk-full happens in the recorder, not in the cell; use it with `lightoff sim`"
         raise InputError(cause, place="--fault")

@@ -4,6 +4,7 @@ from typing import Annotated
 
 import typer
 
+from bench.arguments import parse_start
 from bench.cli import options
 from bench.cli import run_options as live
 from bench.cli.start_up import uncollected
@@ -47,7 +48,7 @@ def command(
         order = Order(
             policy, procedure, duration, strategy, demand, activity, resume, parse_tags(tag)
         )
-        six = options.parse_start(start, soak)
+        six = parse_start(start, soak)
         described = load_bench(bench).with_files(map_file, catalyst)
         simulate = prepare_simulation(described, order, six, seed, fault or (), soak)
     services = services_for(described, display=not (json or fast), web=web)

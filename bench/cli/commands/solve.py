@@ -3,16 +3,16 @@
 import sys
 import time
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated
 
 import typer
 
+from bench.arguments import parse_start
 from bench.cli import options
 from bench.cli.start_up import uncollected
+from bench.errors import InputError
 from bench.solve import options as problem
-
-if TYPE_CHECKING:
-    from policy.solver.limits import OutOfReach
+from bench.text import tell
 
 
 def command(
@@ -73,74 +73,37 @@ def command(
     """
     began_s = time.monotonic()
     with uncollected():
+        from bench.cli.views.solve import print_solved
+        from bench.files.output import check_output
         from bench.solve.session import Problem
         from bench.solve.solve import solve_to_file
         from bench.solve.sources import Sources
         from policy.solver.limits import OutOfReach
 
     chosen = None if weights is None else problem.parse_weights(weights)
-    six, aim = options.parse_start(start, soak), problem.parse_objective(objective)
+    six, aim = parse_start(start, soak), problem.parse_objective(objective)
     sources = Sources(map_file, catalyst_file, bench, displacement)
     put = Problem(sources, grid, temperature_limit, demand, within, first_monolith, soak, against)
-    members = problem.parse_activities(activities)
+    if plot:
+        if plot.suffix.lower() not in (".html", ".htm") or plot.resolve() == out.resolve():
+            raise InputError(f"name a .html file of its own, not {plot}", place="--plot")
+        check_output(plot, put.files, "a page")
     try:
-        result = solve_to_file(out, put, chosen, limit, six, aim, members, plot, _write_page)
+        result, contest = solve_to_file(out, put, chosen, limit, six, activities, aim)
     except OutOfReach as refusal:
-        _report_out_of_reach(refusal, as_json)
+        tell(sources.warnings)
+        print(f"{refusal}\nNo policy was written.", file=sys.stderr)
+        if as_json:
+            options.print_json({"error": str(refusal), **vars(refusal)})
         raise typer.Exit(1) from None
+    if plot:
+        from bench.report.policy_page import write_page  # slow to load, and seldom needed
+
+        write_page(plot, contest.policy, contest.runs, result["comparison"], soak)
     result |= {"out": out, "plot": plot, "seconds": time.monotonic() - began_s}
-    engine = "a warm engine" if soak is None else f"an engine soaked at {soak:g} °C"
-    _report(result, f"{start} with {engine}", as_json)
-
-
-def _write_page(*subject: Any) -> None:
-    from bench.report.policy_page import write_page  # slow to load, and seldom needed
-
-    write_page(*subject)
-
-
-def _report(result: dict[str, Any], start: str, as_json: bool) -> None:
-    from bench.solve.results import per_km_text
-    from bench.solve.worth import comparison_text
-    from bench.text import tell
-
     tell(result["warnings"])
     if as_json:
         options.print_json(result)
-        return
-    print(
-        f"Wrote {result['out']}: {result['states']:,} states × {result['controls']} controls, "
-        f"horizon {result['horizon_s']:.0f} s, solved in {result['seconds']:.1f} s"
-    )
-    if len(factors := result["activities"]) > 1:
-        print(f"It serves {factors[0]:g} to {factors[-1]:g} times the catalyst file's activity.")
-    if coolants_c := result["coolants_c"]:
-        print(f"It serves engines from a soak at {coolants_c[0]:.0f} °C to warm.")
-    if reduced := result["reduction"]:
-        print(
-            "It reads {policy_states} of the model's {model_states} temperatures. Its start costs "
-            "{extra_cost_percent:.1f} % more than the best found on the whole model.".format(
-                **reduced
-            )
-        )
-    weights = ",".join(f"{name}={value:.4g}" for name, value in result["weights"].items())
-    seconds = result["predicted"]["duration_s"]
-    print(f"\nPredicted over {seconds:g} s from {start}, with the rolling average, at {weights}")
-    print(comparison_text(result["comparison"]))
-    for line in per_km_text(result["predicted"]):
-        print(line)
-    if result["plot"]:
-        print(f"Drawn in {result['plot']}")
-
-
-def _report_out_of_reach(refusal: "OutOfReach", as_json: bool) -> None:
-    print(f"{refusal}\nNo policy was written.", file=sys.stderr)
-    if as_json:
-        options.print_json(
-            {
-                "error": str(refusal),
-                "limits_mg": refusal.limits_mg,
-                "lowest_mg": refusal.lowest_mg,
-                "closest_mg": refusal.closest_mg,
-            }
-        )
+    else:
+        engine = "a warm engine" if soak is None else f"an engine soaked at {soak:g} °C"
+        print_solved(result, f"{start} with {engine}")
