@@ -188,7 +188,7 @@ class Policy:
         state, needed = np.asarray(state, dtype=float), self._reading.shape[1]
         if state.ndim != 1 or len(state) < needed or not math.isfinite(sum(state.tolist())):
             raise ValueError(f"the policy needs {needed} finite states, not {state}")
-        return self._reading @ state[:needed]
+        return self._reading.dot(state[:needed])
 
     def table_at(self, time_s: float, state: Floats, member: int = 0) -> Table:
         """Under a demand each soak has a plan of its own, and the nearest one is followed."""

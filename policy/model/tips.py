@@ -26,6 +26,7 @@ class Tips:
                 row[count + monolith + (gas == "behind")] = 1.0
             else:
                 row[:count] = model.at_depth(monolith, depth)
+        self._of_state, self._of_gas = (each.copy() for each in np.hsplit(self.weights, [count]))
         self.delta_rows = np.array([model.delta_rows[each.monolith] for each in places], dtype=int)
         # The gas that enters is mixed, and the gas that leaves is as uneven as the brick.
         self._profile = RadialProfile([each.radius * (each.gas != "ahead") for each in places])
@@ -40,9 +41,8 @@ class Tips:
         return shares
 
     def celsius(self, state: Floats, feed: Floats, delta_shares: Floats) -> Floats:
-        count = len(state)
-        celsius = self.weights[:, :count] @ state + delta_shares * state[self.delta_rows]
+        celsius = self._of_state.dot(state) + delta_shares * state[self.delta_rows]
         if self.in_gas:
             outlets = self._model.rates(state, feed)[1]
-            celsius += self.weights[:, count:] @ outlets[:, kernel.GAS_C, 0]
+            celsius += self._of_gas @ outlets[:, kernel.GAS_C, 0]
         return celsius
