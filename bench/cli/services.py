@@ -32,9 +32,7 @@ def services_for(bench: Bench, *, display: bool, web: str | None) -> list[Servic
     return services
 
 
-def replay_watch(web: str | None) -> Watch | None:
-    if web is None:
-        return None
+def replay_watch(web: str) -> Watch:
     from bench.dashboard.address import parse_address
     from bench.dashboard.service import dashboard
 

@@ -12,6 +12,7 @@ import threading
 from collections.abc import Callable
 from contextlib import ExitStack
 from functools import partial
+from pathlib import Path
 from subprocess import DEVNULL, PIPE, Popen
 from tempfile import TemporaryDirectory
 from types import NoneType
@@ -83,11 +84,12 @@ class Kernel:
         """All that goes into its code. `whole` is with the argument that may be None."""
         return f"{self.function.__module__}:{self.function.__name__}:{whole:d}:{self._digest}"
 
-    def through_cache(self, whole: bool) -> Any:
+    def through_cache(self, whole: bool, kept: Path | None = None) -> Any:
+        """`kept` is its folder, if that has just been verified."""
         signature = [*map(_numba_type, self._annotations)]
         if self.optional is not None and not whole:
             signature[self.optional] = types.none
-        folder = code_cache.kept_folder(self.recipe(whole)) or code_cache.new_folder()
+        folder = kept or code_cache.kept_folder(self.recipe(whole)) or code_cache.new_folder()
         options = {"cache": code_cache.can_keep(), "nogil": True, "fastmath": self._fastmath}
         usual, config.CACHE_DIR = config.CACHE_DIR, str(folder)  # which numba reads as it decorates
         try:
@@ -105,9 +107,9 @@ class Kernel:
         if whole not in self._loaded:
             with _loading:
                 if (recipe := self.recipe(whole)) not in LOADED:
-                    if not code_cache.kept_folder(recipe):  # the others will be wanted soon
+                    if not (kept := code_cache.kept_folder(recipe)):  # others will be wanted soon
                         compile_ahead([recipe, *(kernel.recipe() for kernel in KERNELS)])
-                    self._loaded[whole] = self.through_cache(whole)
+                    self._loaded[whole] = self.through_cache(whole, kept)
                     LOADED.append(recipe)
         return self._loaded[whole]
 

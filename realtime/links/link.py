@@ -1,8 +1,6 @@
 """What the loop needs of a transport and a clock."""
 
-import asyncio
 import threading
-import time
 from collections.abc import Collection
 from contextlib import suppress
 from typing import Protocol
@@ -46,24 +44,6 @@ class Clock(Protocol):
     def now_s(self) -> float: ...
 
     async def sleep_until(self, time_s: float) -> None: ...
-
-
-class WallClock:
-    """Monotonic, and zero at `start`."""
-
-    def __init__(self) -> None:
-        self.start()
-
-    def start(self) -> None:
-        self._zero_s = time.perf_counter()
-
-    def now_s(self) -> float:
-        return time.perf_counter() - self._zero_s
-
-    async def sleep_until(self, time_s: float) -> None:
-        await asyncio.sleep(max(time_s - self.now_s(), 0.0))
-        while (left_s := time_s - self.now_s()) > 0:  # on Windows asyncio wakes up to 16 ms early
-            await asyncio.sleep(left_s)
 
 
 class VirtualClock:

@@ -1,6 +1,7 @@
 """Every bus and port that a bench file names, opened together."""
 
 import asyncio
+import time
 from collections.abc import Collection, Mapping, Sequence
 from contextlib import ExitStack, suppress
 from typing import Any, Self
@@ -9,10 +10,28 @@ from dbc.frame import EXTENDED, Frame
 from realtime.config.buses import Bus
 from realtime.config.settings import SetupError
 from realtime.links.can_link import CanLink
-from realtime.links.link import LinkError, WallClock
+from realtime.links.link import LinkError
 from realtime.links.port import Port
 from realtime.links.port_link import PortLink
 from realtime.tick import Notice, Packet
+
+
+class WallClock:
+    """Monotonic, and zero at `start`."""
+
+    def __init__(self) -> None:
+        self.start()
+
+    def start(self) -> None:
+        self._zero_s = time.perf_counter()
+
+    def now_s(self) -> float:
+        return time.perf_counter() - self._zero_s
+
+    async def sleep_until(self, time_s: float) -> None:
+        await asyncio.sleep(max(time_s - self.now_s(), 0.0))
+        while (left_s := time_s - self.now_s()) > 0:  # on Windows asyncio wakes up to 16 ms early
+            await asyncio.sleep(left_s)
 
 
 class LiveWires:

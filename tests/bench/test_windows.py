@@ -16,8 +16,7 @@ from bench.running.prepare import build_control
 from bench.setup.bench_file import load_bench
 from bench.simulation.simulation import build_cell, simulate
 from policy.model.catalyst import STARTS
-from realtime.links.link import WallClock
-from realtime.links.live import LiveWires
+from realtime.links.live import LiveWires, WallClock
 from realtime.recording import writer
 from realtime.recording.container import sqlite_uri
 from realtime.recording.reader import Run

@@ -14,7 +14,8 @@ import serial.rfc2217
 from dbc.frame import EXTENDED, Frame
 from realtime.config.buses import Bus
 from realtime.links.can_link import CanLink
-from realtime.links.link import LinkError, WallClock
+from realtime.links.link import LinkError
+from realtime.links.live import WallClock
 from realtime.links.port import Port
 from realtime.links.port_link import PortLink
 from tests.realtime.protocols.cells import devices_of

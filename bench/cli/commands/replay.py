@@ -40,7 +40,6 @@ def command(
 ) -> None:
     """Show what the observer and a policy make of a run, or of other tools' logs."""
     with uncollected():
-        from bench.cli.services import replay_watch
         from bench.cli.views.replay import lines_about
         from bench.cli.views.summary import print_summary
         from bench.data.clocks import parse_offsets
@@ -57,9 +56,12 @@ def command(
         raise InputError(cause, place="--speed")
     offsets_s = parse_offsets(offset or (), logs)
     check_junit(junit, out)
-    how = Options(
-        out, speed, replay_watch(web), Filing(parse_tags(tag), policy.stem if policy else "")
-    )
+    watch = None
+    if web is not None:
+        from bench.cli.services import replay_watch
+
+        watch = replay_watch(web)
+    how = Options(out, speed, watch, Filing(parse_tags(tag), policy.stem if policy else ""))
     summary = replay(logs, Choices(bench, policy, catalyst, map_file, activity), offsets_s, how)
     if junit:
         write_junit(junit, summary)

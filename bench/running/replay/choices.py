@@ -1,4 +1,7 @@
-"""Chooses a replay's set-up and its kind. Nothing here or below opens a bus or a port."""
+"""Chooses a replay's set-up and its kind. Nothing here or below opens a bus or a port.
+
+The readers of logs and of people's files are imported only where they are needed.
+"""
 
 from collections.abc import Sequence
 from contextlib import ExitStack
@@ -6,23 +9,14 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from bench.data.logs.formats import open_log
-from bench.data.logs.run_frames import RunLog
 from bench.data.logs.runs import open_run
-from bench.data.merged import Merged
 from bench.errors import InputError
 from bench.files.output import is_recording
 from bench.files.policy_file import load_policy
 from bench.files.text import first_bytes
 from bench.results.verdicts.names import check_criteria
-from bench.running.activity import activity_prior
-from bench.running.replay.of_logs import LogReplay
 from bench.running.replay.of_run import replay_run
 from bench.running.replay.playback import Options
-from bench.setup.bench_file import load_bench
-from bench.setup.catalyst_file import load_catalyst
-from bench.setup.map_file import load_engine_map
-from bench.setup.maps.displacement import Displacement
 from bench.text import tell
 from policy.table import is_policy
 from realtime.config.settings import SetupError
@@ -55,11 +49,16 @@ def replay(
         if len(runs) > 1:
             raise InputError("replay one run at a time; `lightoff report` compares several")
         run = next(iter(runs.values()), None)
-        setup = _setup(run, choices)
+        setup = run.setup if run and choices == Choices() else _setup(run, choices)
         try:
             check_criteria(setup.settings.criteria, None)
             if run and len(paths) == 1:
                 return replay_run(run, setup, options)
+            from bench.data.logs.formats import open_log
+            from bench.data.logs.run_frames import RunLog
+            from bench.data.merged import Merged
+            from bench.running.replay.of_logs import LogReplay
+
             logs = [
                 RunLog(runs[path]) if path in runs else stack.enter_context(open_log(path))
                 for path in paths
@@ -84,6 +83,12 @@ def _check(paths: Sequence[Path]) -> None:
 
 def _setup(run: Run | None, choices: Choices) -> Setup:
     """The policy may be for another map or catalyst here: it moves no engine."""
+    from bench.running.activity import activity_prior
+    from bench.setup.bench_file import load_bench
+    from bench.setup.catalyst_file import load_catalyst
+    from bench.setup.map_file import load_engine_map
+    from bench.setup.maps.displacement import Displacement
+
     if run and not choices.bench:
         setup = run.setup
         if choices.policy:

@@ -13,7 +13,6 @@ from bench.errors import InputError
 from bench.running.replay.differences import Differences
 from bench.running.replay.playback import Options, Playback
 from bench.running.replay.recorded_channels import RecordedChannels
-from bench.running.replay.shortfalls import TOTALS
 from policy.model.code_cache import arithmetic
 from realtime.config.requirements import command_ranges
 from realtime.config.settings import SetupError
@@ -25,6 +24,8 @@ from realtime.procedures.recorded import procedures_for_replay
 from realtime.recording.container import VERSION
 from realtime.recording.reader import Run, StoredTick
 from realtime.tick import Event, Sample, TickInput, TickRecord
+
+_TOTALS = ("co_mg", "nox_mg", "thc_mg", "fuel_g", "bsfc_g_kwh")
 
 
 def replay_run(run: Run, setup: Setup, options: Options) -> dict[str, Any]:
@@ -49,7 +50,7 @@ def replay_run(run: Run, setup: Setup, options: Options) -> dict[str, Any]:
             "max_setpoint_difference": replay.largest_difference,
             "setpoint_differences": replay.differences.summary(run.fuel_on_s),
             "changed": changed,
-            "recorded": {key: recorded.get(key) for key in TOTALS} if recorded else None,
+            "recorded": {key: recorded.get(key) for key in _TOTALS} if recorded else None,
             "warnings": run.warnings,
             "has_holes": run.has_holes,
             "recorded_by": run.meta.get("version"),

@@ -17,7 +17,6 @@ from realtime.control.shadow import RESTART, Shadow
 from realtime.tick import Event
 
 GASES = ("co_ppm", "nox_ppm", "thc_ppm")
-TOTALS = ("co_mg", "nox_mg", "thc_mg", "fuel_g", "bsfc_g_kwh")
 AGREEMENT_K = 10.0
 APART_S = 2.0
 

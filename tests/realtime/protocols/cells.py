@@ -7,7 +7,7 @@ from realtime.config.settings import Settings
 from realtime.control.controller import Control
 from realtime.devices.hub import Devices
 from realtime.devices.signals import SignalFinder
-from realtime.links.link import WallClock
+from realtime.links.live import WallClock
 from realtime.links.port_link import PortLink
 from realtime.recording.reader import Run
 from realtime.tick import TickInput
