@@ -39,6 +39,7 @@ class _LogRoles(Roles):
         self, log: Log, settings: Settings, wanted: Sequence[str], on_can: Set[str]
     ) -> None:
         self._settings, self._wanted, self._on_can = settings, wanted, on_can
+        self.is_our_export = bool(names.called("wanted_fuel_on", log.channels))
         self.molar: set[str] = set()  # the roles that arrive in mol/L
         super().__init__(log, dict.fromkeys((*wanted, *settings.sources)) if log.channels else ())
 
@@ -64,7 +65,8 @@ class _LogRoles(Roles):
         if role in GAS_ROLES.values() and not status:  # our own exports have this channel
             status, status_ok = "analyzer_mode", (AnalyzerMode.SAMPLE,)
         statuses = names.called(status, self.log.channels) if isinstance(status, str) else []
-        return tap._replace(on=source.on, status=next(iter(statuses), None), status_ok=status_ok)
+        on = source.on if self._is_its_source(role, match) else None
+        return tap._replace(on=on, status=next(iter(statuses), None), status_ok=status_ok)
 
     def _conversion(self, role: str, match: Match) -> tuple[float, float]:
         unit, kind, offset = self._unit(role), units.quantity(match.unit), 0.0
@@ -78,18 +80,24 @@ class _LogRoles(Roles):
             scale, offset = units.conversion(match.unit, unit, self._settings.engine.displacement_l)
         else:
             scale = super()._conversion(role, match)[0] if unit and not source else 1.0
-        if source and (source.column or key(name) in map(key, _signal_names(source))):
+        if source and self._is_its_source(role, match):
             return scale * source.scale, scale * source.offset + offset
         return scale, offset
 
     def _to_basis(self, role: str, match: Match) -> float:
-        """A column that says dry or wet knows better than the bench file's `dry`."""
-        if match.is_dry is None:
-            return 1.0
-        if power := match.is_dry - self._settings.gas(role.rpartition("_")[0]).dry:
+        """What is said of a column counts before the bench file's `dry` and `carbon_atoms`."""
+        gas = self._settings.gas(role.rpartition("_")[0])
+        if power := 0 if match.is_dry is None else match.is_dry - gas.dry:
             name = self.log.channels[match.channel].name
             self.assumed.append(f"{name} is taken as {'dry' if power > 0 else 'wet'}, as it says")
-        return self._settings.emissions.dry_to_wet**power
+        is_as_c1 = names.counts_carbon(match.unit) or self.log.hints.carbon_atoms
+        return self._settings.emissions.dry_to_wet**power / (gas.carbon_atoms if is_as_c1 else 1)
+
+    def _is_its_source(self, role: str, match: Match) -> bool:
+        """The bench file's scale and codes are a signal's, and not those of a plain column."""
+        source, channel = self._settings.sources.get(role), self.log.channels[match.channel]
+        signals = _signal_names(source) if source and not self.is_our_export else ()
+        return bool(source and source.column) or key(channel.name) in map(key, signals)
 
     def _exhaust_g_l(self, name: str) -> float:
         if (celsius := self._settings.emissions.volume_flow_at_c) is None:
@@ -210,8 +218,7 @@ class RoleMap:
         steps_s = _usual_steps_s(log, [tap.channel for tap in taps])
         for tap in taps:
             self._note_input(log, tap, steps_s.get(tap.channel, 0.0))
-        is_our_export = names.called("wanted_fuel_on", log.channels)
-        for n in names.called("test", log.channels)[:1] if is_our_export else ():
+        for n in names.called("test", log.channels)[:1] if roles.is_our_export else ():
             roles.found[f"{LOGGED}test"] = [Match(n, "")]
             taps.append(roles.tap(f"{LOGGED}test"))
         return taps

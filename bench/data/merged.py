@@ -61,7 +61,8 @@ class Merged:
         for log, taps, shift_s in self._sources:
             own = [frame_buckets(log, Router(self.bench, log), shift_s)] if log.has_frames else []
             own += [sample_buckets(b, taps, shift_s) for b in log.streams(_channels(log, taps))]
-            streams += [Stream(log.path.name, buckets) for buckets in own]
+            named = {channel.role for channel in log.channels}
+            streams += [Stream(log.path.name, buckets, named) for buckets in own]
         return streams
 
     @cached_property

@@ -180,6 +180,11 @@ def basis_of(channel: Channel) -> tuple[Channel, bool | None]:
     return bare._replace(role=channel.role), is_dry
 
 
+def counts_carbon(unit: str) -> bool:
+    """Whether it says what hydrocarbons are counted as, as ppmC3 and ppm propane do."""
+    return bool(re.search(r"(?i)c\d|ane|hex", unit))
+
+
 def _match(name: str, unit: str, channel: Channel, loosely: bool) -> Match | None:
     own_names = (key(text) for text in channel.names if not text.endswith(("]", ")")))
     if not channel.role and key(name) in own_names:

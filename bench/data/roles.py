@@ -4,7 +4,6 @@ Logs, maps, demands and setpoints all pass through here. `mapping` adds what a b
 """
 
 import math
-import re
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
@@ -21,8 +20,6 @@ from policy.model.arrays import Floats
 from realtime.config.roles import GAS_ROLES, SANE_RANGES
 
 WET_PER_DRY = 0.88  # stoichiometric petrol exhaust is 12 % water
-
-_COUNTS_CARBON = re.compile(r"(?i)c\d|ane|hex")  # as ppmC3 and ppm propane do
 
 
 class RivalsError(InputError):
@@ -112,7 +109,7 @@ class Roles:
         if units.quantity(self._unit(role)) == "fraction":
             scale *= self._to_basis(role, match)
             atoms = self.log.hints.carbon_atoms
-            if atoms and role.startswith("thc_") and not _COUNTS_CARBON.search(match.unit):
+            if atoms and role.startswith("thc_") and not names.counts_carbon(match.unit):
                 scale *= atoms
                 if self._loosely:  # a pattern such as "*.csv" may have been meant for logs alone
                     self.assumed.append(f"{role} is multiplied by carbon_atoms = {atoms:g}")

@@ -1,8 +1,8 @@
 """Several streams as one series of 10 Hz ticks, whatever their clocks did."""
 
 import heapq
-from collections.abc import Iterable, Iterator
-from itertools import chain, groupby, pairwise
+from collections.abc import Container, Iterable, Iterator
+from itertools import chain, groupby, pairwise, repeat
 from operator import attrgetter
 
 from bench.data.buckets import Bucket
@@ -23,10 +23,13 @@ MAX_TICKS = MAX_HOURS * 36_000
 
 
 class Stream:
-    """Buckets in rising order. `first_tick` and `last_tick` tell what they have covered."""
+    """Buckets in rising order. `first_tick` and `last_tick` tell what they have covered.
 
-    def __init__(self, name: str, buckets: Iterator[Bucket]) -> None:
-        self.name, self._buckets = name, buckets
+    `named` are the roles whose columns a person has named.
+    """
+
+    def __init__(self, name: str, buckets: Iterator[Bucket], named: Container[str] = ()) -> None:
+        self.name, self._buckets, self.named = name, buckets, named
         self.first_tick: int | None = None
         self.last_tick = 0
 
@@ -55,10 +58,14 @@ class Stream:
 
 
 class Timeline:
-    """The replay's clock starts with the first data, at `first_tick` of the common axis."""
+    """The replay's clock starts with the first data, at `first_tick` of the common axis.
+
+    `clashes` has the roles that two files gave at once, by the file used and the one passed over.
+    """
 
     def __init__(self, streams: Iterable[Stream]) -> None:
-        merged = heapq.merge(*streams, key=attrgetter("tick"))
+        self.clashes: dict[tuple[str, str], set[str]] = {}
+        merged = self._merged(streams)
         first = next(merged, None)
         self.first_tick = first.tick if first else 0
         self._buckets = chain([first], merged) if first else iter(())
@@ -82,6 +89,21 @@ class Timeline:
                 self.is_cut_short = True
                 return
             yield _tick_input(number * PERIOD_S, tick * PERIOD_S, buckets, notices)
+
+    def _merged(self, streams: Iterable[Stream]) -> Iterator[Bucket]:
+        """A role stays with its first file until that ends, or one that has it by name begins."""
+        owners: dict[str, Stream] = {}
+        tagged = (zip(stream, repeat(stream)) for stream in streams)
+        for bucket, stream in heapq.merge(*tagged, key=lambda pair: pair[0].tick):
+            for role in [r for r in bucket.samples if owners.setdefault(r, stream) is not stream]:
+                owner = owners[role]
+                is_preferred = role in stream.named and role not in owner.named
+                if owner.last_tick < bucket.tick or is_preferred:
+                    owners[role] = stream
+                else:
+                    del bucket.samples[role]
+                    self.clashes.setdefault((owner.name, stream.name), set()).add(role)
+            yield bucket
 
 
 def _tick_input(

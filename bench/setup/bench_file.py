@@ -5,11 +5,12 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
-from pydantic import Field, field_validator
+from pydantic import Field, field_validator, model_validator
 
+from bench.data.names import counts_carbon
 from bench.data.overruling import use_bench_tables
 from bench.data.tables.hints import Hints
 from bench.errors import InputError
@@ -89,6 +90,20 @@ class BenchFile(Settings):
             if name in (*OWN_COLUMNS, "lateness_ms") or name.startswith("true_"):
                 raise ValueError(f"lightoff uses the name {name} in its recordings")
         return channels
+
+    @model_validator(mode="after")
+    def _counts_carbon_once(self) -> Self:
+        for key, each in self.detectors().items():
+            if each.analyzer:
+                analyzer = self.all_analyzers[each.analyzer]
+                unit = analyzer.units[analyzer.order.index(each.gas)]
+            else:
+                source = self.inputs[each.channel]
+                unit = "" if source.column else source.unit or ""  # a log's is put right
+            if each.given.carbon_atoms > 1 and counts_carbon(unit):
+                cause = f"the unit {unit} of {key} already counts its carbon atoms"
+                raise ValueError(f"{cause}; leave out `carbon_atoms`, or give the unit as ppm")
+        return self
 
 
 @dataclass(frozen=True)

@@ -74,6 +74,9 @@ def in_time(streams: Sequence[Stream], timeline: Timeline, events: list[Event]) 
     yield from [event.text for event in events if event.code in (LOG_GAP, RESTART)][:1]
     if timeline.is_cut_short:
         yield f"a replay ends after {duration_text(MAX_TICKS * PERIOD_S)}; the rest was left out"
+    for (used, other), roles in timeline.clashes.items():
+        both = f"{used} and {other} both give {', '.join(sorted(roles)):.300} at the same time"
+        yield f"{both}; {used} is used there, unless --column {other}=ROLE=NAME names the other"
     spans = [(s.first_tick, s.last_tick, s.name) for s in streams if s.first_tick is not None]
     reached, names = None, set()
     for first, last, name in sorted(spans):

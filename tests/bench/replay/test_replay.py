@@ -290,3 +290,55 @@ def test_ctrl_c_ends_it_with_a_whole_recording(spawn, recorded, tmp_path):
     assert (process.returncode, err, json.loads(out)["outcome"]) == (1, "", "stopped")
     with Run(tmp_path / "a.run") as run:
         assert run.summary["ticks"] == run.tick_count < 10
+
+
+def replayed(lightoff, *arguments):
+    """The summary, and the recorded channels of `inspect`."""
+    summary = lightoff("replay", *arguments, "--out", "out.run", "--json").json
+    return summary, lightoff("inspect", "out.run", "--json").json["channels"]
+
+
+def steady(path, times_s, columns):
+    write_csv(path, {"time_s": times_s, **{n: [x] * len(times_s) for n, x in columns.items()}})
+
+
+@pytest.mark.parametrize(
+    ("flags", "extremes"), [([], (5, 5)), (["--column", "ecu.csv=bmep_bar=BMEP"], (7, 7))]
+)
+def test_two_files_that_give_one_role_are_not_mixed(lightoff, tmp_path, flags, extremes):
+    steady(tmp_path / "dyno.csv", np.arange(0, 5.1, 0.3), {"bmep_bar": 5, "speed_rpm": 2000})
+    steady(tmp_path / "ecu.csv", np.arange(0, 4.8, 0.2), {"BMEP [bar]": 7})
+    summary, channels = replayed(lightoff, "dyno.csv", "ecu.csv", *flags)
+    assert (channels["bmep_bar"]["first"], channels["bmep_bar"]["max"]) == extremes
+    assert any("both give bmep_bar" in warning for warning in summary["warnings"])
+
+
+def test_a_file_takes_over_a_role_from_one_that_has_ended(lightoff, tmp_path):
+    steady(tmp_path / "a.csv", [0, 1, 2], {"bmep_bar": 5})
+    steady(tmp_path / "b.csv", [2.5, 3, 4], {"bmep_bar": 7})
+    summary, channels = replayed(lightoff, "a.csv", "b.csv")
+    assert channels["bmep_bar"]["last"] == 7 and "both give" not in str(summary["warnings"])
+
+
+@pytest.mark.parametrize(("column", "fuel_on"), [("fuel_on", 1), ("FuelCut", 0)])
+def test_a_signals_codes_do_not_invert_a_plain_column(lightoff, tmp_path, column, fuel_on):
+    (tmp_path / "b.toml").write_text('[inputs]\nfuel_on = { signal = "Ecu.FuelCut", on = 0 }\n')
+    steady(tmp_path / "a.csv", [0, 1, 2], {column: 1})
+    assert replayed(lightoff, "a.csv", "--bench", "b.toml")[1]["fuel_on"]["last"] == fuel_on
+
+
+@pytest.mark.parametrize(
+    ("label", "ppm"), [("THC [ppm]", 100), ("THC [ppmC3]", 100), ("THC [ppmC1]", 300)]
+)
+def test_propane_counts_three_times_and_not_nine(lightoff, tmp_path, label, ppm):
+    (tmp_path / "b.toml").write_text("[gases]\nthc = { carbon_atoms = 3 }\n")
+    columns = {"speed_rpm": 2000, "bmep_bar": 5, "exhaust_g_s": 28.9, label: ppm}
+    steady(tmp_path / "a.csv", np.arange(0, 10.05, 0.1), columns)
+    summary = replayed(lightoff, "a.csv", "--bench", "b.toml")[0]
+    assert summary["measured"]["thc_mg"] / summary["duration_s"] == pytest.approx(0.3 * 13.875)
+
+
+def test_an_analyzer_that_would_count_its_carbon_twice_is_refused(lightoff, tmp_path):
+    keys = 'port = "COM3"\norder = ["thc"]\nunits = ["ppmC3"]\ngases.thc = { carbon_atoms = 3 }\n'
+    (tmp_path / "b.toml").write_text(f"[analyzer]\n{keys}")
+    assert "already counts its carbon" in lightoff("check", "b.toml").err
