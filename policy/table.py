@@ -20,6 +20,7 @@ from policy.lookup import Table, zone_means
 from policy.model.arrays import Floats
 from policy.model.catalyst import STATE_NAMES, CatalystModel
 from policy.model.engine_map import EngineMap, MapError
+from policy.model.envelope import bracket
 from policy.model.parameters import Catalyst
 from policy.model.point import Point
 from policy.smoothing import Lead
@@ -312,11 +313,10 @@ class Policy:
 def _between(
     nodes: Sequence[float], value: float, at_node: Callable[[int], Sequence[float]]
 ) -> Sequence[float]:
-    above = bisect_right(nodes, value)
-    lower = at_node(max(above - 1, 0))
-    if above in (0, len(nodes)) or value == nodes[above - 1]:
+    below, above, share = bracket(nodes, value)
+    lower = at_node(below)
+    if not share:
         return lower
-    share = (value - nodes[above - 1]) / (nodes[above] - nodes[above - 1])
     return [low + share * (high - low) for low, high in zip(lower, at_node(above), strict=True)]
 
 

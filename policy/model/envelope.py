@@ -44,12 +44,12 @@ class Envelope:
                 self.spark_ranges.append(sparks)
 
     def load_range(self, speed_rpm: float) -> Range:
-        below, above, share = _bracket(self.speeds, speed_rpm)
+        below, above, share = bracket(self.speeds, speed_rpm)
         return _blend(self.load_ranges[below], self.load_ranges[above], share)
 
     def spark_range(self, speed_rpm: float, bmep_bar: float) -> Range:
-        slower, faster, speed_share = _bracket(self.speeds, speed_rpm)
-        below, above, share = _bracket(self.loads, bmep_bar)
+        slower, faster, speed_share = bracket(self.speeds, speed_rpm)
+        below, above, share = bracket(self.loads, bmep_bar)
         slow, fast = self.spark_ranges[slower], self.spark_ranges[faster]
         return _blend(
             _blend(slow[below], slow[above], share),
@@ -115,7 +115,8 @@ def _along(knots: Floats, load: float) -> Range:
     return float(np.interp(load, loads, least)), float(np.interp(load, loads, most))
 
 
-def _bracket(knots: Sequence[float], value: float) -> tuple[int, int, float]:
+def bracket(knots: Sequence[float], value: float) -> tuple[int, int, float]:
+    """The knots on either side, and the share of the way between them. Beyond the ends it is 0."""
     above = bisect_right(knots, value)
     if above == 0 or above == len(knots):
         end = max(above - 1, 0)

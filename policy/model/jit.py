@@ -84,12 +84,11 @@ class Kernel:
         """All that goes into its code. `whole` is with the argument that may be None."""
         return f"{self.function.__module__}:{self.function.__name__}:{whole:d}:{self._digest}"
 
-    def through_cache(self, whole: bool, kept: Path | None = None) -> Any:
-        """`kept` is its folder, if that has just been verified."""
+    def through_cache(self, whole: bool, verified: Path | None = None) -> Any:
         signature = [*map(_numba_type, self._annotations)]
         if self.optional is not None and not whole:
             signature[self.optional] = types.none
-        folder = kept or code_cache.kept_folder(self.recipe(whole)) or code_cache.new_folder()
+        folder = verified or code_cache.kept_folder(self.recipe(whole)) or code_cache.new_folder()
         options = {"cache": code_cache.can_keep(), "nogil": True, "fastmath": self._fastmath}
         usual, config.CACHE_DIR = config.CACHE_DIR, str(folder)  # which numba reads as it decorates
         try:

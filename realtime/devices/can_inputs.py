@@ -96,10 +96,8 @@ class CanInputs:
             MessageIndex((receivers[0].message, receivers) for receivers in bus.values())
             for bus in self._receivers
         ]
-        self._unpacker = Unpacker(
-            [each for bus in self._receivers for receivers in bus.values() for each in receivers],
-            share_table([role.reading for role in self._roles]),
-        )
+        payloads = [each for bus in self._receivers for own in bus.values() for each in own]
+        self._unpacker = Unpacker(payloads, share_table([role.reading for role in self._roles]))
         self._route = lru_cache(_REMEMBERED_IDS)(self._find_route)
         self.rejected: dict[str, str] = {}
         self.other_sources: dict[str, str] = {}

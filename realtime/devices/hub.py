@@ -73,7 +73,7 @@ class Devices:
         outgoing: list[Frame | Packet] = []
         for device, ports in self._served:
             if device.prompt:
-                own = _own(ports, packets) if packets else packets
+                own = packets and [packet for packet in packets if packet.port in ports]
                 is_for_another = (frames or packets) and not (own or (frames and device.reply_ids))
                 if is_for_another and now_s < device.due_s:
                     continue
@@ -99,7 +99,8 @@ class Devices:
         rest = all_frames[frames_taken:], all_packets[packets_taken:]
         for device, ports in self._served:
             frames, packets = rest if device.prompt else (all_frames, all_packets)
-            device.receive(now_s, frames, _own(ports, packets) if packets and ports else ())
+            own = [each for each in packets if each.port in ports] if packets and ports else ()
+            device.receive(now_s, frames, own)
 
     def conditions(self, now_s: float, armed: bool) -> list[Condition]:
         return [each for device in self.all for each in device.conditions(now_s, armed)]
@@ -135,10 +136,6 @@ class Devices:
 
     def farewell(self, now_s: float) -> Traffic:
         return _sorted(each for device in self.all for each in device.farewell(now_s))
-
-
-def _own(ports: set[str], packets: Sequence[Packet]) -> list[Packet]:
-    return [packet for packet in packets if packet.port in ports]
 
 
 def _sorted(outgoing: Iterable[Frame | Packet]) -> Traffic:

@@ -70,9 +70,9 @@ class InputRole:
         self.reading = new_reading(name, source, own_unit)
         role_unit = _role_unit(name, source)
         self.scale, self.offset = _to_role(settings, key, source, own_unit, role_unit or "")
-        self.low, self.high = SANE_RANGES.get(name, _ANY_NUMBER)
         has_codes = source.on is not None or source.off is not None
         self.is_flag = has_codes or (role_unit == "" and name not in _CODE_ROLES)
+        self.low, self.high = _ANY_NUMBER if self.is_flag else SANE_RANGES.get(name, _ANY_NUMBER)
         on, off = source.on or (1,), source.off or (() if source.on else (0,))
         self.codes = (*on, *off) if self.is_flag else ()
         self.no_value: Collection[float] = ()  # a device sets this, or gives NaN for them itself

@@ -42,9 +42,7 @@ class Payload:
     """What a message or a block of registers held last."""
 
     data: memoryview
-    arrivals: (
-        "memoryview[float]"  # the last one's time, and how many there were since it was unpacked
-    )
+    arrivals: "memoryview[float]"  # the last one's time, and their count since it was unpacked
 
     def __init__(self, length: int, places: Sequence[Place] = ()) -> None:
         self.length, self.places = length, list(places)

@@ -41,8 +41,8 @@ class Gases:
         if states == self._states:
             return
         self._states = states
-        deaf = [a and (a.mode != AnalyzerMode.SAMPLE or a.doubtful) for a in self._givers]
-        self.to_wet = np.where(list(map(bool, deaf)), math.nan, self._wet_factors)
+        deaf = [bool(a and (a.mode != AnalyzerMode.SAMPLE or a.doubtful)) for a in self._givers]
+        self.to_wet = np.where(deaf, math.nan, self._wet_factors)
         counted = [a for a, (*_, counts) in states.items() if counts and a in self._switchable]
         modes = {analyzer.mode for analyzer in counted or self._switchable}
         values = [

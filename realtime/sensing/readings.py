@@ -88,8 +88,6 @@ class Reading:
 
 
 # These three work on one row of a table, here and in the kernels that go through a whole one.
-
-
 def record(cells: Any, value: float, time_s: float, off_scale: float) -> None:
     cells[VALUE], cells[OFF_SCALE], cells[TIME_S] = value, off_scale, time_s
     cells[COUNT] += 1

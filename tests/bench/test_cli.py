@@ -91,3 +91,14 @@ assert not sys.modules.keys() & {"numba", "scipy", "can", "pandas"}"""
     command = [sys.executable, "-c", program, recorded[0], tmp_path / "a.csv"]
     subprocess.run(command, cwd=ROOT, check=True, stdout=subprocess.DEVNULL)
     assert (tmp_path / "a.csv").exists()
+
+
+def test_replaying_a_run_loads_no_reader_of_other_files(recorded):
+    program = """
+import atexit, sys, bench.cli
+atexit.register(lambda: print(*sys.modules))
+bench.cli.main()"""
+    command = [sys.executable, "-c", program, "replay", recorded[0]]
+    loaded = set(subprocess.check_output(command, cwd=ROOT, text=True).split())
+    assert "realtime.control.controller" in loaded
+    assert not loaded & {"bench.data.logs.formats", "bench.setup.bench_file", "asyncio"}

@@ -1,7 +1,4 @@
-"""Chooses a replay's set-up and its kind. Nothing here or below opens a bus or a port.
-
-The readers of logs and of people's files are imported only where they are needed.
-"""
+"""Chooses a replay's set-up and its kind. Nothing here or below opens a bus or a port."""
 
 from collections.abc import Sequence
 from contextlib import ExitStack
@@ -54,7 +51,7 @@ def replay(
             check_criteria(setup.settings.criteria, None)
             if run and len(paths) == 1:
                 return replay_run(run, setup, options)
-            from bench.data.logs.formats import open_log
+            from bench.data.logs.formats import open_log  # these take 50 ms, which a run can spare
             from bench.data.logs.run_frames import RunLog
             from bench.data.merged import Merged
             from bench.running.replay.of_logs import LogReplay
