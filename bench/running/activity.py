@@ -62,6 +62,7 @@ def _of_folder(folder: Path, catalyst: Catalyst, live: bool) -> Prior | None:
 def _of_run(path: Path, catalyst: Catalyst, live: bool) -> Prior:
     with open_run(path) as run:
         summary, kind, earlier = run.summary or {}, run.meta.get("kind"), run.setup.catalyst
+        catalyst = catalyst.soaked(run.setup.plan.soak_c)
     if live and (kind == "sim" or "truth" in summary):
         raise InputError("this is a simulation, which says nothing of the real catalyst", path)
     if not (summary.get("activity") and summary.get("activity_sigma")):

@@ -58,6 +58,11 @@ def test_the_next_start_begins_there_and_replays_without_the_first(aged, tmp_pat
     assert replay([moved], Choices(activity="1"), {}, Options())["max_setpoint_difference"] > 0
 
 
+def test_a_run_after_a_soak_is_of_the_same_catalyst(aged):
+    soaked = start(aged[0], "soaked.run", duration_s=2, soak_c=-7, activity=0.5)
+    assert prior(aged[0], soaked["run"])[0] == pytest.approx(soaked["activity"])
+
+
 def test_a_wrong_number_is_unlearnt(aged):
     assert start(aged[0], "told.run", duration_s=20, activity=1)["activity"] < 0.24
 
