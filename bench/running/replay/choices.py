@@ -103,6 +103,8 @@ def _setup(run: Run | None, choices: Choices) -> Setup:
         setup = replace(setup, engine_map=load_engine_map(choices.engine_map, given))
     if choices.catalyst:
         setup = replace(setup, catalyst=load_catalyst(choices.catalyst))
+    if choices.catalyst or choices.bench:  # the run's own has been soaked already
+        setup = replace(setup, catalyst=setup.catalyst.soaked(setup.plan.soak_c))
     if choices.activity is not None or not run:
         prior = activity_prior(load_bench(choices.bench), choices.activity, setup.catalyst, False)
         setup = replace(setup, plan=setup.plan.changed(activity_prior=prior))

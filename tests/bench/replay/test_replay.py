@@ -13,6 +13,7 @@ import serial
 
 from bench.files.output import write_csv
 from bench.files.policy_file import load_policy
+from bench.setup.bench_folder import write_bench_folder
 from bench.setup.catalyst_file import save_catalyst
 from policy.table import Policy
 from realtime.links.link import VirtualClock
@@ -130,6 +131,14 @@ def test_another_policy_changes_setpoints_and_not_emissions(lightoff, replay, re
     assert tuple(found[f"set_{axis}"][last] for axis in POINT) == usual.engine_map.best_point
     assert replay("b.run")["max_setpoint_difference"] == 0
     assert "really run" in lightoff("replay", path, "--policy", "steady.policy").out
+
+
+@pytest.mark.parametrize("given", [("--catalyst", "same.toml"), ("--bench", "cell/bench.toml")])
+def test_a_soak_outlasts_another_catalyst_or_bench(lightoff, replay, catalyst, tmp_path, given):
+    save_catalyst(catalyst, tmp_path / "same.toml")
+    write_bench_folder(tmp_path / "cell")
+    run = lightoff("sim", "--fast", "--duration", 4, "--soak", -7, "--out", "a.run", "--json").json
+    assert totals(replay("a.run", *given)) == pytest.approx(totals(run), rel=1e-3)
 
 
 def test_another_catalyst_gives_another_estimate(replay, recorded, catalyst, tmp_path):
