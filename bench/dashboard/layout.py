@@ -58,7 +58,7 @@ def _setpoints(setup: Setup) -> tuple[str, ...]:
 def _analyzers(settings: Settings) -> Iterator[dict[str, str]]:
     """A lone `[analyzer]` is left out: the heading of the emissions speaks for it."""
     for table in settings.all_analyzers if settings.analyzers else ():
-        mode, doubt = status_channels(settings, table)
+        mode, doubt = status_channels(table, settings.all_analyzers)
         yield {"label": table.removeprefix("analyzers."), "mode": mode, "doubt": doubt}
 
 

@@ -1,14 +1,12 @@
 """Which gas is measured where, and by what."""
 
-from typing import TYPE_CHECKING, NamedTuple
+from collections.abc import Collection, Mapping
+from typing import NamedTuple
 
 from policy.model.point import SamplePosition
-from realtime.config.analyzers import Gas
+from realtime.config.analyzers import Analyzer, Gas
 from realtime.config.basics import SetupError
 from realtime.config.roles import GAS_CHANNELS, LINES
-
-if TYPE_CHECKING:
-    from realtime.config.settings import Settings
 
 
 class Detector(NamedTuple):
@@ -36,23 +34,24 @@ class Detector(NamedTuple):
 class Detectors(dict[str, Detector]):
     """By key. `switched` is whether the main line may be anywhere but at the tailpipe."""
 
-    def __init__(self, settings: "Settings") -> None:
-        analyzers = settings.all_analyzers
-        has_valve = "sample_position" in (*settings.inputs, *settings.outputs)
+    def __init__(
+        self, channels: Collection[str], gases: Mapping[str, Gas], analyzers: Mapping[str, Analyzer]
+    ) -> None:
+        """`channels` are the bench file's inputs and outputs."""
+        has_valve = "sample_position" in channels
         positions = {analyzer.position for analyzer in analyzers.values()}
         # Analyzers at the tailpipe are the main line, unless others are behind a valve.
         self.switched = has_valve and (None in positions or "tailpipe" not in positions)
         for key, channel in GAS_CHANNELS.items():
-            if channel in settings.inputs:
-                self[key] = Detector(key, settings.gases.get(key) or Gas())
+            if channel in channels:
+                self[key] = Detector(key, gases.get(key) or Gas())
         for table, analyzer in analyzers.items():
             position = analyzer.position
             is_main = position is None or (position == "tailpipe" and not self.switched)
             for gas in (gas for gas in analyzer.order if gas != "skip"):
                 key = gas if is_main else f"{gas}_{str(position).replace('-', '_')}"
-                given = analyzer.gases.get(gas) or settings.gases.get(key, settings.gases.get(gas))
-                channels = status_channels(settings, table)
-                self._add(Detector(key, given or Gas(), table, *channels))
+                given = analyzer.gases.get(gas) or gases.get(key, gases.get(gas))
+                self._add(Detector(key, given or Gas(), table, *status_channels(table, analyzers)))
 
     def at(self, gas: str, position: SamplePosition) -> str:
         """The key of the gas's own probe there, or else that of the main line."""
@@ -71,7 +70,8 @@ class Detectors(dict[str, Detector]):
         )
 
 
-def status_channels(settings: "Settings", table: str) -> tuple[str, str]:
+def status_channels(table: str, tables: Collection[str]) -> tuple[str, str]:
     """Where an analyzer's mode, and its doubt, are recorded. The plain names speak for all."""
-    name = f"analyzer_{table.removeprefix('analyzers.')}" if settings.analyzers else "analyzer"
+    is_lone = list(tables) == ["analyzer"]
+    name = "analyzer" if is_lone else f"analyzer_{table.removeprefix('analyzers.')}"
     return f"{name}_mode", f"{name}_doubtful"

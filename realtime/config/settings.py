@@ -170,7 +170,7 @@ class Settings(Frozen):
         return {"analyzer": self.analyzer, **named} if self.analyzer else named
 
     def detectors(self) -> Detectors:
-        return Detectors(self)
+        return Detectors([*self.inputs, *self.outputs], self.gases, self.all_analyzers)
 
     def gas(self, key: str) -> Gas:
         detector = self.detectors().get(key)

@@ -21,7 +21,8 @@ class Gases:
         self._switchable = [each for each in self._all if each.settings.remote] or self._all
         self._apart = self._all if settings.analyzers else []
         self.channels = ["analyzer_mode", "analyzer_doubtful"]
-        self.channels += [c for each in self._apart for c in status_channels(settings, each.name)]
+        for each in self._apart:
+            self.channels += status_channels(each.name, settings.all_analyzers)
         self.switched = settings.detectors().switched
         givers = {channel: each for each in self._all for channel in each.readings}
         own_lines = {k: d for k, d in settings.detectors().items() if d.position is not None}
