@@ -47,7 +47,7 @@ class Header(Frozen):
     axes: Axes = ()  # format 1 has these in place of the three below
     members: tuple[Member, ...] = ()
     points: tuple[Point, ...] = ()
-    stand_in: Catalyst | None = None
+    stand_in: Catalyst | None = None  # `Policy.proxy`, under the name that files give it
 
     @classmethod
     def parse(cls, text: bytes) -> Self:

@@ -50,7 +50,7 @@ class Policy:
     of the engine. Under a demand each of those is a series of tables for spans of time.
 
     Their axes are the channels t1_c to dt2_c and the wall, as far as the catalyst has them. Under a
-    demand the time comes before those. Their controls index `points`. `stand_in` is the coarser
+    demand the time comes before those. Their controls index `points`. `proxy` is the coarser
     catalyst that the solver used, if it needed one.
     """
 
@@ -59,7 +59,7 @@ class Policy:
     engine_map: EngineMap
     catalyst: Catalyst
     settings: Settings
-    stand_in: Catalyst | None = None
+    proxy: Catalyst | None = None
     _stored: bytes = field(default=b"", repr=False)  # the file that it was read from
 
     def __post_init__(self) -> None:
@@ -131,7 +131,7 @@ class Policy:
         return self.changed(
             tables=[each.changed(activity=1.0) for each in self.tables if each.activity == nearest],
             catalyst=aged(self.catalyst, nearest),
-            stand_in=self.stand_in and aged(self.stand_in, nearest),
+            proxy=self.proxy and aged(self.proxy, nearest),
         )
 
     def activity_of(self, catalyst: Catalyst) -> float | None:
@@ -250,7 +250,7 @@ class Policy:
                 for table in self.tables
             ),
             points=tuple(self.points),
-            stand_in=self.stand_in,
+            stand_in=self.proxy,
         )
         body = b"".join(table.controls.astype(header.index_type).tobytes() for table in self.tables)
         return container.pack(header.model_dump_json(exclude={"axes"}).encode(), body)

@@ -125,7 +125,7 @@ def _solved_again(policy: Policy, duty: Duty, warnings: list[str]) -> Policy:
         raise InputError(str(error), place="the policy's demand") from None
     with refusals_and_progress() as progress:
         parts = (policy.catalyst, policy.engine_map, None, policy.temperature_limit_c)
-        solver = Solver(*parts, soak_c=policy.soak_c, duty=duty, stand_in=policy.stand_in)
+        solver = Solver(*parts, soak_c=policy.soak_c, duty=duty, proxy=policy.proxy)
         solution = solver.solve(policy.weights, policy.settings.objective, progress)
         solved, doubts = solver.family(solution, None if policy.activities[1:] else [1.0], progress)
     warnings += doubts

@@ -47,7 +47,7 @@ def _followed(policy: Policy, sixes: Floats, soak_c: float | None) -> tuple[Inte
     That node is drawn from the corners of the cell, by the shares that interpolation gives them.
     The catalyst has only the states that the grid has.
     """
-    solved, table = (policy.stand_in or policy.catalyst).without_store(), policy.nominal
+    solved, table = (policy.proxy or policy.catalyst).without_store(), policy.nominal
     wall = solved.wall if "wall_c" in policy.state_names else None
     solved = solved.changed(monoliths=solved.monoliths[:2], wall=wall).soaked(soak_c)
     lanes, prices = Lanes(solved, policy.engine_map), Lanes.prices(policy.cost())

@@ -18,11 +18,11 @@ def without_second(policy: Policy) -> Policy:
             first_monolith=True,
             soak_c=policy.soak_c,
             duty=policy.duty,
-            stand_in=member.stand_in,
+            proxy=member.proxy,
         )
         solved = solver.solve(policy.weights, policy.settings.objective).policy
         tables += [table.changed(activity=activity) for table in solved.tables]
-    return solved.changed(tables=tables, catalyst=policy.catalyst, stand_in=policy.stand_in)
+    return solved.changed(tables=tables, catalyst=policy.catalyst, proxy=policy.proxy)
 
 
 def _nodes(policy: Policy) -> dict[str, list[float]]:

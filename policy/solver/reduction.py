@@ -8,7 +8,7 @@ from policy.table import Policy
 
 
 def is_reduced(policy: Policy) -> bool:
-    return policy.catalyst.heat_count != len(policy.state_names) or policy.stand_in is not None
+    return policy.catalyst.heat_count != len(policy.state_names) or policy.proxy is not None
 
 
 def extra_cost_percent(policy: Policy, six: Sequence[float], soak_c: float | None = None) -> float:

@@ -19,8 +19,8 @@ from policy.solver.errors import SolverError
 from policy.solver.grid import Grid, default_grid
 from policy.solver.heat import HeatLimit
 from policy.solver.lanes import Lanes
+from policy.solver.proxy import proxy_for, zones_of
 from policy.solver.search import refined
-from policy.solver.stand_in import stand_in_for, zones_of
 from policy.solver.stationary import Stationary
 from policy.solver.transitions import FIRST_AXES
 from policy.solver.workers import Progress, in_parallel, silent
@@ -56,15 +56,15 @@ class Solver:
         *,
         soak_c: float | None = None,
         duty: Duty | None = None,
-        stand_in: Catalyst | None = None,
+        proxy: Catalyst | None = None,
         reused: bool = False,
     ) -> None:
         self.model, self.engine_map = CatalystModel(catalyst), engine_map
         self.duty, self.grid, self._first_only = duty or Duty(engine_map), grid, first_monolith
         self._heat, self.soak_c = HeatLimit(catalyst, engine_map, temperature_limit_c), soak_c
         self._check_coolable()
-        self.stand_in = stand_in or stand_in_for(catalyst, engine_map)
-        solved = (self.stand_in or catalyst).without_store()
+        self.proxy = proxy or proxy_for(catalyst, engine_map)
+        solved = (self.proxy or catalyst).without_store()
         if grid is None:
             grid = default_grid(CatalystModel(solved), self.duty, temperature_limit_c)
         if first_monolith or len(catalyst.monoliths) == 1:
@@ -76,7 +76,7 @@ class Solver:
             if self.duty.demand:
                 return horizon.FiniteHorizon(*problem, temperature_limit_c, reused, bool(self.grid))
             # The average holds the first point for half its window, in which a thin face lights.
-            return Stationary(*problem, WINDOW_S / 2 if self.stand_in else DECISION_S)
+            return Stationary(*problem, WINDOW_S / 2 if self.proxy else DECISION_S)
 
         self.methods = [*map(method, (None, *_soaks_c(catalyst, soak_c)))]
 
@@ -120,12 +120,12 @@ class Solver:
             temperature_limit_c=self._heat.limit_c,
             horizon_s=horizon.horizon_s(duty) if duty.demand else 0.0,
             lead_s=LEAD_S,
-            zones=zones_of(self.stand_in) if self.stand_in else None,
+            zones=zones_of(self.proxy) if self.proxy else None,
             within=duty.within,
             demand=duty.demand,
         )
         points = self.methods[0].points
-        return Policy(tables, points, self.engine_map, catalyst, settings, self.stand_in)
+        return Policy(tables, points, self.engine_map, catalyst, settings, self.proxy)
 
     def _stored(self, table: Table) -> Table:
         """With the policy's axes: the second monolith's, even if ignored, and then any wall's."""
@@ -178,7 +178,7 @@ class Solver:
             *(self.engine_map, self.grid, self._heat.limit_c, self._first_only),
             soak_c=self.soak_c,
             duty=self.duty,
-            stand_in=self.stand_in and aged(self.stand_in, activity),
+            proxy=self.proxy and aged(self.proxy, activity),
         )
         solver._heat.aim_c = self._heat.aim_c
         used = set(nominal.used_points())

@@ -4,7 +4,7 @@ from bench.setup.catalyst_file import load_catalyst
 from bench.setup.map_file import load_engine_map
 from policy.model.parameters import ColdEngine, Oxygen, Wall
 from policy.solver.grid import Grid
-from policy.solver.stand_in import stand_in_for
+from policy.solver.proxy import proxy_for
 from tests.conftest import ROOT
 
 USE = ROOT / "tests" / "data" / "use"
@@ -41,5 +41,5 @@ def cat15():
 
 
 @pytest.fixture(scope="session")
-def stand_in15(cat15, map15):
-    return stand_in_for(cat15, map15)
+def proxy15(cat15, map15):
+    return proxy_for(cat15, map15)

@@ -1,4 +1,4 @@
-"""A rival without a grid, a stand-in or a value function: a beam search on the whole model."""
+"""A rival without a grid, a proxy or a value function: a beam search on the whole model."""
 
 from functools import cache
 

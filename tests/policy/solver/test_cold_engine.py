@@ -20,8 +20,8 @@ from tests.conftest import ROOT
 
 
 @pytest.fixture(scope="module")
-def policy(cat15, map15, stand_in15):
-    solved = Solver(cat15, map15, stand_in=stand_in15).draft(DEFAULT_WEIGHTS)
+def policy(cat15, map15, proxy15):
+    solved = Solver(cat15, map15, proxy=proxy15).draft(DEFAULT_WEIGHTS)
     return Policy.from_bytes(solved.to_bytes())
 
 

@@ -49,14 +49,14 @@ def test_a_coming_load_is_prepared_for_and_a_direct_search_finds_little_better(s
     assert extra_cost_percent(step, COLD) < 2
 
 
-def test_a_drive_with_overrun_is_within_one_percent_of_a_forward_search(cat15, map15, stand_in15):
+def test_a_drive_with_overrun_is_within_one_percent_of_a_forward_search(cat15, map15, proxy15):
     rows = (0, 8, 12, 20, 23, 30, 32, 45), (1300, 1300, 1900, 2000, 1800, 1200, 1500, 1700)
     loads = (1.5, 1.5, 5, 4, -1, -1, 4, 3)
     demand = DemandTable(time_s=rows[0], speed_rpm=rows[1], bmep_bar=loads, displacement_l=1.5)
     solver = Solver(
         *(cat15.changed(cold_engine=None), map15),
         duty=Duty(map15, None, demand),
-        stand_in=stand_in15.changed(cold_engine=None),
+        proxy=proxy15.changed(cold_engine=None),
     )
     policy = solver.solve(DEFAULT_WEIGHTS).policy
     assert policy.settings.objective == Objective.FUEL

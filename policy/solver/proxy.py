@@ -1,6 +1,6 @@
 """A catalyst of few enough states to solve for.
 
-The same parameters on fewer slices are another catalyst, which lights off later. So the stand-in's
+The same parameters on fewer slices are another catalyst, which lights off later. So the proxy's
 are fitted, until its starts emit and warm up as those of the catalyst itself. Its front slice is
 short, since a brick lights off at its face: with equal thirds, slow gas would come out up to three
 times too dirty.
@@ -35,7 +35,7 @@ _NEGLIGIBLE = 0.01  # of the largest mass; more would hide the warm starts
 _FREEDOM = np.array([10, 10, 10, 1, 1, 1, 1, 10, 5, 5, 10])
 
 
-def stand_in_for(catalyst: Catalyst, engine_map: EngineMap) -> Catalyst | None:
+def proxy_for(catalyst: Catalyst, engine_map: EngineMap) -> Catalyst | None:
     """None where the catalyst's own slices will do."""
     if catalyst.slice_counts == SLICE_COUNTS[: len(catalyst.monoliths)]:
         return None
@@ -60,9 +60,9 @@ def stand_in_for(catalyst: Catalyst, engine_map: EngineMap) -> Catalyst | None:
     return _coarse(catalyst, fit.x)
 
 
-def zones_of(stand_in: Catalyst) -> tuple[float, float]:
+def zones_of(proxy: Catalyst) -> tuple[float, float]:
     """Where its front and middle slices end, as shares of the length."""
-    first = stand_in.monoliths[0]
+    first = proxy.monoliths[0]
     front, middle, _ = (length_m / first.length_m for length_m in first.slice_lengths_m)
     return front, front + middle
 
