@@ -25,7 +25,7 @@ class LogReplay:
         self._merged, self._keeps_inputs = merged, False
         self._logs, self._bench, self._roles = merged.logs, merged.bench, merged.roles
         self.shadow, self._differences = Shadow(self._roles.setup()), Differences()
-        self._fired = FiredTime(self._bench.engine_map)
+        self._fired, self._coldest_c = FiredTime(self._bench.engine_map), math.inf
 
     def play(self, options: Options) -> dict[str, Any]:
         shadow, self._keeps_inputs = self.shadow, bool(options.out)
@@ -58,6 +58,7 @@ class LogReplay:
         if made.command:
             logged = [made.values.get(axis, math.nan) for axis in AXES]
             self._differences.add(tick.clock_s, made.command.point, logged)
+            self._coldest_c = min(self._coldest_c, made.values.get("coolant_c", math.inf))
         return TickRecord(tick if self._keeps_inputs else TickInput(tick.clock_s), made)
 
     def _meta(self) -> dict[str, Any]:
@@ -71,6 +72,7 @@ class LogReplay:
     def _summary(self, tally: Tally) -> dict[str, Any]:
         shadow, heard = self.shadow, self.shadow.heard
         summary = tally.summary(shadow.outcome)
+        cold = shortfalls.of_cold_engine(self._bench, self._coldest_c)
         return {
             **summary,
             **(shortfalls.what_can_be_had(shadow) if tally.ticks else {}),
@@ -79,7 +81,7 @@ class LogReplay:
             "inputs": {role: at for role, at in self._roles.origins.items() if role in heard},
             "not_used": self._roles.unused(),
             "missing": shortfalls.missing(self._bench, heard),
-            "warnings": self.warnings(tally.events),
+            "warnings": [*self.warnings(tally.events), *cold],
         }
 
     def _nothing_usable(self) -> InputError:

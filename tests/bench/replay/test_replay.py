@@ -141,6 +141,16 @@ def test_a_soak_outlasts_another_catalyst_or_bench(lightoff, replay, catalyst, t
     assert totals(replay("a.run", *given)) == pytest.approx(totals(run), rel=1e-3)
 
 
+def test_a_cold_engine_that_is_estimated_as_warm_is_told(replay, columns, catalyst, tmp_path):
+    def is_told(coolant_c, *given):
+        coolant = np.full(len(columns["time_s"]), coolant_c)
+        write_csv(tmp_path / "log.csv", columns | {"coolant_c": coolant})
+        return any("[cold_engine]" in each for each in replay("log.csv", *given)["warnings"])
+
+    save_catalyst(catalyst.soaked(20), tmp_path / "cold.toml")
+    assert is_told(20) and not is_told(88) and not is_told(20, "--catalyst", "cold.toml")
+
+
 def test_another_catalyst_gives_another_estimate(replay, recorded, catalyst, tmp_path):
     save_catalyst(catalyst.changed(activity=catalyst.activity / 5), tmp_path / "aged.toml")
     other = replay(recorded[0], "--catalyst", "aged.toml")
