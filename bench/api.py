@@ -40,7 +40,7 @@ def policy_strategy(policy: File | None = None, activity: float = 1.0) -> Strate
 
     stored = load_policy(_path(policy))
     strategy = rollout.dutiful(stored.law(activity), stored.duty)
-    vars(strategy)["demand"] = stored.settings.demand  # for `predict`, unless it is given another
+    vars(strategy)["stored"] = stored, activity  # for `predict`
     return strategy
 
 
@@ -58,11 +58,13 @@ def predict(
     soak_c: float | None = None,
     bench: File | None = None,
 ) -> dict[str, Any]:
-    """A start on the model. `strategy` is asked each 0.1 s, and averaged as on the bench."""
+    """A start on the model. `strategy` is asked each 0.1 s, and averaged as on the bench.
+
+    A stored policy runs on the map, catalyst and demand that it carries, unless others are given.
+    """
     from bench.solve.predict import predicted
     from bench.solve.sources import Sources
     from policy import rollout
-    from policy.duty import Duty
     from policy.model.point import Point
 
     def checked(time_s: float, state: "Floats") -> Point:
@@ -72,12 +74,13 @@ def predict(
         return Point(*point)
 
     sources = Sources(_path(engine_map), _path(catalyst), _path(bench), displacement_l)
-    six, duty = parse_start(start, soak_c), sources.duty(_path(demand))
-    if not demand and (own := getattr(strategy, "demand", None)):
-        duty = Duty(duty.engine_map, None, own)
-    averaged = rollout.averaged(checked, duty.engine_map.envelope)
+    six, (policy, activity) = parse_start(start, soak_c), getattr(strategy, "stored", (None, None))
+    if policy:
+        sources.take_from(policy, activity)
+    duty = policy.duty if policy and not demand else sources.duty(_path(demand))
+    averaged = rollout.averaged(checked, sources.engine_map.envelope)
     duration_s = duration_under(duty.demand, duration_s)
-    return predicted(averaged, duty, sources, six, soak_c, duration_s, _listed(weights))
+    return predicted(averaged, duty, sources, six, soak_c, duration_s, _listed(weights), policy)
 
 
 @overruling()

@@ -14,6 +14,7 @@ from policy.duty import Duty
 from policy.model.engine_map import EngineMap
 from policy.model.parameters import Catalyst
 from policy.strategies import Setpoints
+from policy.table import Policy
 
 if TYPE_CHECKING:
     from bench.setup.bench_file import Bench
@@ -67,6 +68,28 @@ class Sources:
     def catalyst(self) -> Catalyst:
         return load_catalyst(self.catalyst_file, self.warnings)
 
+    def take_from(self, policy: Policy, activity: float | None = None) -> float:
+        """The parts that no file gives. Another, such as an aged catalyst, is pointed out.
+
+        Returns the activity at which the policy is read: the one given, or else the catalyst's.
+        """
+        self.engine_map = self.engine_map if self.map_file else policy.engine_map
+        self.catalyst = catalyst = self.catalyst if self.catalyst_file else policy.catalyst
+        if not policy.takes_states_of(catalyst):
+            cause = f"the policy needs {_build(policy.catalyst)}, and this has {_build(catalyst)}"
+            raise InputError(cause, self.catalyst_file)
+        solved_for = "the policy was solved for another"
+        if self.engine_map != policy.engine_map:
+            self.warnings.append(f"{solved_for} engine map than {self.map_file}")
+        self.warnings += policy.advice(catalyst)
+        factor = policy.activity_of(catalyst)
+        activity = activity or factor or 1.0
+        if factor != 1:
+            is_read = activity != 1 and policy.activities[1:]
+            told = f"; it is read at {activity:.3g} of its activity" if is_read else ""
+            self.warnings.append(f"{solved_for} catalyst than {self.catalyst_file}{told}")
+        return activity
+
     def duty(self, demand_file: Path | None, within: str | None = None) -> Duty:
         parts = demand_file, self.warnings, self.displacement_l, self.vehicle
         return load_duty(self.engine_map, parse_within(within), *parts)
@@ -84,3 +107,8 @@ class Sources:
 
     def _located(self, name: object) -> Path | None:
         return self._bench.locate(str(name)) if self._bench and name else None
+
+
+def _build(catalyst: Catalyst) -> str:
+    wall = " and a wall" if catalyst.wall else ""
+    return f"monoliths of {list(catalyst.slice_counts)} slices{wall}"

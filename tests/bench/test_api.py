@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from bench import api
+from bench.files.policy_file import load_policy
 from tests.paper import CASES
 
 CASE = CASES[1]
@@ -36,6 +37,14 @@ def test_a_solved_policy_predicts_as_the_command_does(lightoff):
     assert api.solve("p.policy", weights={"nox": 2}, grid="paper")["states"] == 148_000
     result = api.predict(api.policy_strategy("p.policy"), weights={"nox": 2})
     assert result["cost"] == lightoff("predict", "--policy", "p.policy", "--json").json["cost"]
+
+
+def test_a_policy_is_predicted_on_the_catalyst_that_it_carries(lightoff, catalyst, tmp_path):
+    aged = load_policy(None).changed(catalyst=catalyst.changed(activity=catalyst.activity / 5))
+    (tmp_path / "aged.policy").write_bytes(aged.to_bytes())
+    result = api.predict(api.policy_strategy("aged.policy"))
+    by_command = lightoff("predict", "--policy", "aged.policy", "--json").json
+    assert result["nox_mg"] == by_command["nox_mg"] > api.predict(api.policy_strategy())["nox_mg"]
 
 
 def test_a_simulation_is_read_back(tmp_path):

@@ -1,7 +1,7 @@
 """`lightoff predict`: a start on the model alone."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
@@ -10,11 +10,6 @@ from bench.cli import options
 from bench.errors import InputError
 from bench.solve.options import DemandFile, Litres
 from bench.text import tell
-
-if TYPE_CHECKING:
-    from bench.solve.sources import Sources
-    from policy.model.parameters import Catalyst
-    from policy.table import Policy
 
 
 def command(
@@ -77,12 +72,12 @@ def command(
     if out:
         check_output(out, [policy_file, setpoints, demand, *sources.files])
     if policy := load_policy(policy_file) if policy_file else None:
-        _complete(sources, policy)
+        activity = sources.take_from(policy)
         policy = serving(policy, demand, sources.warnings, sources.displacement_l, sources.vehicle)
     duty, engine_map = policy.duty if policy else sources.duty(demand), sources.engine_map
     duration_s = duration_under(duty.demand, duration)
     if policy:
-        strategy = policy.law(policy.activity_of(sources.catalyst) or 1.0)
+        strategy = policy.law(activity)
     elif setpoints:
         try:
             strategy, duty = following(sources.setpoints(setpoints, duration_s), duty)
@@ -103,26 +98,3 @@ def command(
         options.print_json(result)
     else:
         print(f"Predicted over {duration_s:g} s\n{summary_text(result)}")
-
-
-def _complete(sources: "Sources", policy: "Policy") -> None:
-    """With the policy's own parts. Another, such as an aged catalyst, is pointed out."""
-    map_file, catalyst_file, warnings = sources.map_file, sources.catalyst_file, sources.warnings
-    sources.engine_map = sources.engine_map if map_file else policy.engine_map
-    sources.catalyst = catalyst = sources.catalyst if catalyst_file else policy.catalyst
-    if not policy.takes_states_of(catalyst):
-        cause = f"the policy needs {_build(policy.catalyst)}, and this has {_build(catalyst)}"
-        raise InputError(cause, catalyst_file)
-    if sources.engine_map != policy.engine_map:
-        warnings.append(f"the policy was solved for another engine map than {map_file}")
-    warnings += policy.advice(catalyst)
-    if policy.activity_of(catalyst) != 1:
-        factor, members = policy.activity_of(catalyst), policy.activities
-        told = f"; it is read at {factor:.3g} of its activity" if factor and members[1:] else ""
-        warnings.append(f"the policy was solved for another catalyst than {catalyst_file}{told}")
-
-
-def _build(catalyst: "Catalyst") -> str:
-    return f"monoliths of {list(catalyst.slice_counts)} slices" + " and a wall" * bool(
-        catalyst.wall
-    )
