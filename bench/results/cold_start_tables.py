@@ -17,8 +17,8 @@ _MID = GASES[:3]
 _ALWAYS = ("time_s", *INPUTS[:2], *OUTPUTS[:6], *ENGINE_OUT, *_MID)
 
 
-def cold_start_tables(runs: Iterable[Run]) -> dict[Point, dict[str, Floats]]:
-    """One table for each steady point. NaN is what was not measured.
+def cold_start_tables(runs: Iterable[Run], problems: list[str]) -> dict[Point, dict[str, Floats]]:
+    """One table for each steady point. NaN is what was not measured, or is among the `problems`.
 
     Times and temperatures are those of the start that was sampled behind the first monolith, as
     the kinetics are fitted to that one.
@@ -30,6 +30,7 @@ def cold_start_tables(runs: Iterable[Run]) -> dict[Point, dict[str, Floats]]:
         for start in recorded_starts(run):
             if start.point:
                 by_point.setdefault(start.point, []).append(start)
+                problems += [f"In the table of {start.point}, {text}" for text in start.problems]
     return {point: _merged(starts, engine) for point, starts in by_point.items()}
 
 

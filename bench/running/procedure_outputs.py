@@ -73,7 +73,7 @@ def _cold_start_tables(bench: Bench, run: Run, found: dict[str, Any]) -> None:
         return
     with ExitStack() as stack:
         runs = [stack.enter_context(Run(path)) for path in earlier_recordings(run)]
-        tables = cold_start_tables([*runs, run])
+        tables = cold_start_tables([*runs, run], found["problems"])
     out = parameters(run.setup.settings, Characterise).out
     folder = _destination(bench, run, found, out, "-tables")
     try:

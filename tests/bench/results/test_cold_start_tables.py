@@ -32,7 +32,7 @@ def start(position, wet_ppm, per_s=10.0, **changes):
 
 def test_three_positions_make_one_table(recorded):
     starts = (start(0, 8000, per_s=9), start(1, 5000), start(2, 3000, per_s=11))
-    tables = cold_start_tables([recorded(CLOCK_S, each) for each in starts])
+    tables = cold_start_tables([recorded(CLOCK_S, each) for each in starts], [])
     assert list(tables) == [POINT]
     table = tables[POINT]
     assert table["time_s"] == pytest.approx(np.arange(201) / 10)
@@ -51,7 +51,7 @@ def test_failed_thermocouples_are_left_out_or_replaced(recorded):
         "TS2BA": 1115.0,
         "TS2BA_health": Health.IMPLAUSIBLE,
     }
-    table = cold_start_tables([recorded(CLOCK_S, start(1, 5000, **failures))])[POINT]
+    table = cold_start_tables([recorded(CLOCK_S, start(1, 5000, **failures))], [])[POINT]
     assert np.isnan(table["t1_c"]).all()
     assert np.isfinite(table["t3_c"][:99]).all() and np.isnan(table["t3_c"][102:]).all()
     assert table["t2_c"][100] == pytest.approx(125, abs=0.1)
@@ -60,4 +60,12 @@ def test_failed_thermocouples_are_left_out_or_replaced(recorded):
 
 def test_a_start_with_varying_setpoints_has_no_point(recorded):
     run = recorded(CLOCK_S, start(1, 5000, wanted_speed_rpm=1000 + 50 * CLOCK_S))
-    assert cold_start_tables([run]) == {}
+    assert cold_start_tables([run], []) == {}
+
+
+def test_gas_that_is_diluted_with_air_is_left_out_with_the_reason(recorded):
+    leaking = start(1, 5000, co2_pct=6.0, fuel_g_s=1.0, engine_out_co_mg_s=100.0)
+    problems = []
+    table = cold_start_tables([recorded(CLOCK_S, leaking)], problems)[POINT]
+    assert np.isnan(table["co_mid_ppm"]).all()
+    assert any("the gases at mid are left out" in text for text in problems)
