@@ -35,8 +35,9 @@ def analyzer_stub(settings: Settings, cell: Cell, table: str) -> AkLine:
             columns.append(None)
             continue
         scale = 1 / conversion(unit, INPUT_UNITS[GAS_ROLES[gas]])[0]
-        scale *= _basis(settings, cell, its[gas]) if its[gas] in described else 1
         columns.append(Column(_GASES.index(gas), scale))
+        if (basis := _basis(cell, its[gas])) != 1:
+            instrument.analyzer.bases[_GASES.index(gas)] = basis
     instrument.analyzer.arrange(given.channel, columns)
     return instrument.line
 
@@ -49,7 +50,7 @@ def fit_gas_sensors(settings: Settings, cell: Cell) -> None:
 
 
 def _sensor(settings: Settings, cell: Cell, detector: Detector) -> Callable[[], float | None]:
-    described, basis = _as_described(cell, [detector]), _basis(settings, cell, detector)
+    described, basis = _as_described(cell, [detector]), _basis(cell, detector)
     position, channel = _position(settings, detector), _GASES.index(detector.gas)
     read = cell.instruments.add_sensor(described, position, channel)
     return lambda: None if (value := read()) is None else value * basis
@@ -61,10 +62,11 @@ def _position(settings: Settings, detector: Detector) -> SamplePosition | None:
     return detector.position
 
 
-def _basis(settings: Settings, cell: Cell, detector: Detector) -> float:
+def _basis(cell: Cell, detector: Detector) -> float:
     """From what the simulated detector reads to wet or dry, and C1 or not, as it is described."""
-    to_wet = cell.instruments.settings.dry_to_wet if detector.gas in _DRIED else 1.0
-    return to_wet / settings.wet_factor(detector.key)
+    dry_to_wet, given = cell.instruments.settings.dry_to_wet, detector.given
+    to_wet = dry_to_wet if detector.gas in _DRIED else 1.0
+    return to_wet / (dry_to_wet if given.dry else 1.0) / given.carbon_atoms
 
 
 def _as_described(cell: Cell, detectors: Iterable[Detector]) -> AnalyzerSettings:

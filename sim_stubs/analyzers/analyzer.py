@@ -54,6 +54,7 @@ class Analyzer:
         self._errors: list[int] = []
         self._status = 0
         self._locked = False
+        self.bases: dict[int, float] = {}  # by channel, factors on the sample but not on span gas
         self.arrange(0, [Column(channel) for channel in range(_CHANNELS)])
         self._reset()
 
@@ -75,6 +76,8 @@ class Analyzer:
         self._busy_until_s = 0.0
 
     def advance(self, until_s: float, sample: Sequence[float]) -> None:
+        if self.bases:
+            sample = [gas * self.bases.get(channel, 1.0) for channel, gas in enumerate(sample)]
         if self.modes == _SAMPLING:
             return self.detectors.advance(until_s, sample)
         sources = {"SMGA": sample, "SNGA": ZERO_GAS, "SEGA": self._settings.span_gases}

@@ -224,3 +224,16 @@ def test_a_soak_makes_engine_and_catalyst_cold_and_the_result_says_so(lightoff):
     assert cold["tests"][0]["start_temperature_c"] == pytest.approx(-7, abs=2)
     assert cold["truth"]["thc_mg"] > 3 * warm["truth"]["thc_mg"]
     assert cold["thc_mg"] == pytest.approx(cold["truth"]["thc_mg"], rel=0.3)
+
+
+@pytest.mark.parametrize("table", ["[gases]\n", "[analyzer.gases]\n"])
+def test_the_simulated_analyzer_reads_on_the_basis_that_the_bench_states(lightoff, tmp_path, table):
+    lightoff("init", "cell")
+    text = (path := tmp_path / "cell/bench.toml").read_text(encoding="utf-8")
+    text = text.replace("co = { dry = true,", "co = {").replace("nox = {", "nox = { dry = true,")
+    text = text.replace("thc = {", "thc = { carbon_atoms = 3,").replace("[gases]\n", table)
+    path.write_text(text + "[procedures.cold-start]\nanalyzer_check = true\n", encoding="utf-8")
+    summary = lightoff("sim", "--fast", "--bench", path, "--duration", 10, "--json").json
+    assert summary["outcome"] == "completed"
+    for mass in MASSES:
+        assert summary["measured"][mass] == pytest.approx(summary["truth"][mass], rel=0.05)
