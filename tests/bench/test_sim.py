@@ -1,6 +1,7 @@
 """`sim`, `run` and `init` as a user meets them."""
 
 import json
+import re
 import signal
 import time
 
@@ -237,3 +238,14 @@ def test_the_simulated_analyzer_reads_on_the_basis_that_the_bench_states(lightof
     assert summary["outcome"] == "completed"
     for mass in MASSES:
         assert summary["measured"][mass] == pytest.approx(summary["truth"][mass], rel=0.05)
+
+
+def test_the_templates_optional_inputs_and_results_work_once_uncommented(lightoff, tmp_path):
+    lightoff("init", "cell")
+    optional = r"(?m)^# (?=(lambda|overspeed_rpm|power_kw|result|below) =|\[+(calculated|criteria))"
+    text = (path := tmp_path / "cell/bench.toml").read_text(encoding="utf-8")
+    path.write_text(re.sub(optional, "", text), encoding="utf-8")
+    lightoff("sim", "--fast", "--bench", path, "--duration", 3, "--out", "a.run")
+    with Run(tmp_path / "a.run") as run:
+        assert run.summary["verdict"] == "pass"
+        assert run.columns(["lambda"])["lambda"][70] == pytest.approx(1, abs=0.05)
