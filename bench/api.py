@@ -78,6 +78,8 @@ def predict(
     if policy:
         sources.take_from(policy, activity)
     duty = policy.duty if policy and not demand else sources.duty(_path(demand))
+    if policy and duty.demand != policy.settings.demand:
+        sources.warnings.append(f"the policy was not solved for {demand}; `solve` takes a demand")
     averaged = rollout.averaged(checked, sources.engine_map.envelope)
     duration_s = duration_under(duty.demand, duration_s)
     return predicted(averaged, duty, sources, six, soak_c, duration_s, _listed(weights), policy)

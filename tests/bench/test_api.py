@@ -47,6 +47,12 @@ def test_a_policy_is_predicted_on_the_catalyst_that_it_carries(lightoff, catalys
     assert result["nox_mg"] == by_command["nox_mg"] > api.predict(api.policy_strategy())["nox_mg"]
 
 
+def test_a_policy_under_a_demand_that_it_was_not_solved_for_is_pointed_out(tmp_path):
+    (demand := tmp_path / "d.csv").write_text("time_s,power_kw\n0,10\n5,10\n")
+    [warning] = api.predict(api.policy_strategy(), demand=demand)["warnings"]
+    assert "not solved for" in warning
+
+
 def test_a_simulation_is_read_back(tmp_path):
     summary = api.simulate(tmp_path / "a.run", duration_s=3, faults=["analyzer-unplugged@1"])
     run = api.read_run(tmp_path / "a.run", ["nox_mg"])
