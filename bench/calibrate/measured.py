@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from bench.data.clocks import resampled
 from bench.data.merged import Merged, Readings
 from bench.data.names import unit_of
 from bench.data.supplements import inlet_roles
@@ -29,7 +30,6 @@ FURTHER = (*SUMMARY_NAMES, *FEED)
 
 _ENGINE = ("speed_rpm", "bmep_bar", "spark_deg", "coolant_c")
 _LONGEST_GAP_S, _LONGEST_DELAY_S = 600.0, 20.0
-_BRIDGED_STEPS = 5
 _BEYOND_RANGE = 1.1  # a log that reads higher is not of the bench file's analyzer
 
 
@@ -83,7 +83,7 @@ def logged_start(merged: Merged, is_table: bool, notes: list[str]) -> RecordedSt
             return np.full(len(at_s), constants[role])
         if role in ("fuel_on", "sample_position"):
             return _held(*readings[role], at_s)
-        return (_own_rows if is_table else _resampled)(*readings[role], at_s)
+        return (_own_rows if is_table else resampled)(*readings[role], at_s)
 
     table, problems = {name: read(role, time_s) for name, role in sources.items()}, list[str]()
     if is_table:
@@ -174,18 +174,6 @@ def _common_times(
         cause = "there is no stretch of time that all have logged; if a clock was off, use --offset"
         raise InputError(cause if len(logged) > 1 else "a start needs more than one row", names)
     return every_s if is_table else np.arange(first_s, every_s[-1] + 1e-6, step_s)
-
-
-def _resampled(times_s: Floats, values: Floats, wanted_s: Floats) -> Floats:
-    """NaN across a gap and beyond the ends."""
-    if len(times_s) < 2:
-        return np.full(len(wanted_s), values[0])
-    steps_s = np.diff(times_s)
-    usual_s = float(np.median(steps_s))
-    between = np.clip(np.searchsorted(times_s, wanted_s), 1, len(steps_s)) - 1
-    is_known = steps_s[between] <= _BRIDGED_STEPS * usual_s
-    is_known &= (wanted_s > times_s[0] - usual_s) & (wanted_s < times_s[-1] + usual_s)
-    return np.where(is_known, np.interp(wanted_s, times_s, values), np.nan)
 
 
 def _own_rows(times_s: Floats, values: Floats, wanted_s: Floats) -> Floats:

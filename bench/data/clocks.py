@@ -4,11 +4,15 @@ import math
 from collections.abc import Sequence
 from pathlib import Path
 
+import numpy as np
+
 from bench.data.log import Log
 from bench.data.moments import DAY_S, Start
 from bench.errors import InputError
+from policy.model.arrays import Floats
 
 MAX_OFFSET_S = 1e10
+_BRIDGED_STEPS = 5
 
 
 def parse_offsets(texts: Sequence[str], paths: Sequence[Path]) -> dict[Path, float]:
@@ -50,6 +54,18 @@ class Clocks:
             f"{path} has no clock time, and is taken to start with the others; see --offset"
             for path in (unplaced if starts else unplaced[1:])
         ]
+
+
+def resampled(times_s: Floats, values: Floats, wanted_s: Floats) -> Floats:
+    """NaN across a gap and beyond the ends."""
+    if len(times_s) < 2:
+        return np.full(len(wanted_s), values[0])
+    steps_s = np.diff(times_s)
+    usual_s = float(np.median(steps_s))
+    between = np.clip(np.searchsorted(times_s, wanted_s), 1, len(steps_s)) - 1
+    is_known = steps_s[between] <= _BRIDGED_STEPS * usual_s
+    is_known &= (wanted_s > times_s[0] - usual_s) & (wanted_s < times_s[-1] + usual_s)
+    return np.where(is_known, np.interp(wanted_s, times_s, values), np.nan)
 
 
 def _epoch_s(start: Start | None, leader: Start) -> float:

@@ -7,6 +7,7 @@ import numpy as np
 
 from bench.data import names
 from bench.data.channels import words
+from bench.data.clocks import resampled
 from bench.data.log import Log
 from bench.data.logs.formats import open_log
 from bench.data.roles import Roles
@@ -35,7 +36,8 @@ class Table(Mapping[str, Floats]):
             raise InputError(f"no row can be read ({'; '.join(self.warnings)})", self._log.path)
         times_s = np.concatenate([[], *(block.times_s for block in blocks)])
         row_of = firsts = np.arange(len(times_s))
-        if len(blocks) > 1 or self._log.has_a_row_for_each_reading:
+        self._is_merged = len(blocks) > 1 or self._log.has_a_row_for_each_reading
+        if self._is_merged:
             times_s, firsts, row_of = np.unique(times_s, return_index=True, return_inverse=True)
         self._lines = np.concatenate([[], *(block.lines for block in blocks)])[firsts]
         self.times_s, self.rows = times_s, np.arange(len(times_s))
@@ -70,6 +72,15 @@ class Table(Mapping[str, Floats]):
             place = f"{self.place(int(empty.argmax()))}, column {name}"
             raise InputError(f"no value.{_notes(self._log)}".rstrip("."), self._log.path, place)
         return values * tap.scale + tap.offset
+
+    def put_on_one_clock(self) -> None:
+        """Channels with times of their own are read at all the others' too, but not across gaps."""
+        for channel, values in self._values.items() if self._is_merged else ():
+            if (known := ~np.isnan(values)).sum() > 1 and not known.all():
+                others_s = self.times_s[~known]
+                values[~known] = resampled(self.times_s[known], values[known], others_s)
+                name = self._log.channels[channel].name
+                self.warnings.append(f"{name} is interpolated at the other channels' times")
 
     def place(self, row: int) -> str:
         """Where it stood in the file."""
@@ -114,6 +125,10 @@ def read_table(
             raise lacking(roles, roles.wanted, f"no column {' or '.join(roles.wanted)}")
         log.is_strict = True
         table = Table(roles)
+    if len(table.rows) > max_rows:  # which a binary file shows only now
+        raise InputError(f"more than the limit of {max_rows:,} rows", path)
+    if TIME in required:
+        table.put_on_one_clock()
     for role in (*required, *table):
         table[role]  # so that a flaw in any of them shows now
     notes = [*table.warnings, *dict.fromkeys(roles.assumed), *filter(None, [table.unused()])]

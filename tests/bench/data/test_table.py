@@ -2,6 +2,7 @@ import gzip
 from contextlib import suppress
 from datetime import datetime, time, timedelta
 
+import asammdf
 import numpy as np
 import openpyxl
 import pytest
@@ -210,3 +211,27 @@ def test_cut_and_altered_tables_never_crash(tmp_path_factory, content, data):
     path.write_bytes(content[: data.draw(st.none() | places)])
     with suppress(InputError):
         assert all(np.isfinite(values).all() for values in read_table(path, WANTED).values())
+
+
+def with_two_rates(path, speed_s, celsius_s):
+    with asammdf.MDF() as mdf:
+        mdf.append([asammdf.Signal(1000 + 100 * speed_s, speed_s, name="speed_rpm")])
+        mdf.append([asammdf.Signal(10 * celsius_s, celsius_s, name="exhaust_temp_c")])
+        return mdf.save(path)
+
+
+def test_channels_with_times_of_their_own_come_on_one_clock(tmp_path):
+    path, warnings = with_two_rates(tmp_path / "a.mf4", np.arange(5.0), np.arange(9) / 2), []
+    table = read_table(path, WANTED, warnings=warnings)
+    assert table["speed_rpm"] == pytest.approx(1000 + 50 * np.arange(9))
+    assert table["exhaust_temp_c"] == pytest.approx(5 * np.arange(9))
+    assert warnings == [f"{path}: speed_rpm is interpolated at the other channels' times"]
+    with pytest.raises(InputError, match="limit of 8 rows"):
+        read_table(path, WANTED, max_rows=8)
+
+
+@pytest.mark.parametrize("speed_s", [[0, 1, 2], [0, 1, 2, 3, 19, 20], [10, 11, 20]])
+def test_a_channel_is_not_made_up_where_it_was_not_logged(tmp_path, speed_s):
+    path = with_two_rates(tmp_path / "a.mf4", np.array(speed_s, float), np.arange(21.0))
+    with pytest.raises(InputError, match="column speed_rpm: no value"):
+        read_table(path, WANTED)
