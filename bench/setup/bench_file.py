@@ -1,7 +1,7 @@
 """The bench file, with the files that it names, as a set-up for the runtime."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
@@ -36,6 +36,11 @@ from realtime.config.setup import Plan, Setup
 from realtime.recording.container import OWN_COLUMNS
 from realtime.telemetry.settings import MqttSettings
 from sim_stubs.settings import CellSettings
+
+_COUNTED_TWICE = (
+    "the unit {} of {} already counts its carbon atoms; "
+    "leave out `carbon_atoms`, or give the unit as ppm"
+)
 
 
 class Files(Frozen):
@@ -101,8 +106,7 @@ class BenchFile(Settings):
                 source = self.inputs[each.channel]
                 unit = "" if source.column else source.unit or ""  # a log's is put right
             if each.given.carbon_atoms > 1 and counts_carbon(unit):
-                cause = f"the unit {unit} of {key} already counts its carbon atoms"
-                raise ValueError(f"{cause}; leave out `carbon_atoms`, or give the unit as ppm")
+                raise ValueError(_COUNTED_TWICE.format(unit, key))
         return self
 
 
@@ -175,9 +179,7 @@ class Bench:
                 policy_path or "the reference policy",
             )
         tell(policy.advice(catalyst) if matched else [])
-        return Setup(
-            self._settings_for(catalyst), self.dbc_texts(), engine_map, catalyst, policy, plan
-        )
+        return self._setup_with(policy, plan)
 
     def policy_fits(self, *, matched: bool = True) -> bool:
         """Whether `setup` would take the bench file's own policy."""
@@ -191,9 +193,7 @@ class Bench:
         policy = load_policy(self._optional(self.file.files.policy))
         if _mismatch(policy, engine_map, catalyst, strict=True):
             policy = _always_best(policy, engine_map, catalyst)
-        return Setup(
-            self._settings_for(catalyst), self.dbc_texts(), engine_map, catalyst, policy, plan
-        )
+        return self._setup_with(policy, plan)
 
     @contextmanager
     def blamed(self) -> Iterator[None]:
@@ -204,6 +204,19 @@ class Bench:
             if error.key in Plan.model_fields:
                 raise InputError(error.cause, place=f"--{error.key}") from None
             raise InputError(error.cause, self.path, error.key) from None
+
+    def _setup_with(self, policy: Policy, plan: Plan) -> Setup:
+        """Only now are the DBCs' units known, which may count a gas's carbon too."""
+        settings = self._settings_for(catalyst := self.catalyst())
+        setup = Setup(settings, self.dbc_texts(), self.engine_map(), catalyst, policy, plan)
+        for key, each in settings.detectors().items():
+            source, place = settings.inputs.get(each.channel), f"inputs.{each.channel}"
+            if each.given.carbon_atoms > 1 and source and source.on_can and not source.unit:
+                with suppress(SetupError):  # told where the signal is needed
+                    unit = setup.signals.locate(place, source.signal or "", source.bus).field.unit
+                    if counts_carbon(unit):
+                        raise InputError(_COUNTED_TWICE.format(unit, key), self.path, place)
+        return setup
 
     def _settings_for(self, catalyst: Catalyst) -> Settings:
         """The template maps all of the paper's thermocouples, half of them in a second monolith."""

@@ -361,3 +361,13 @@ def test_an_analyzer_that_would_count_its_carbon_twice_is_refused(lightoff, tmp_
     keys = 'port = "COM3"\norder = ["thc"]\nunits = ["ppmC3"]\ngases.thc = { carbon_atoms = 3 }\n'
     (tmp_path / "b.toml").write_text(f"[analyzer]\n{keys}")
     assert "already counts its carbon" in lightoff("check", "b.toml").err
+
+
+def test_a_dbcs_signal_that_would_count_its_carbon_twice_is_refused(lightoff, tmp_path):
+    signal = 'SG_ Thc : 0|16@1+ (1,0) [0|0] "ppmC3" Host'
+    (tmp_path / "fid.dbc").write_text(f"BO_ 16 Fid: 2 Fid\n {signal}\n")
+    bus = '[buses.cell]\ninterface = "virtual"\nchannel = "a"\ndbc = ["fid.dbc"]\n'
+    gas = '[inputs]\nthc_ppm = "Fid.Thc"\n[gases]\nthc = { carbon_atoms = 3 }\n'
+    (tmp_path / "b.toml").write_text(bus + gas)
+    (tmp_path / "a.log").write_text("(0.0) a 010#6400\n(0.1) a 010#6400\n")
+    assert "already counts its carbon" in lightoff("replay", "a.log", "--bench", "b.toml").err
