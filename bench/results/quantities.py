@@ -19,4 +19,5 @@ QUANTITIES = {
     "bsfc_g_kwh": Quantity("BSFC", "g/kWh", 1),
 }
 MASSES = tuple(QUANTITIES)[:3]
+AT_THE_START = ("start_temperature_c", "start_coolant_c")
 GAS_NAMES = {"co": "CO", "nox": "NOx", "thc": "THC"}

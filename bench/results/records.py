@@ -8,7 +8,7 @@ import numpy as np
 
 from bench.plain import plain
 from bench.results.measured import flow_mg_s, measured_in
-from bench.results.quantities import MASSES, QUANTITIES
+from bench.results.quantities import AT_THE_START, MASSES, QUANTITIES
 from bench.results.sampling import Sampling
 from bench.results.trace import Span, Trace
 from bench.results.work import brake_kw, by_phase, integral, mean_bsfc_g_kwh, per_km, work_results
@@ -47,9 +47,7 @@ def summarise(trace: Trace) -> Record:
     """The records, and beside them the figures of the only test, or the means of repeats."""
     with np.errstate(all="ignore"):
         tests = [_record(trace, span) for span in trace.tests]
-    summary: Record = dict.fromkeys(
-        (*QUANTITIES, "start_temperature_c", "start_state", *_STATE_AT_THE_END)
-    )
+    summary: Record = dict.fromkeys((*QUANTITIES, *AT_THE_START, "start_state", *_STATE_AT_THE_END))
     summary |= dict.fromkeys((*_TOTALS, "work_kwh"), 0.0 if _knows_the_engine(trace) else None)
     summary |= {"duration_s": 0.0, "measured": _NO_TEST, "mass_basis": "regulatory"}
     if counted := counted_tests(tests, trace.setup.plan.procedure):
@@ -78,7 +76,7 @@ def _together(tests: Sequence[Record]) -> Record:
     measured = [test["measured"] for test in tests]
     masses = means(measured)
     together = {
-        **means(tests, "start_temperature_c"),
+        **means(tests, *AT_THE_START),
         "duration_s": fmean(test["duration_s"] for test in tests),
         "measured": {
             **masses,
@@ -110,6 +108,7 @@ def _record(trace: Trace, span: Span) -> Record:
         "outcome": _outcome(trace, span, events),
         "unmeasurable": _too_warm(trace, span, events),
         "start_temperature_c": float(trace["hottest_c"][span.first]),
+        "start_coolant_c": float(trace["coolant_c"][span.first]),
         "start_state": _state(trace, span.first, ""),
         "activity": float(trace["activity"][span.last]),
         "activity_sigma": float(trace["activity_sigma"][span.last]),

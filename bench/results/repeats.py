@@ -6,8 +6,8 @@ from typing import Any
 
 from bench.errors import InputError, did_you_mean
 from bench.results.groups import conclusion, decisive, figures_of
-from bench.results.quantities import MASSES
-from bench.results.samples import Sample
+from bench.results.quantities import AT_THE_START, MASSES
+from bench.results.samples import Sample, Steering
 
 CONFIDENCE = 0.95
 
@@ -53,13 +53,17 @@ def group_names(samples: Sequence[Sample], by: str | None) -> list[str]:
     """For each sample. It is empty for one that lacks the tag."""
     if by:
         return [f"{by}={each.tags[by]}" if by in each.tags else "" for each in samples]
-    names: dict[tuple[str, str], str] = {}
-    return [names.setdefault(_identity(each), str(each.steering)) for each in samples]
+    names: dict[Steering, str] = {}
+    for each in samples:
+        name = str(each.steering)
+        unique = f"{name}@{each.steering.inputs}" if name in names.values() else name
+        names.setdefault(_identity(each), unique)
+    return [names[_identity(each)] for each in samples]
 
 
-def _identity(sample: Sample) -> tuple[str, str]:
+def _identity(sample: Sample) -> Steering:
     """A policy is known by its content, whatever its file was called."""
-    return sample.steering.strategy, sample.steering.policy.rpartition("@")[2]
+    return sample.steering._replace(policy=sample.steering.policy.rpartition("@")[2])
 
 
 def _flaw(sample: Sample, source: str) -> str:
@@ -92,11 +96,12 @@ def _cautions(groups: Mapping[str, Sequence[Sample]]) -> Iterator[str]:
     if lengths_s and max(lengths_s) - min(lengths_s) > _SAME_LENGTH_S:
         span = f"{min(lengths_s):.0f} to {max(lengths_s):.0f} s"
         yield f"The tests last from {span}, so their totals do not compare directly."
-    starts_c = [sample.start_c for sample in counted if sample.start_c is not None]
-    if starts_c and max(starts_c) - min(starts_c) > _SAME_START_K:
-        yield f"Start temperatures range from {min(starts_c):.0f} to {max(starts_c):.0f} °C."
+    for key, what in zip(AT_THE_START, ("Start", "At fuel on, coolant"), strict=True):
+        starts_c = [celsius for each in counted if (celsius := each.estimated.get(key)) is not None]
+        if starts_c and max(starts_c) - min(starts_c) > _SAME_START_K:
+            yield f"{what} temperatures range from {min(starts_c):.0f} to {max(starts_c):.0f} °C."
     if len({sample.kind for sample in counted}) > 1:
         yield "Simulated and real runs are mixed."
     for name, group in groups.items():
         if len(set(map(_identity, group))) > 1:
-            yield f"The group {name} mixes strategies or policies, which widens its spread."
+            yield f"The group {name} mixes strategies or demands, which widens its spread."

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 from bench.results.listing import policy_label
 from bench.results.records import Record, counted_tests
+from realtime.procedures.cold_start import demand_of
 from realtime.recording.reader import Run
 
 _FOLLOW_THE_POLICY = ("policy", "playback", "first-monolith", "two-phase")
@@ -14,6 +15,7 @@ _FOLLOW_THE_POLICY = ("policy", "playback", "first-monolith", "two-phase")
 class Steering(NamedTuple):
     strategy: str
     policy: str = ""  # as NAME@DIGEST, where the strategy depends on one
+    inputs: str = ""  # a digest of its table and of the demand, which are edited under one name
 
     def __str__(self) -> str:
         return f"{self.strategy} {self.policy}".rstrip()
@@ -29,7 +31,6 @@ class Sample(NamedTuple):
     tags: Mapping[str, str]
     steering: Steering
     duration_s: float
-    start_c: float | None
     estimated: Mapping[str, Any]
     measured: Mapping[str, Any]  # with `valid` and `problems`
 
@@ -47,7 +48,6 @@ def samples(run: Run, tests: Sequence[Record]) -> list[Sample]:
             tags=run.meta.get("tags", {}),
             steering=_steering(run, test.get("procedure", plan.procedure), test.get("strategy")),
             duration_s=test["duration_s"],
-            start_c=test.get("start_temperature_c"),
             estimated={"outside_map_s": summary.get("outside_map_s", 0.0), **test},
             measured=test["measured"],
         )
@@ -65,5 +65,6 @@ def _steering(run: Run, procedure: str, strategy: str | None) -> Steering:
     if stored := plan.data.get("policies", {}).get(strategy):
         return Steering("policy", policy_label(base64.b64decode(stored), strategy))
     if strategy not in _FOLLOW_THE_POLICY:
-        return Steering(strategy)
+        inputs = plan.data.get("tables", {}).get(strategy), demand_of(run.setup)
+        return Steering(strategy, inputs=policy_label(repr(inputs).encode()))
     return Steering(strategy, run.meta.get("policy") or policy_label(run.documents["policy"]))

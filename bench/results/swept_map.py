@@ -11,9 +11,9 @@ from bench.results.carbon import fuel_for_carbon_g_s
 from bench.results.trace import Trace
 from policy.emissions import Correction, humidity_factor
 from policy.model.catalyst import SamplePosition
-from policy.model.engine_map import COLUMN_RANGES, COLUMNS, DEFAULT_PROFILE_TIME, EngineMap
+from policy.model.engine_map import COLUMNS, DEFAULT_PROFILE_TIME, LEAST_LOAD_BAR, RANGES, EngineMap
 from policy.model.gas import SPECIES
-from policy.model.point import torque_nm_per_bar
+from policy.model.point import power_kw
 from policy.model.thermocouples import Place
 from policy.profile_fit import fit_profile_time
 from realtime.config.roles import GAS_CHANNELS
@@ -40,9 +40,7 @@ def engine_map(points: list[dict[str, Any]]) -> tuple[EngineMap | None, list[str
     rows, problems = [], []
     for each in sorted(points, key=lambda each: each["point"]):
         row = {**each["row"], "profile_time": each["row"]["profile_time"] or usual}
-        wrong = [
-            name for name, (low, high) in COLUMN_RANGES.items() if not low <= row[name] <= high
-        ]
+        wrong = [name for name in row if not RANGES[name][0] <= row[name] <= RANGES[name][1]]
         where = "{:g} rpm, {:g} bar, {:g}°".format(*each["point"])
         if (carbon := each.get("carbon_balance", 1.0)) < _LEAST_CARBON:
             found = f"the sample holds {carbon:.0%} of the fuel's carbon, so it draws air"
@@ -61,7 +59,8 @@ def engine_map(points: list[dict[str, Any]]) -> tuple[EngineMap | None, list[str
             f"Measured at the time-out, not yet steady: {unsteady} of {count} points. "
             "They have 0 in the map's column `steady`."
         )
-    columns = {name: [row[name] for row in rows] for name in COLUMNS}
+    names = [name for name in RANGES if all(name in row for row in rows)]
+    columns = {name: [row[name] for row in rows] for name in names}
     return EngineMap(columns) if rows else None, problems
 
 
@@ -71,20 +70,21 @@ def _evaluated(run: Run, event: Event) -> dict[str, Any]:
     means = data["means"]
     per_fuel = settings.emissions.exhaust_per_fuel(means.get("lambda", 1.0))
     fuel_g_s = means.get("fuel_g_s") or means.get("exhaust_g_s", 0.0) / per_fuel
-    torque_nm = means["bmep_bar"] * torque_nm_per_bar(settings.engine.displacement_l)
-    power_kw = torque_nm * means["speed_rpm"] * math.tau / 60e3
+    load_bar = max(means["bmep_bar"], LEAST_LOAD_BAR)
+    kw = power_kw(means["speed_rpm"], load_bar, settings.engine.displacement_l)
     radii = _profile_radii(run.setup.places)
     celsius = [means.get(name, math.nan) for name in radii]
     row = {
-        **dict(zip(COLUMNS, data["point"], strict=False)),
         "exhaust_g_s": means.get("exhaust_g_s", fuel_g_s * per_fuel),
-        "bsfc_g_kwh": 3600 * fuel_g_s / power_kw if power_kw > 0 else 0.0,
+        "bsfc_g_kwh": 3600 * fuel_g_s / kw if kw > 0 else 0.0,
         **{f"{gas}_ppm": _wet_ppm(run, gas, event.clock_s, means) for gas in SPECIES},
         "exhaust_temp_c": means["exhaust_temp_c"],
         "profile_time": fit_profile_time(list(radii.values()), celsius),
+        **({"lambda": means["lambda"]} if "lambda" in means else {}),
     }
-    measured = {name: row[name] and float(f"{row[name]:.5g}") for name in COLUMNS[3:]}
-    evaluated = {"point": data["point"], "steady": data["steady"], "row": row | measured}
+    rounded = {name: value and float(f"{value:.5g}") for name, value in row.items()}
+    row = dict(zip(COLUMNS, data["point"], strict=False)) | rounded
+    evaluated = {"point": data["point"], "steady": data["steady"], "row": row}
     if "co2_pct" in means and fuel_g_s > 0:
         carbon_ppm = 1e4 * means["co2_pct"] * settings.wet_factor("co2")
         carbon_ppm += 0.0 if "co_engine_out" in settings.detectors() else row["co_ppm"]
@@ -111,4 +111,4 @@ def _wet_ppm(run: Run, gas: str, clock_s: float, means: dict[str, float]) -> flo
     ppm = float((drift or Correction())(means[GAS_CHANNELS[key]])) * settings.wet_factor(key)
     if gas == "nox" and (water := settings.emissions.intake_water_fraction) is not None:
         ppm *= humidity_factor(water)
-    return max(ppm, COLUMN_RANGES[f"{gas}_ppm"][0]) if ppm > -_NOISE_PPM else ppm
+    return max(ppm, RANGES[f"{gas}_ppm"][0]) if ppm > -_NOISE_PPM else ppm

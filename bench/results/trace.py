@@ -25,7 +25,7 @@ _ALSO_TRUE = (
 _CHANNELS = (
     *("test", "set_fuel_on", "sample_position", "set_sample_position", "analyzer_mode"),
     *("analyzer_doubtful", "exhaust_g_s", "fuel_g_s", "model_exhaust_g_s", "lambda"),
-    *("vehicle_km_h", "hottest_c", "activity", "activity_sigma"),
+    *("vehicle_km_h", "coolant_c", "hottest_c", "activity", "activity_sigma"),
     *(f"{place}_{gas}_mg_s" for place in ("engine_out", "tailpipe") for gas in SPECIES),
     *GAS_CHANNELS.values(),
     *_ALSO_TRUE,

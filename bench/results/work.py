@@ -11,7 +11,7 @@ from policy.model.arrays import Floats
 from policy.model.point import power_kw
 
 _LEAST_KNOWN_SHARE = 0.95  # shorter gaps count at the mean of the rest
-_SHORT_BY_S = 3.5  # published tables of one cycle differ by so much
+_SHORT_BY_S = 0.25  # a test ends on a tick
 
 
 def integral(values: Floats, steps_s: Floats) -> float | None:

@@ -118,9 +118,10 @@ def _phases(table: Table, path: Path) -> tuple[tuple[str, float], ...]:
         return tuple(zip(names, times_s[[*firsts[1:], -1]].tolist(), strict=True))
     km_h = table["vehicle_km_h"] if "vehicle_km_h" in table else 0 * times_s
     km = float(np.diff(times_s) @ km_h[1:]) / 3600
+    began_s, last_s = min(float(times_s[0]), 0.0), float(times_s[-1])  # it may begin before fuel on
     for (length_s, length_km), ends_s in _CYCLES.items():
-        if abs(times_s[-1] - length_s) <= 3 and abs(km / length_km - 1) < 0.01:
-            return tuple(ends_s.items())
+        if abs(last_s - began_s - length_s) <= 3 and abs(km / length_km - 1) < 0.01:
+            return tuple((name, min(began_s + end_s, last_s)) for name, end_s in ends_s.items())
     return ()
 
 

@@ -12,6 +12,7 @@ from bench.solve.options import load_grid
 from bench.solve.sources import Sources
 from policy.duty import Duty
 from policy.header import DEFAULT_TEMPERATURE_LIMIT_C
+from policy.model.assumed import mixture_warnings
 from policy.solver.errors import SolverError
 from policy.solver.solver import Solver
 from policy.solver.workers import Progress
@@ -42,6 +43,7 @@ class Problem(NamedTuple):
 def solving(problem: Problem, duty: Duty, reused: bool) -> Iterator[tuple[Solver, Progress]]:
     """`reused` is for a solver that will solve for several weights."""
     parts = problem.sources.catalyst, duty.engine_map, load_grid(problem.grid)
+    problem.sources.warnings += mixture_warnings(*parts[:2])
     given_c = problem.temperature_limit_c
     limit_c = DEFAULT_TEMPERATURE_LIMIT_C if given_c is None else given_c
     with refusals_and_progress() as progress:

@@ -35,6 +35,7 @@ OPTIONAL_GAS_RANGES = {
     "h2_ppm": (0.01, 100_000.0),
     "lambda": (0.5, 3.0),
 }
+RANGES = COLUMN_RANGES | OPTIONAL_GAS_RANGES
 LEAST_LOAD_BAR = 0.1  # BSFC counts a lighter load as this, so that idle has one
 DEFAULT_PROFILE_TIME = 0.05  # the median of the paper's twelve measured profiles, rounded
 MAX_POINTS = 2000
@@ -281,7 +282,7 @@ def _checked_table(columns: Mapping[str, Sequence[float] | Floats], names: Seque
     seen: set[Point] = set()
     for row, values in enumerate(table.tolist()):
         for name, value in zip(names, values, strict=True):
-            low, high = COLUMN_RANGES.get(name) or OPTIONAL_GAS_RANGES[name]
+            low, high = RANGES[name]
             if not low <= value <= high:
                 raise MapError(f"{name} is {value:g}, outside {low:g} to {high:g}", row)
         point = Point(*values[:3])

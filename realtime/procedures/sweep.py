@@ -126,7 +126,7 @@ class Sweeping:
         return stability.unsteady
 
     def _average(self, view: View, demand: Demand) -> Steps:
-        others = [role for role in ("spark_deg", "co2_pct") if role in view.values]
+        others = [role for role in ("spark_deg", "co2_pct", "lambda") if role in view.values]
         means = moves.Means([*self._needed, *self._flows, *others, *view.thermocouples])
         ranges = {each.channel: each.given.range or math.inf for each in self._detectors}
         for share in lasting(view, self._table.average_s, "averaging"):

@@ -3,7 +3,7 @@
 from collections.abc import Collection, Sequence
 
 from bench.errors import did_you_mean
-from bench.results.quantities import MASSES
+from bench.results.quantities import AT_THE_START, MASSES
 from realtime.config.criteria import Criterion
 from realtime.config.settings import SetupError
 
@@ -18,7 +18,7 @@ RESULTS = (
         for level in ("light_off_s", "light_off_90_s")
         for gas in ("co", "nox", "thc")
     ),
-    *("distance_km", "duration_s", "ticks", "late_ticks", "start_temperature_c"),
+    *("distance_km", "duration_s", "ticks", "late_ticks", *AT_THE_START),
     *("activity", "activity_sigma", "outside_map_s", "max_setpoint_difference"),
     *(f"measured.regulatory.{name}" for name in MASSES),
     *(f"measured.{line}.{name}" for line in ("engine_out", "mid", "out") for name in MASSES),

@@ -7,11 +7,12 @@ import numpy as np
 from bench.data.whole import Table, check_units, lacking
 from bench.setup.maps.displacement import Displacement
 from policy.model.arrays import Floats
-from policy.model.engine_map import COLUMN_RANGES, LEAST_LOAD_BAR, OPTIONAL_GAS_RANGES
+from policy.model.engine_map import LEAST_LOAD_BAR, RANGES
 from policy.model.gas import AIR_PER_FUEL, EXHAUST_G_MOL, SPECIES, SPECIES_G_MOL, excess_air
 from policy.model.point import power_kw, torque_nm_per_bar
 
 _PETROL_G_L = 745.0
+_SHOWN_AFR = 14.7  # what a meter shows at lambda 1, whatever the fuel
 _LABELS = {"co": "CO", "nox": "NOx", "thc": "THC"}
 _COUNTED_AS = {"co": "", "nox": ", counting NOx as NO2", "thc": ", counting THC as CH1.85"}
 _NOISE_PPM = 10.0  # a reading this far below zero is still a gas that is absent
@@ -142,8 +143,11 @@ class Conversion:
         known = (
             {"h2_ppm": _at_least_a_trace("h2_ppm", given["h2_ppm"])} if "h2_ppm" in given else {}
         )
-        if self._knows_mixture():
-            known["lambda"] = np.asarray(self._air_per_fuel()) / AIR_PER_FUEL
+        if "lambda" in given:
+            known["lambda"] = given["lambda"]
+        elif "afr" in given:
+            known["lambda"] = given["afr"] / _SHOWN_AFR
+            self.assumed.append(f"lambda is AFR / {_SHOWN_AFR:g}")
         elif "o2_ppm" in given:
             o2_ppm = _at_least_a_trace("o2_ppm", given["o2_ppm"])
             known["lambda"] = excess_air(o2_ppm, *gases.values())
@@ -164,5 +168,4 @@ class Conversion:
 
 def _at_least_a_trace(name: str, ppm: Floats) -> Floats:
     """The map is interpolated in logarithms, so zero becomes the least value that it can hold."""
-    least_ppm = (COLUMN_RANGES | OPTIONAL_GAS_RANGES)[name][0]
-    return np.where(ppm > -_NOISE_PPM, np.maximum(ppm, least_ppm), ppm)
+    return np.where(ppm > -_NOISE_PPM, np.maximum(ppm, RANGES[name][0]), ppm)

@@ -39,6 +39,25 @@ def test_an_unknown_engine_is_mapped_beyond_the_old_map(sim, lightoff, engine_ma
     assert lightoff("predict", "--map", "a-map.csv", "--point", "2000,12,9").status == 0
 
 
+def test_idle_and_a_lean_mixture_reach_the_map(sim, lightoff, engine_map):
+    other = {name: [*values, values[0]] for name, values in engine_map.columns().items()}
+    idle = {"speed_rpm": 1000, "bmep_bar": 0, "exhaust_g_s": 3, "bsfc_g_kwh": 3700}
+    for name, value in idle.items():
+        other[name][-1] = value
+    write_csv(Path("hidden.csv"), other | {"lambda": [1.2] * len(other["co_ppm"])})
+    point = Point(1000, 0, other["spark_deg"][0])
+    bench = Path("bench.toml")
+    mapped = bench.read_text("utf-8").replace("[inputs]", '[inputs]\nlambda = "Lambda"')
+    bench.write_text(mapped, "utf-8")
+    sim.add(f'{QUICK}timeout_s = 4\npoints = [{[*point]}]\n[simulation]\nmap = "hidden.csv"\n')
+    [found] = results(sim("--procedure", "sweep", "--out", "a.run", "--json").json)
+    swept = load_engine_map(Path("a-map.csv")).at(point)
+    assert swept.excess_air == pytest.approx(1.2, abs=0.01)
+    assert swept.fuel_g_s == pytest.approx(found["means"]["fuel_g_s"], rel=0.02)
+    solved = lightoff("solve", "--map", "hidden.csv", "--activities", 1, "--out", "a.policy")
+    assert "as lean as lambda 1.2" in solved.err
+
+
 def test_a_point_that_timed_out_is_marked_in_the_map(sim):
     sim.add(f"{QUICK}timeout_s = 4\npoints = [[1500, 5, 18]]\n")
     sim("--procedure", "sweep", "--out", "a.run")

@@ -1,3 +1,5 @@
+from pathlib import Path
+
 import numpy as np
 import pytest
 from scipy import stats
@@ -11,8 +13,8 @@ from bench.results.samples import Sample, Steering
 
 def sample(nox_mg, policy="a@1", valid=True, **changes):
     masses = {"co_mg": 800 + nox_mg % 10, "nox_mg": nox_mg, "thc_mg": 20.0}
-    estimated = {**masses, "nox_mg": 2 * nox_mg, "fuel_g": 50.0}
-    fields = (f"{nox_mg}.run", None, "real", "completed", {}, Steering("policy", policy), 60, 25)
+    estimated = {**masses, "nox_mg": 2 * nox_mg, "fuel_g": 50.0, "start_temperature_c": 25}
+    fields = (f"{nox_mg}.run", None, "real", "completed", {}, Steering("policy", policy), 60)
     return Sample(*fields, estimated, {**masses, "valid": valid})._replace(**changes)
 
 
@@ -86,10 +88,28 @@ def test_estimates_count_only_where_no_run_has_an_analyzer():
 
 
 def test_by_a_tag_with_cautions():
-    odd = {"kind": "simulated", "duration_s": 30, "start_c": 200}
+    odd = {"kind": "simulated", "duration_s": 30, "estimated": {"start_temperature_c": 200}}
     samples = [sample(1, tags={"brick": "7"}), sample(2, "b@2", tags={"brick": "7"}, **odd)]
     found = repeats([*samples, sample(3)], "brick")
     assert list(found["means"]) == ["brick=7"] and len(found["cautions"]) == 4
     assert found["left_out"][0]["reason"] == "it has no tag brick"
     with pytest.raises(InputError, match="Did you mean brick"):
         repeats(samples, "brik")
+
+
+def test_an_edited_table_another_demand_and_a_soak_are_no_repeats(lightoff):
+    def run(name, spark_deg, power_kw, *more):
+        Path("t.csv").write_text(f"time_s,speed_rpm,spark_deg\n0,1500,{spark_deg}\n")
+        Path("d.csv").write_text(f"time_s,power_kw\n0,{power_kw}\n1,{power_kw}\n")
+        given = ("--strategy", "table:t.csv", "--demand", "d.csv", "--out", f"runs/{name}.run")
+        assert lightoff("sim", "--fast", *given, *more).status == 0
+
+    Path("runs").mkdir()
+    run("a", 14, 10)
+    run("b", 14, 10, "--soak", 20)
+    run("c", 10, 10)
+    run("d", 14, 12)
+    found = lightoff("report", "runs", "--out", "r.html", "--json").json["repeats"]
+    assert [*found["counts"].values()] == [2, 1, 1] and found["baseline"] == "table:t.csv"
+    [caution] = found["cautions"]
+    assert "coolant temperatures range from 20 to" in caution

@@ -214,3 +214,10 @@ def test_a_map_that_counts_molecules_is_multiplied_once(tmp_path, forms, capsys,
     with overruling():
         assert_same(load_bench(tmp_path / "b.toml").engine_map(), forms)
     assert ("carbon_atoms = 3" in capsys.readouterr().err) == ("C3" not in label)
+
+
+def test_an_afr_of_14_7_is_lambda_1(tmp_path, forms):
+    columns = picked(forms, PLAIN)
+    afr = np.where(columns["bmep_bar"] > 10, 12.5, 14.7)
+    read = load_engine_map(written(tmp_path / "m.csv", columns | {"AFR": afr}), warnings=[])
+    assert read.columns()["lambda"] == pytest.approx(np.where(afr < 13, 0.85, 1.0), abs=1e-3)

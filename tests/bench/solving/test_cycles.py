@@ -210,3 +210,14 @@ def test_against_gives_less_of_each_gas_for_the_same_work_and_no_more_fuel(light
     assert policy["work_kwh"] == pytest.approx(alone["work_kwh"], rel=0.01)
     assert 0.97 * rival["fuel_g"] < policy["fuel_g"] <= 1.0001 * rival["fuel_g"]
     assert all(policy[key] < rival[key] for key in MASSES)
+
+
+def test_a_phase_that_is_cut_short_has_no_result(lightoff, car):
+    found = lightoff("predict", *car, "--point", "1500,5,10", "--duration", 19, "--json").json
+    assert [*found["phases"]] == ["1"]
+
+
+def test_a_known_cycle_keeps_its_phases_if_the_engine_starts_late(engine_map):
+    rows = (f"{s},{10 * (s > 20)},{23.27 * 2}" for s in range(1800))
+    demand = duty_of(engine_map, "\n".join(["time_s,power_kw,vehicle_km_h", *rows])).demand
+    assert [end_s for _, end_s in demand.phases] == [569, 1002, 1457, 1779]
