@@ -63,8 +63,10 @@ class Maps:
 
 
 def advanced(duty: Duty, speed_rpm: float, bmep_bar: float, time_s: float) -> Point:
-    """The nearest point that the duty allows, with the spark from which the retard counts."""
-    return _allowed(duty, Point(speed_rpm, bmep_bar, math.inf), time_s)
+    """The nearest speed and load that the duty allows, with the spark from which the retard
+    counts. That is the engine map's, since an ECU knows nothing of the duty's limits."""
+    held = _allowed(duty, Point(speed_rpm, bmep_bar, math.inf), time_s)[:2]
+    return Point(*held, duty.engine_map.envelope.clamp(Point(*held, math.inf)).spark_deg)
 
 
 def free_outputs(duty: Duty) -> list[str]:

@@ -108,6 +108,8 @@ def _export_maps(
         warnings.append(
             f"a hot restart would reach {hot_peak_c:.0f} °C: do not use the maps for it"
         )
+    if (within := policy.settings.within) and within.spark_deg and policy.settings.demand:
+        warnings.append(f"a retard cannot keep to {within} under a demand, so the ECU must do that")
     written: dict[str, Any] = {}
     if out.suffix.lower() == ".csv":
         start_c, air_g = np.meshgrid(maps.start_c, maps.air_g, indexing="ij")

@@ -12,8 +12,10 @@ from scipy.interpolate import RegularGridInterpolator
 
 from bench.export import fmu, policies
 from bench.files.policy_file import load_policy
+from policy.demand import Within
+from policy.duty import Duty
 from policy.ecu.map_fit import fitted_maps
-from policy.maps import OUTPUTS
+from policy.maps import OUTPUTS, advanced
 
 PER_UNIT = np.array([1, 100, 100])
 
@@ -126,3 +128,9 @@ def test_a_slip_in_an_edited_file_is_refused(export, lightoff, pattern, slip, wo
     Path("m.dcm").write_text(re.sub(pattern, slip, Path("m.dcm").read_text()))
     done = lightoff("sim", "--fast", "--strategy", "maps:m.dcm")
     assert done.status == 2 and words in done.err
+
+
+def test_the_retard_counts_from_the_engine_map_whatever_limits_the_policy_had(engine_map):
+    limited, point = Duty(engine_map, Within(spark_deg=(0, 10))), (1500, 5)
+    assert advanced(limited, *point, 0.0) == advanced(Duty(engine_map), *point, 0.0)
+    assert advanced(limited, *point, 0.0).spark_deg > 15
