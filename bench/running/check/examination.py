@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
+from bench.running.replay.shortfalls import of_cold_engine
 from dbc.decode import MessageIndex
 from dbc.frame import ERROR, EXTENDED, REMOTE, Frame
 from realtime.config.blind_spots import blind_spots
@@ -107,6 +108,7 @@ class Examination:
             problems.append(f"The bus {name} brings only error frames. Is its `bitrate` right?")
         if not self._perception.estimate.started:
             problems.append("No thermocouple can be believed.")
+        cold = of_cold_engine(self.setup, self._perception.values.get("coolant_c", math.inf))
         good = all(role["quality"] == "good" for role in roles.values())
         return {
             "ok": good and not problems and not self.mistakes,
@@ -115,7 +117,7 @@ class Examination:
             "mistakes": self.mistakes,
             "problems": problems,
             "other_frames": self._other_frames(),
-            "warnings": [*self.setup.signals.warnings, *self._warnings],
+            "warnings": [*self.setup.signals.warnings, *self._warnings, *cold],
         }
 
     def _note(self, condition: Condition) -> None:

@@ -72,11 +72,13 @@ def consequences(shadow: Shadow) -> Iterator[str]:
 
 
 def of_cold_engine(bench: Setup, coolant_c: float) -> Iterator[str]:
+    """`coolant_c` is infinite if nothing gives it."""
+    too_little = "so the estimates are a warm engine's, with far too little THC after a soak"
     if coolant_c < COLD_C and not bench.catalyst.cold_engine:
-        yield (
-            f"the engine fires with its coolant at {coolant_c:.0f} °C, but the catalyst file has "
-            "no [cold_engine], so the estimates are a warm engine's, with far too little THC"
-        )
+        lacking = "the catalyst file has no [cold_engine]"
+        yield f"the engine has its coolant at {coolant_c:.0f} °C, but {lacking}, {too_little}"
+    elif coolant_c == math.inf and bench.catalyst.cold_engine:
+        yield f"nothing gives the input coolant_c, {too_little}"
 
 
 def in_time(streams: Sequence[Stream], timeline: Timeline, events: list[Event]) -> Iterator[str]:

@@ -66,6 +66,7 @@ INPUTS = {
     "fuel_g_s": Rule(("mass flow",), pattern("fuel")),
     "exhaust_g_s": Rule(("mass flow",), _EXHAUST),
     "exhaust_temp_c": Rule(("temperature",), _EXHAUST, never=r"cat|kat"),
+    "coolant_c": Rule(("temperature",), rf"{pattern('coolant')}|kuehl", better=_ENGINE),
     "aux_air_l_min": Rule(("volume flow",), _AIR),
     "sample_position": Rule(("flag", "code"), _SAMPLE, near=r"pos|valve|sel|point"),
     "co2_pct": _gas("co2"),
@@ -95,7 +96,6 @@ OUTPUTS = {
     "sample_position": Rule(("flag", "code"), _SAMPLE, near=r"pos|valve|sel|point"),
 }
 CHANNELS = {
-    "coolant": Rule(("temperature",), rf"{pattern('coolant')}|kuehl", better=_ENGINE),
     "oil_pressure": Rule(("pressure",), r"\b(oil|oel)|oeldruck", better=_ENGINE),
 }
 

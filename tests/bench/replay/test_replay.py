@@ -149,6 +149,8 @@ def test_a_cold_engine_that_is_estimated_as_warm_is_told(replay, columns, cataly
 
     save_catalyst(catalyst.soaked(20), tmp_path / "cold.toml")
     assert is_told(20) and not is_told(88) and not is_told(20, "--catalyst", "cold.toml")
+    write_csv(tmp_path / "log.csv", {k: v for k, v in columns.items() if k != "coolant_c"})
+    assert "input coolant_c" in replay("log.csv", "--catalyst", "cold.toml")["warnings"][-1]
 
 
 def test_another_catalyst_gives_another_estimate(replay, recorded, catalyst, tmp_path):

@@ -111,7 +111,7 @@ def test_an_ecu_that_names_its_signals_as_rusefi_does(lightoff, tmp_path):
         "inputs.speed_rpm": "BASE1.RPM",
         "inputs.spark_deg": "BASE1.IgnitionTiming",
         "inputs.fuel_g_s": "BASE6.FuelFlow",
-        "channels.coolant": "BASE3.CoolantTemp",
+        "inputs.coolant_c": "BASE3.CoolantTemp",
     }
 
 
