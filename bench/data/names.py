@@ -80,7 +80,7 @@ _FILLERS = (
 _TOO_COMMON = ("p", "power", "kw")
 _DRY = re.compile(r"(?i)\b(?:dry|trocken|tr)\b|(?<=ppmv)d\b")
 _WET = re.compile(r"(?i)\b(?:wet|feucht)\b")
-_CARBON = re.compile(r"(?i)\b(?:as )?(c[136]|methane|propane|hexane)\b")
+_CARBON = re.compile(r"(?i)\b(?:as |ppm)?(c[136]|methane|propane|hexane)\b")
 
 
 class Match(NamedTuple):
@@ -197,10 +197,13 @@ def _match(name: str, unit: str, channel: Channel, loosely: bool) -> Match | Non
         is_meant = units.is_known(own_unit) or role == name
         fits = _may_be(own_unit, unit) or (role == name and _quantity_of(role, own_unit) is None)
         return Match(0, own_unit, 0, is_dry) if is_kin and is_meant and fits else None
-    spellings = _spellings(name, unit, loosely)
+    is_all_of_it = not (is_dry and name == "exhaust_g_s")
+    spellings = _spellings(name, unit, loosely) if is_all_of_it else []
     for stem, suffix, fillers in (each for text in channel.names for each in _split(text, loosely)):
-        if stem in spellings and _may_be(channel.unit or suffix, unit):
-            return Match(0, channel.unit or suffix, 2 + spellings.index(stem) + fillers / 8, is_dry)
+        own_unit = channel.unit or suffix
+        own_unit += " ATDC" * ("atdc" in suffix and "atdc" not in key(own_unit))
+        if stem in spellings and _may_be(own_unit, unit):
+            return Match(0, own_unit, 2 + spellings.index(stem) + fillers / 8, is_dry)
     return None
 
 

@@ -85,7 +85,7 @@ def _on_the_road(
     if (odd := np.flatnonzero((given < -1) | (given > _FASTEST_KM_H))).size:
         cause = f"{given[odd[0]]:g} km/h is outside 0 to {_FASTEST_KM_H:g}"
         raise InputError(cause, path, table.place(odd[0]))
-    times_s = np.arange(math.ceil(max(table["time_s"][-1], 0) or START_S) + 1.0)
+    times_s = np.arange(math.ceil(max(table["time_s"][-1].round(1), 0) or START_S) + 1.0)
     km_h = np.maximum(np.interp(times_s, table["time_s"], given), 0.0)
     speed_rpm, bmep_bar = driven(vehicle, km_h, engine_map.envelope, litres).round(3)
     return {"time_s": times_s, "speed_rpm": speed_rpm, "bmep_bar": bmep_bar, "vehicle_km_h": km_h}

@@ -60,6 +60,7 @@ def load_engine_map(
             ) from None
         place = "" if error.row is None else found.place(error.row)
         raise InputError("; ".join([str(error), *dict.fromkeys(assumed)]), path, place) from None
+    engine_map.stated_l = stated.litres if stated else None
     labels = " ".join(each.label for each in found.roles.log.channels).replace("_", " ")
     for words, (taken, remedy) in _SAID_IN_TITLES.items():
         said = re.compile(rf"(?i)\b({words})\b").search

@@ -52,6 +52,9 @@ def load_rival(spec: str, duty: Duty, sources: Sources) -> tuple[Law, Duty]:
         raise InputError(f"expected {forms}, not {spec[:60]!r}", place="--against")
     file, warnings = table_file(spec), sources.warnings
     table = sources.setpoints(Path(file), MAX_DEMAND_S) if file else None
+    for name, ends in duty.within or ():
+        if ends and not all(ends[0] <= each <= ends[1] for each in (table or {}).get(name, ())):
+            warnings.append(f"{file} is not run as it is: its {name} is held --within too")
     try:
         rule = make_rule(spec, duty, table)
         if duty.demand is None:

@@ -40,8 +40,15 @@ class Sources:
         if displacement_l is not None and not low <= displacement_l <= high:
             cause = f"expected {low:g} to {high:g} litres, not {displacement_l:g}"
             raise InputError(cause, place="--displacement")
-        self._bench_file, self._litres = bench_file, displacement_l
+        self._bench_file = bench_file
         self.warnings: list[str] = []
+        self._given = None
+        if displacement_l:
+            self._given = Displacement(displacement_l, "given by --displacement")
+        elif self._bench:
+            self._given = Displacement(
+                self._bench.file.engine.displacement_l, "engine.displacement_l"
+            )
         named = self._bench.file.files if self._bench else None
         self.map_file = map_file or self._located(named and named.map)
         self.catalyst_file = catalyst_file or self._located(named and named.catalyst)
@@ -52,7 +59,7 @@ class Sources:
 
     @property
     def displacement_l(self) -> float | None:
-        return self._litres or (self._bench.file.engine.displacement_l if self._bench else None)
+        return self._given.litres if self._given else self.engine_map.stated_l
 
     @property
     def vehicle(self) -> "Vehicle | None":
@@ -60,9 +67,7 @@ class Sources:
 
     @cached_property
     def engine_map(self) -> EngineMap:
-        source = "given by --displacement" if self._litres else "engine.displacement_l"
-        given = Displacement(self.displacement_l, source) if self.displacement_l else None
-        return load_engine_map(self.map_file, given, warnings=self.warnings)
+        return load_engine_map(self.map_file, self._given, warnings=self.warnings)
 
     @cached_property
     def catalyst(self) -> Catalyst:

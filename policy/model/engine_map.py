@@ -123,6 +123,7 @@ class EngineMap:
         self.points = [Point(*row) for row in self.table[:, :3].tolist()]
         self._has_idle = bool(self.table[:, 1].min() < LEAST_LOAD_BAR)
         self.displacement_l = median(self.displacements_l.tolist())
+        self.stated_l: float | None = None  # what its file says, which no policy or run stores
         self._tested = {
             point: self._exhaust(point, row)
             for point, row in zip(self.points, self.table[:, 3:].tolist(), strict=True)

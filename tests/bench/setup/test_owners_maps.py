@@ -12,6 +12,7 @@ from bench.setup.bench_file import load_bench
 from bench.setup.bench_folder import write_bench_folder
 from bench.setup.map_file import load_engine_map
 from bench.setup.maps.displacement import Displacement
+from bench.solve.sources import Sources
 
 LITRES = 1.969
 COMPARED = ("speed_rpm", "bmep_bar", "exhaust_g_s", "bsfc_g_kwh", "co_ppm", "nox_ppm", "thc_ppm")
@@ -221,3 +222,26 @@ def test_an_afr_of_14_7_is_lambda_1(tmp_path, forms):
     afr = np.where(columns["bmep_bar"] > 10, 12.5, 14.7)
     read = load_engine_map(written(tmp_path / "m.csv", columns | {"AFR": afr}), warnings=[])
     assert read.columns()["lambda"] == pytest.approx(np.where(afr < 13, 0.85, 1.0), abs=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("name", "label", "factor"),
+    [
+        ("spark_deg", "Spark timing ATDC [deg]", -1),
+        ("spark_deg", "Spark ATDC [°ATDC]", -1),
+        ("thc_ppm", "THC ppmC3 [ppm]", 1 / 3),
+        ("exhaust_g_s", "Exhaust flow dry [g/s]", 0.92),
+    ],
+)
+def test_what_a_name_says_counts_beside_a_plain_unit(tmp_path, forms, name, label, factor):
+    columns = picked(forms, PLAIN)
+    columns[label] = factor * columns.pop(name)
+    read = load_engine_map(written(tmp_path / "m.csv", columns), warnings=[])
+    assert read.columns()[name] == pytest.approx(forms[name], rel=3e-3)
+
+
+def test_a_demand_takes_the_displacement_that_its_map_states(tmp_path, forms):
+    columns = picked(forms, BY_TORQUE) | {"exhaust_g_s": 1.05 * forms["exhaust_g_s"]}
+    sources = Sources(written(tmp_path / "m.csv", columns, title="Displacement: 1969 cc"))
+    (tmp_path / "d.csv").write_text("time_s,speed_rpm,torque_nm\n0,1500,78.34\n")
+    assert sources.duty(tmp_path / "d.csv").demand.bmep_bar == pytest.approx([5], rel=1e-3)

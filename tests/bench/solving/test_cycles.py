@@ -9,6 +9,8 @@ from bench import api
 from bench.setup.bench_folder import write_example
 from bench.setup.duty import load_duty
 from bench.setup.vehicle import Vehicle
+from bench.solve.aims import load_rival
+from bench.solve.sources import Sources
 from tests.bench.solving.test_duties_and_rigs import GRID
 
 VEHICLE = """
@@ -221,3 +223,15 @@ def test_a_known_cycle_keeps_its_phases_if_the_engine_starts_late(engine_map):
     rows = (f"{s},{10 * (s > 20)},{23.27 * 2}" for s in range(1800))
     demand = duty_of(engine_map, "\n".join(["time_s,power_kw,vehicle_km_h", *rows])).demand
     assert [end_s for _, end_s in demand.phases] == [569, 1002, 1457, 1779]
+
+
+def test_a_rival_that_the_limits_change_is_pointed_out():
+    sources = Sources()
+    load_rival("table:mine.csv", sources.duty(None, "speed=1000:2000,spark=12:"), sources)
+    assert [each for each in sources.warnings if "--within" in each] == [
+        "mine.csv is not run as it is: its spark_deg is held --within too"
+    ]
+
+
+def test_a_road_speed_over_rounded_minutes_keeps_its_length(engine_map):
+    assert duty_of(engine_map, "time_min,vehicle_km_h\n0,0\n0.6667,20").demand.duration_s == 40
