@@ -15,7 +15,7 @@ _FUEL = "bsfc_g_kwh"
 _KEYS = [
     Key("policy", COLOURS[0], "markers"),
     Key("the one to take", COLOURS[1], "markers"),
-    Key("two phases at the same fuel", GREY, "markers", "simple"),
+    Key("two phases at the same BSFC", GREY, "markers", "simple"),
     Key("the paper", INK, "markers", "paper"),
 ]
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from bench.plain import plain
 from bench.results.measured import flow_mg_s, measured_in
-from bench.results.quantities import AT_THE_START, MASSES, QUANTITIES
+from bench.results.quantities import AT_THE_START, MASSES, QUANTITIES, TOTALS
 from bench.results.sampling import Sampling
 from bench.results.trace import Span, Trace
 from bench.results.work import brake_kw, by_phase, integral, mean_bsfc_g_kwh, per_km, work_results
@@ -23,7 +23,6 @@ from realtime.tick import Event, Level
 
 Record = dict[str, Any]
 
-_TOTALS = (*MASSES, "fuel_g")
 _STATE_AT_THE_END = ("final_state", "activity", "activity_sigma")
 _OWN_TO_A_TEST = ("test", "procedure", "strategy", "began_s", "outcome", "unmeasurable")
 _OUTCOMES = {Level.STOP: "stopped", Level.EMERGENCY: "emergency"}
@@ -48,7 +47,7 @@ def summarise(trace: Trace) -> Record:
     with np.errstate(all="ignore"):
         tests = [_record(trace, span) for span in trace.tests]
     summary: Record = dict.fromkeys((*QUANTITIES, *AT_THE_START, "start_state", *_STATE_AT_THE_END))
-    summary |= dict.fromkeys((*_TOTALS, "work_kwh"), 0.0 if _knows_the_engine(trace) else None)
+    summary |= dict.fromkeys((*TOTALS, "work_kwh"), 0.0 if _knows_the_engine(trace) else None)
     summary |= {"duration_s": 0.0, "measured": _NO_TEST, "mass_basis": "regulatory"}
     if counted := counted_tests(tests, trace.setup.plan.procedure):
         summary |= _together(counted)
@@ -139,7 +138,7 @@ def _add_distance_and_phases(record: Record, sampling: Sampling) -> None:
     parts = [(record["measured"], {**measured, "fuel_g": sampling.fuel_g_s * steps_s})]
     for part, prefix in ((record, ""), (record.get("truth"), "true_")):
         if part:
-            parts.append((part, {key: np.diff(trace[prefix + key][span.ticks]) for key in _TOTALS}))
+            parts.append((part, {key: np.diff(trace[prefix + key][span.ticks]) for key in TOTALS}))
     for part, amounts in parts:
         part |= per_km(part, km)
         part |= by_phase(demand.phases if demand else (), edges_s, step_km, amounts)
@@ -154,7 +153,7 @@ def _totals(trace: Trace, span: Span, prefix: str) -> Record:
         return trace[prefix + name][span.ends]
 
     steps_s, litres = trace.steps_s(span), trace.setup.settings.engine.displacement_l
-    totals = {name: float(channel(name)[-1] - trace[prefix + name][span.first]) for name in _TOTALS}
+    totals = {name: float(channel(name)[-1] - trace[prefix + name][span.first]) for name in TOTALS}
     kw = brake_kw(channel("speed_rpm"), channel("bmep_bar"), litres)
     return {
         **{name: max(total, 0.0) for name, total in totals.items()},

@@ -152,9 +152,10 @@ class Sweeping:
         shares = Tolerance(table.band_share, table.slope_share_min)
         # The radial profile comes from the first monolith, and the second takes far longer.
         first = [name for name, place in view.setup.places.items() if place.monolith == 0]
+        coolant = ["coolant_c"] * ("coolant_c" in view.values)  # a map is of the warm engine
         return {
             "exhaust_temp_c": kelvin,
-            **dict.fromkeys(first, kelvin._replace(optional=True)),
+            **dict.fromkeys(first + coolant, kelvin._replace(optional=True)),
             **dict.fromkeys(self._gases, shares._replace(floor=_GAS_FLOOR_PPM)),
             **dict.fromkeys(self._flows, shares._replace(floor=_FLOW_FLOOR_G_S, optional=True)),
         }

@@ -111,3 +111,24 @@ def test_every_number_of_a_summary_can_be_a_criterion(recorded):
                 yield prefix + key
 
     assert not [p for p in paths(recorded[1]) if p not in RESULTS and not p.startswith(GROUPS)]
+
+
+def test_a_window_holds_nothing_of_the_start_before_or_of_the_cooling_after(sim):
+    windows = """
+[procedures.cold-start]
+repeats = 2
+precondition = false
+[[criteria]]
+channel = "co_mg"
+statistic = "max"
+below = 1000
+[[criteria]]
+channel = "bmep_bar"
+statistic = "mean"
+to_s = 12
+below = 100
+"""
+    for test in sim(windows, "--duration", 3, "--json").json["tests"]:
+        total, load = test["criteria"]
+        assert total["value"] == pytest.approx(test["co_mg"], rel=0.06)
+        assert load["reason"] == "the test ended at 3.0 s, before the window did"

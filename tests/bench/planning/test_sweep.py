@@ -3,6 +3,7 @@ from pathlib import Path
 
 import pytest
 
+from bench import api
 from bench.files.output import write_csv
 from bench.setup.map_file import load_engine_map
 from policy import reference
@@ -149,3 +150,9 @@ def test_a_sample_that_draws_air_makes_no_map(sim):
     sim.add(f"{QUICK}{LOOSE}points = [[1500, 5, 18]]\n")
     done = sim("--procedure", "sweep", "--fault", "sample-leak:0.4@start", "--out", "a.run")
     assert done.status == 1 and "draws air" in done.out and not Path("a-map.csv").exists()
+
+
+def test_an_engine_that_is_still_warming_up_is_not_steady(sim):
+    sim.add(f"{QUICK}band_k = 500\nband_share = 9\nslope_share_min = 9\npoints = [[1500, 5, 18]]\n")
+    sim("--procedure", "sweep", "--soak", 10, "--out", "a.run")
+    assert api.read_run("a.run", ["coolant_c"])["channels"]["coolant_c"][-1] > 80
