@@ -137,6 +137,7 @@ class Control:
     def _decide(self, tick: TickInput, conditions: list[Condition]) -> Demand | None:
         """Moves the state machine on, and returns what the state asks of the gate."""
         self._view.is_settled = self._engine.torque.is_settled
+        self._view.most_lighting_rpm = self._engine.fuel.most_lighting_rpm
         conditions += self._requests.take(tick.notices, self._machine.state, self._unready)
         if self._advance(tick.clock_s, conditions) == State.RUNNING:
             demand = self._sequencer.demand()

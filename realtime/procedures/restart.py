@@ -26,7 +26,8 @@ class Restart:
         if not (demand.fuel_on or steering.speed_rpm_at(due_s)):
             self._lighting_rpm = 0.0
         elif not self._lighting_rpm:
-            self._lighting_rpm = max(steering.speed_rpm_at(due_s + _UNDER_WAY_S), slowest_rpm)
+            wanted_rpm = steering.speed_rpm_at(due_s + _UNDER_WAY_S)
+            self._lighting_rpm = max(min(wanted_rpm, self._view.most_lighting_rpm), slowest_rpm)
         if demand.fuel_on:
             return demand._replace(speed_rpm=self._lighting_rpm)
         return Demand(self._lighting_rpm, test=demand.test) if self._lighting_rpm else demand

@@ -29,6 +29,7 @@ class View:
         self.skipped = 0  # ticks left out just before this one
         self.command = Command()  # what the gate let through in the last tick
         self.is_settled = False  # the engine has been motored steadily enough to be fired
+        self.most_lighting_rpm = math.inf  # the gate fires a hot brick at no higher speed
         self.progress = math.nan
         self.activity = ""
         self.events: list[Event] = []

@@ -87,6 +87,13 @@ def test_one_test_runs_through_overrun_idle_and_a_stop(lightoff):
     assert lightoff("replay", "a.run", "--json").json["max_setpoint_difference"] == 0
 
 
+def test_a_restart_on_a_hot_brick_fires_when_it_is_due():
+    Path("stop.csv").write_text("time_s,power_kw\n0,15\n12,15\n13,0\n18,0\n19,10\n24,10\n")
+    summary = api.simulate(demand="stop.csv", strategies=["fixed:2000,8,6"], start="600")
+    _, again_s = [event["time_s"] for event in summary["events"] if event["code"] == "fuel-on"]
+    assert 18 <= again_s <= 19
+
+
 def test_a_cell_that_does_not_deliver_the_work_says_so(lightoff, car):
     bench = Path("car/bench.toml")
     bench.write_text(bench.read_text().replace("load_rate_bar_s = 10", "load_rate_bar_s = 0.2"))
