@@ -6,15 +6,21 @@ from collections.abc import Mapping
 from realtime.config.settings import PERIOD_S
 from realtime.config.setup import Setup
 from realtime.safety.ending import Ending
-from realtime.safety.following import LIGHT_BAR, LOADED_BAR, OPEN_PEDAL_PCT, Follower, LoadBand
+from realtime.safety.following import (
+    LIGHT_BAR,
+    LOADED_BAR,
+    OPEN_PEDAL_PCT,
+    STEEPEST_BAR_PCT,
+    Follower,
+    LoadBand,
+)
 from realtime.safety.fuel import FuelBalance
-from realtime.safety.gate import APART_RPM, MIN_SPEED_SHARE, Feedback
+from realtime.safety.gate import APART_RPM, MIN_SPEED_SHARE, SLOWEST_IDLE_RPM, Feedback
 from realtime.safety.kinds import FUELLED, Phase, kind_of
-from realtime.safety.timers import BRIEF_S, CONFIRMED_S, LASTING_S, STEADY_S, Timers, lagged
+from realtime.safety.timers import BRIEF_S, CONFIRMED_S, LASTING_S, STEADY_S, Timers
 from realtime.safety.torque import AT_REST_RPM, FIRED_BAR, STEADY_RPM_S, ZERO_BAR, TorqueBalance
 from realtime.tick import Command
 
-_STEEPEST_BAR_PCT = 0.5  # of any pedal
 _CUT_WITHIN_S = 1.2  # no ECU takes longer to stop the engine from driving
 _PUMPING_BAR, _PUMPING_SHARE = 0.8, 0.6  # the most of its friction that an open throttle saves
 
@@ -40,7 +46,7 @@ class EngineWatch:
         self.phase, self.cut_s = Phase.REST, -math.inf
         self.now_s = self.gap_s = self.for_s = self.run_s = self.cranked_s = self.either_rpm = 0.0
         self.burns = self.has_burnt = self.is_overdue = False
-        self._may_release, self._recent_pct, self.gained_rpm = True, 0.0, 0.0
+        self._may_release, self.gained_rpm = True, 0.0
 
     def arm(self, now_s: float) -> None:
         is_running, self.ending.trips = self.either_rpm >= AT_REST_RPM, set()
@@ -56,48 +62,41 @@ class EngineWatch:
         motored = self.kind.motors and self.phase == Phase.MOTORED and not command.fuel_on
         self.torque.update(values["speed_rpm"], values["bmep_bar"], command.speed_rpm, motored)
         phase = self._phase()
-        self.for_s, self.phase = self.for_s * (phase == self.phase) + self.gap_s, phase
+        self.for_s, self.phase = self.gap_s + (self.for_s if phase == self.phase else 0.0), phase
         # A throttle may take its time, but a fuel cut takes the torque at once.
         allowed_s = _CUT_WITHIN_S if self.torque.low_bar > ZERO_BAR else 2 * STEADY_S
         is_late = phase == Phase.CUT and now_s - self.cut_s >= allowed_s
         self.is_overdue = is_late and bool(self.ending.doubt)
-        pedal_pct = command.pedal_pct
-        self._recent_pct = max(pedal_pct, lagged(self._recent_pct, pedal_pct, STEADY_S))
-        eased_bar = _STEEPEST_BAR_PCT * (self._recent_pct - pedal_pct)
-        self.band.update(command.bmep_bar, eased_bar, command.under_load, phase == Phase.FIRING)
-        runs, has_caught = phase == Phase.FIRING, False
-        if not self.kind.motors:
-            self._follow_free_shaft(eased_bar)
-            has_caught = self.gained_rpm > self.stall_rpm
-            runs = has_caught or phase in (Phase.IDLING, Phase.LIGHTING, Phase.FIRING)
-        self.run_s = (self.run_s + self.gap_s) * runs
-        self.fuel.update(values, command, phase, self.burns or has_caught, brick_c)
-        self._follow(values, command)
-
-    def _follow(self, values: Mapping[str, float], command: Command) -> None:
-        firing, held = self.phase == Phase.FIRING, command.dyno_enable and not command.silent
+        firing, held = phase == Phase.FIRING, command.dyno_enable and not command.silent
+        self.band.update(command, firing)
         self.speed.update(self.torque.speed_rpm, command.speed_rpm, held)
         self.load.update(self.torque.load_bar, command.bmep_bar, firing and held)
-        # An ECU may report any spark while it synchronises.
-        overridden = firing and command.spark_override
-        self.spark.update(values.get("spark_deg", math.nan), command.spark_deg, overridden)
+        self._follow_spark()
+        if not self.kind.motors:
+            self._follow_free_shaft()
+        has_caught = self.gained_rpm > self.stall_rpm
+        self.run_s = self.run_s + self.gap_s if firing or has_caught else 0.0
+        self.fuel.update(values, command, phase, self.burns or has_caught, brick_c)
 
-    def _follow_free_shaft(self, eased_bar: float) -> None:
+    def _follow_spark(self) -> None:
+        """An ECU may report any spark while it synchronises."""
+        is_ours = self.phase == Phase.FIRING and self.command.spark_override
+        self.spark.update(self.values.get("spark_deg", math.nan), self.command.spark_deg, is_ours)
+
+    def _follow_free_shaft(self) -> None:
         """Below its setpoint a brake takes no torque, so only the speed shows the engine's."""
         speed, command = self.torque.speed, self.command
         has_starter = "starter" in self.settings.outputs
-        is_cranked = has_starter or self.either_rpm > AT_REST_RPM
-        self.cranked_s = (self.cranked_s + self.gap_s) * is_cranked * (self.phase == Phase.CRANKING)
+        is_cranked = self.phase == Phase.CRANKING and (has_starter or self.either_rpm > AT_REST_RPM)
+        self.cranked_s = self.cranked_s + self.gap_s if is_cranked else 0.0
         pulls = self.torque.torque.mean(BRIEF_S) > FIRED_BAR or speed.rise(BRIEF_S) > AT_REST_RPM
-        if not command.fuel_on or eased_bar > max(LOADED_BAR, self.torque.low_bar / 2):
+        if not command.fuel_on:
             self.gained_rpm = 0.0
         elif pulls:  # a starter alone turns it unevenly, and somebody else may let go of theirs
             share = 1.0 if speed[-1] > self.stall_rpm else has_starter / 2
             self.gained_rpm = max(self.gained_rpm, share * speed.mean(2 * PERIOD_S))
-        most_rpm = (
-            self.stall_rpm if self.phase == Phase.IDLING else command.speed_rpm
-        )  # a flare ends
-        self.gained_rpm = min(self.gained_rpm, most_rpm)
+        is_idle = self.phase == Phase.IDLING  # then a flare ends
+        self.gained_rpm = min(self.gained_rpm, SLOWEST_IDLE_RPM if is_idle else command.speed_rpm)
 
     def _phase(self) -> Phase:
         if not self.command.under_load:
@@ -193,7 +192,7 @@ class EngineWatch:
         torque, command = self.torque, self.command
         load_bar, off_bar = command.bmep_bar, torque.high_bar - torque.noise_bar - command.bmep_bar
         if command.pedal_pct and not self.has_burnt:  # the torque signal itself may be dead
-            load_bar = max(load_bar, _STEEPEST_BAR_PCT * command.pedal_pct - LOADED_BAR)
+            load_bar = max(load_bar, STEEPEST_BAR_PCT * command.pedal_pct - LOADED_BAR)
         elif abs(off_bar) > ZERO_BAR + 2 * torque.noise_bar:
             # An overshoot will have gone further by the time that the spark has moved.
             load_bar += off_bar + max(torque.torque.rise(2 * PERIOD_S), 0.0) * (off_bar > 0)

@@ -5,14 +5,19 @@ from collections import deque
 from itertools import islice
 
 from realtime.config.settings import PERIOD_S
+from realtime.safety.signals import clipped
 from realtime.safety.timers import BRIEF_S, LASTING_S, STEADY_S, lagged, ticks
 from realtime.safety.torque import FIRED_BAR, ZERO_BAR, TorqueBalance
+from realtime.tick import Command
 
 LOADED_BAR = 1.0  # from here on a load can be told from none. It is also a warm engine's friction
 LIGHT_BAR = 3.0  # idle air, cold friction and a change of speed may each take this much away
 OPEN_PEDAL_PCT = 25.0  # beyond any dead band, and enough to take most of the pumping loss away
+STEEPEST_BAR_PCT = 0.5  # of any pedal
 CLOSING_SHARE = 0.8  # what shrinks to this share has changed by more than noise or retard
+NEAR_SHARE = 1 - CLOSING_SHARE
 _KEPT_SHARE = 0.4  # of a load: no retard, ripple or ringing takes more than the rest
+_SAG_BAR_S = 1.0  # a light load may drift away, but no quicker
 _UNDERSHOOT_SHARE = 0.6  # of a fall in load: a load controller may shut the throttle after one
 
 
@@ -25,22 +30,23 @@ class Follower:
 
     def __init__(self, tolerance: float, within_s: float) -> None:
         self.tolerance, self.setpoints = tolerance, deque([0.0], ticks(within_s) + 1)
-        self.measured = self.error = self.stray = self._worst = self._worst_at = self.ahead = 0.0
-        self.is_ramping = False
+        self.measured = self.error = self.stray = self.ahead = 0.0
+        self.is_ramping, self._furthest = False, -math.inf
 
     def update(self, measured: float, setpoint: float, is_commanded: bool) -> None:
         self.measured, self.is_ramping = measured, setpoint != self.setpoints[-1]
         self.setpoints.append(setpoint)
         self.ahead = measured - max(islice(reversed(self.setpoints), ticks(BRIEF_S)))
         if not (is_commanded and abs(measured - setpoint) > self.tolerance):
-            self.error = self.stray = self._worst = 0.0
+            self.error, self.stray, self._furthest = 0.0, 0.0, -math.inf
             return
-        nearest = min(max(measured, min(self.setpoints)), max(self.setpoints))
-        self.error = self.stray = error = (measured - nearest) / self.tolerance
-        moved = math.copysign(1, error) * (self._worst_at - measured) > self.tolerance
-        if moved or not 0 < CLOSING_SHARE * self._worst <= abs(error):
-            self.stray, self._worst, self._worst_at = 0.0, abs(error), measured
-        self._worst = max(self._worst, abs(error))
+        nearest = clipped(measured, min(self.setpoints), max(self.setpoints))
+        self.error = self.stray = (measured - nearest) / self.tolerance
+        # Only its own move is headway, and not a setpoint that comes to meet it.
+        away = (measured if measured > setpoint else -measured) / self.tolerance
+        self._furthest = max(self._furthest, away)
+        if self._furthest - away > min(1.0, NEAR_SHARE * abs(self.error)):
+            self.stray, self._furthest = 0.0, away
 
 
 class LoadBand:
@@ -52,30 +58,32 @@ class LoadBand:
     def __init__(self, torque: TorqueBalance) -> None:
         self._torque = torque
         self.asked_bar = self.shown_bar = self._slowest_bar = self._lost_bar_s = 0.0
-        self._short_bar, self.is_weak = 0.0, False
+        self._short_bar, self._recent_pct, self.is_weak = 0.0, 0.0, False
 
-    def update(self, setpoint_bar: float, eased_bar: float, is_loaded: bool, firing: bool) -> None:
-        """`eased_bar` is how much more than the setpoint the pedal may have taken away."""
-        torque = self._torque
-        if not is_loaded:
+    def update(self, command: Command, firing: bool) -> None:
+        torque, setpoint_bar, pedal_pct = self._torque, command.bmep_bar, command.pedal_pct
+        self._recent_pct = max(pedal_pct, lagged(self._recent_pct, pedal_pct, STEADY_S))
+        if not command.under_load:
             self.asked_bar = self._slowest_bar = setpoint_bar
             self.shown_bar, self._lost_bar_s, self.is_weak = -math.inf, 0.0, False
             return
-        slowest_bar = lagged(self._slowest_bar, setpoint_bar, LASTING_S)
-        self._slowest_bar = max(slowest_bar, setpoint_bar, torque.low_bar)
+        self._slowest_bar = max(lagged(self._slowest_bar, setpoint_bar, LASTING_S), setpoint_bar)
         fall_bar = max(self._slowest_bar - setpoint_bar - ZERO_BAR, 0.0)
+        eased_bar = STEEPEST_BAR_PCT * (self._recent_pct - pedal_pct)
         self.asked_bar = setpoint_bar - _UNDERSHOOT_SHARE * fall_bar - eased_bar
-        kept_bar = min(self.shown_bar, self.asked_bar)
-        kept_bar = kept_bar if kept_bar >= LIGHT_BAR else -math.inf
+        sag_bar = _SAG_BAR_S * PERIOD_S if self.shown_bar < LIGHT_BAR else 0.0
+        kept_bar = min(self.shown_bar - sag_bar, self.asked_bar)
         if not self._lost_bar_s:
             self.shown_bar = max(kept_bar, self._course_bar(1), self._course_bar(3))
         # An engine that fired and gave less than it was asked for will do so after a fall too.
         short_bar = max(0.0, setpoint_bar - (torque.load_bar if firing else torque.tick_bar))
-        self._short_bar = lagged(self._short_bar, short_bar, STEADY_S * firing)
+        self._short_bar = lagged(self._short_bar, short_bar, STEADY_S if firing else 0.0)
         most_bar = setpoint_bar - min(self._short_bar, fall_bar)
         self.shown_bar = shown_bar = min(self.shown_bar, most_bar)
-        # A broken shaft reads zero, and a dead engine its friction.
-        least_bar = _KEPT_SHARE * shown_bar if shown_bar >= FIRED_BAR else shown_bar - FIRED_BAR
+        # A dead engine reads its friction, and a broken shaft only what a ramp adds for inertia.
+        broken_bar = clipped(shown_bar - LOADED_BAR - ZERO_BAR, 0.0, torque.engine_ramp_bar)
+        spare_bar = (1 - _KEPT_SHARE) * (shown_bar - broken_bar)
+        least_bar = shown_bar - (spare_bar if shown_bar >= FIRED_BAR else FIRED_BAR)
         self._lost_bar_s = max(0.0, self._lost_bar_s + (least_bar - torque.tick_bar) * PERIOD_S)
         is_back = torque.tick_bar > (least_bar + shown_bar) / 2
         self.is_weak = self._lost_bar_s > torque.rough_bar_s and not is_back

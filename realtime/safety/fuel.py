@@ -7,20 +7,18 @@ from realtime.config.settings import PERIOD_S
 from realtime.config.setup import Setup
 from realtime.safety.following import CLOSING_SHARE, LOADED_BAR, OPEN_PEDAL_PCT, LoadBand
 from realtime.safety.kinds import Phase
-from realtime.safety.meter import FuelMeter
+from realtime.safety.meter import MAP_DOUBT, FuelMeter
 from realtime.safety.timers import LASTING_S, PATIENCE_S, STEADY_S, lagged
-from realtime.safety.torque import TorqueBalance
+from realtime.safety.torque import FIRED_BAR, TorqueBalance
 from realtime.sensing.expressions import Values
 from realtime.tick import Command
 
 LIT_C = 250.0  # from here on a brick burns raw fuel
 TOO_HOT_C = 1050.0  # damage begins at 1,100 °C, and a cut takes a moment
-_FUEL_J_G = 43e3  # petrol's heat
-_FRONT_J_K_PER_KG = 225.0  # raw fuel burns in the first quarter of a brick, of ceramic
-_FRONT_J_K_PER_L = 50.0  # and in no more than is usual for the engine, whatever the file says
-_MAP_FRICTION_BAR, _FULL_BAR = 1.5, 12.0  # what an engine burns at no load, and wide open
+_K_KG_PER_G = 190.0  # petrol's 43 kJ/g burn in the first quarter of a brick, of 0.9 kJ/(kg K)
+_K_L_PER_G = 860.0  # and in no more than the usual 50 J/K for each litre, whatever the file says
+_MAP_FRICTION_BAR = 1.5  # what an engine burns at no load
 _BAR_PER_PEDAL_PCT = 0.2  # a usual engine's, for want of a fuel meter
-_MOST_RICHNESS = 1.25  # enrichment and the map's error explain this much of the map's fuel
 _WORST = 2.0  # times that heat: a light brick, or one whose very face takes it all
 _LATE_S = 2.0  # a sound engine has shown that it fires by then
 _INJECTING_SHARE = 0.64  # of the time, where no flag shows how long the ECU took to synchronise
@@ -32,16 +30,16 @@ class FuelBalance:
     def __init__(self, setup: Setup, torque: TorqueBalance, band: LoadBand) -> None:
         self._map, self._torque, self._band = setup.engine_map, torque, band
         litres, brick = setup.settings.engine.displacement_l, setup.catalyst.monoliths[0]
-        self._k_g = _FUEL_J_G / min(_FRONT_J_K_PER_KG * brick.mass_kg, _FRONT_J_K_PER_L * litres)
+        self._k_g = max(_K_KG_PER_G / brick.mass_kg, _K_L_PER_G / litres)
         lightest = setup.envelope.clamp(Point(0.0, 0.0, 0.0))
         least_g_s = self._map.at(lightest).fuel_g_s
-        late_s = _LATE_S * (1 + (setup.settings.takes == "pedal"))  # it has a dead band to cross
+        late_s = _LATE_S * (2 if setup.settings.takes == "pedal" else 1)  # with its dead band
         self._late_k_per_rpm = late_s * least_g_s * self._k_g / lightest.speed_rpm
         self._idle_g_s = least_g_s * _MAP_FRICTION_BAR / (lightest.bmep_bar + _MAP_FRICTION_BAR)
         lags_s = [sensor.source.lag_s for sensor in setup.thermocouples.values()]
         self._sensed_in_s = LASTING_S + min(lags_s, default=0.0)
         # A sweep goes where the map has never been.
-        self._most_richness = math.inf if setup.plan.envelope_points else _MOST_RICHNESS
+        self._most_richness = math.inf if setup.plan.envelope_points else 1 + MAP_DOUBT
         # A brake cannot measure friction, and a cold engine has twice a warm one's.
         self._friction_bar = _MAP_FRICTION_BAR * (1 if setup.settings.can_motor else 2)
         self.meter, self.is_too_hot, self._has_stirred = FuelMeter(), False, False
@@ -70,11 +68,11 @@ class FuelBalance:
         if 0 < command.pedal_pct < OPEN_PEDAL_PCT / 2:  # combustion then adds little to the torque
             self._has_stirred |= torque.torque.mean(STEADY_S) > -CLOSING_SHARE * torque.friction_bar
         heat_k = self._unburnt_g_s(values, command, firing, burns) * self._k_g * PERIOD_S
-        # A sound engine may be a little late to start. Nothing else gets the benefit of the doubt.
-        self.brick_c += heat_k * (read_c > LIT_C) * (_WORST if firing else 1.0)
+        if read_c > LIT_C:  # only an engine that is late to start gets the benefit of the doubt
+            self.brick_c += heat_k * (_WORST if firing else 1.0)
         self._fed_s += PERIOD_S * values.get("fuel_on", _INJECTING_SHARE)
         is_late = self._fed_s > _LATE_S and not (burns or self._has_stirred)
-        doubted_k = is_late * (_WORST - 1) * (self.brick_c - read_c)
+        doubted_k = (_WORST - 1) * (self.brick_c - read_c) if is_late else 0.0
         self.is_too_hot = self.brick_c + doubted_k > TOO_HOT_C
 
     def _unburnt_g_s(self, values: Values, command: Command, firing: bool, burns: bool) -> float:
@@ -84,31 +82,32 @@ class FuelBalance:
         point = Point(torque.speed_rpm, load_bar, values.get("spark_deg", command.spark_deg))
         mapped_g_s = self._map.at(point).fuel_g_s
         g_s_per_bar = mapped_g_s / (load_bar + _MAP_FRICTION_BAR)
-        burnt_g_s = g_s_per_bar * max(torque.load_bar + self._friction_bar, 0.0)
-        burnt_g_s *= burns or self._has_stirred
-        doubt_g_s = g_s_per_bar * (torque.high_bar - torque.load_bar) * burns
+        indicated_bar = max(torque.load_bar + self._friction_bar, 0.0)
+        burnt_g_s = g_s_per_bar * indicated_bar if burns or self._has_stirred else 0.0
+        doubt_g_s = g_s_per_bar * (torque.high_bar - torque.load_bar) if burns else 0.0
         meter.read(values, mapped_g_s)
-        is_loaded = firing and torque.low_bar > -self._friction_bar / 2
-        if is_loaded and min(meter.least_g_s, burnt_g_s) > 0:
+        # At idle the fuel is all for friction, which is not known well enough to show a misfire.
+        if firing and torque.low_bar > FIRED_BAR and meter.least_g_s > 0:
             least_g_s = g_s_per_bar * (torque.low_bar + torque.noise_bar + self._friction_bar)
             most_g_s = g_s_per_bar * (torque.high_bar - torque.noise_bar + self._friction_bar)
             asked = command.speed_rpm * (command.bmep_bar + _MAP_FRICTION_BAR)
             meter.compare(least_g_s, most_g_s, asked)
+        else:
+            meter.excess = 0.0
         rich_g_s = (min(meter.most_richness, self._most_richness) - 1) * burnt_g_s
         allowed_g_s = math.hypot(max(rich_g_s, 0.0), doubt_g_s) + min(rich_g_s, 0.0)
-        fed_g_s = self._fed_g_s(command, g_s_per_bar, firing, burns) * (values.get("fuel_on") != 0)
+        if values.get("fuel_on") == 0:
+            fed_g_s = 0.0
+        elif firing:  # retard may take some of a load that was shown
+            fed_g_s = g_s_per_bar * (CLOSING_SHARE * self._band.shown_bar + self._friction_bar)
+        elif command.pedal_pct or command.idling:
+            fed_g_s = 0.0 if burns else self._guessed_g_s(values, command, g_s_per_bar)
+        else:
+            fed_g_s = g_s_per_bar * (command.bmep_bar + _MAP_FRICTION_BAR)
         return max(0.0, max(fed_g_s - doubt_g_s, meter.least_g_s - allowed_g_s) - burnt_g_s)
 
-    def _fed_g_s(self, command: Command, g_s_per_bar: float, firing: bool, burns: bool) -> float:
-        """What the commands feed, whatever a meter has shown yet."""
-        if firing:  # retard may take some of a load that was shown
-            idle_bar = min(self._band.asked_bar, 0.0) - LOADED_BAR / 2
-            least_bar = max(CLOSING_SHARE * self._band.shown_bar, idle_bar)
-            return g_s_per_bar * (least_bar + self._friction_bar)
-        if not (command.pedal_pct or command.idling):
-            return g_s_per_bar * (command.bmep_bar + _MAP_FRICTION_BAR)
-        # An idle valve passes the same air at any speed, until the cylinders are full.
-        idle_g_s = self._idle_g_s * (not self._has_stirred) * (1 + command.idling)
+    def _guessed_g_s(self, values: Values, command: Command, g_s_per_bar: float) -> float:
+        """An idle valve passes the same air at any speed, and a slow meter may show only half."""
+        idle_g_s = 0.0 if self._has_stirred else self._idle_g_s * (2 if command.idling else 1)
         pressed_bar = max(_BAR_PER_PEDAL_PCT * command.pedal_pct - LOADED_BAR, 0.0)
-        guess_g_s = min(idle_g_s + g_s_per_bar * pressed_bar, g_s_per_bar * _FULL_BAR)
-        return 0.0 if burns else min(guess_g_s, self.meter.most_g_s)
+        return min(idle_g_s + g_s_per_bar * pressed_bar, 2 * values.get("fuel_g_s", math.inf))

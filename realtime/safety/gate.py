@@ -17,7 +17,7 @@ MIN_SPEED_SHARE = 0.7  # of the lowest tested speed: a shaft that has stalled mu
 AIR_CLOSED_L_MIN = 20.0  # a closed air valve's meter reads less
 APART_RPM = 300.0  # speeds that differ by more are not those of one shaft that is held
 _CHANGEOVER_TICKS = ticks(BRIEF_S)  # between air and fuel: not every cell has feedback on them
-_SLOWEST_IDLE_RPM = 600.0  # no ECU idles a petrol engine more slowly
+SLOWEST_IDLE_RPM = 600.0  # no ECU idles a petrol engine more slowly
 _PEDAL_RPM_S_PER_BAR = 150.0  # at one pedal position the load falls as the speed rises
 
 # Given a command that asks for load and the one before it, the pedal that should give that load.
@@ -57,7 +57,7 @@ class Gate:
         self._max_step = Point(*(rate * PERIOD_S for rate in rates))
         knots = (Point(rpm, bar, -math.inf) for rpm in tested.speeds for bar in tested.loads)
         self._least_deg = min(tested.clamp(knot).spark_deg for knot in knots)
-        self._slowest_rpm = min(_SLOWEST_IDLE_RPM, tested.speeds[0])
+        self._slowest_rpm = min(SLOWEST_IDLE_RPM, tested.speeds[0])
         self._ticks_without_air = self._ticks_without_fuel = _CHANGEOVER_TICKS
         self._silent_ticks, self._overruns, self._off_map = 0, False, False
         self.last = Command()

@@ -8,11 +8,9 @@ from realtime.config.roles import GAS_CHANNELS
 from realtime.config.safety import Limit
 from realtime.config.settings import SetupError
 from realtime.faults import Condition
-from realtime.safety.timers import Timers
+from realtime.safety.timers import PATIENCE_S, Timers
 from realtime.sensing.perception import Perception
 from realtime.tick import Level
-
-_GAS_GAP_S = 7.0  # an analyzer gives no readings while it changes its mode
 
 
 class LimitWatch:
@@ -26,7 +24,9 @@ class LimitWatch:
         self._sources = sorted(names)
         self._above = math.inf if limit.above is None else limit.above
         self._below = -math.inf if limit.below is None else limit.below
-        self._blind_for_s = limit.for_s + _GAS_GAP_S * (not names.isdisjoint(GAS_CHANNELS.values()))
+        self._blind_for_s = limit.for_s
+        if names.intersection(GAS_CHANNELS.values()):  # an analyzer pauses to change its mode
+            self._blind_for_s += PATIENCE_S
 
     def check(
         self, now_s: float, armed: bool, fired: bool, silenced: Mapping[str, Level]

@@ -3,13 +3,13 @@
 import math
 
 from realtime.config.settings import PERIOD_S
-from realtime.safety.signals import History, between, clipped
+from realtime.safety.signals import History, clipped
 from realtime.safety.timers import BRIEF_S, LASTING_S, STEADY_S, lagged
 from realtime.sensing.expressions import Values
 
+MAP_DOUBT = 0.25  # enrichment and the map's error: a share of its fuel, and of any move across it
 _DRIFT_PER_S = 0.005  # of the map's fuel: warming and enrichment change it no quicker
 _SETTLED_SHARE = 0.02  # a meter that moves less in a second has arrived
-_MAP_DOUBT = 0.2  # of any move of the operating point: so far may the map's error change with it
 
 
 class FuelMeter:
@@ -20,7 +20,7 @@ class FuelMeter:
 
     def __init__(self) -> None:
         self._read_g_s, self._richness, self._doubt = History(), 1.0, 1.0
-        self.least_g_s = self.most_g_s = self.excess = self._peak_g_s = self._asked = 0.0
+        self.least_g_s = self.excess = self._peak_g_s = self._asked = 0.0
 
     @property
     def most_richness(self) -> float:
@@ -34,8 +34,6 @@ class FuelMeter:
         peak_g_s = min(lagged(self._peak_g_s, asked_g_s, LASTING_S), read_g_s)
         self._peak_g_s = max(asked_g_s, peak_g_s)
         self.least_g_s = min(read_g_s, self._read_g_s[-2]) - (self._peak_g_s - asked_g_s)
-        rise_g_s2 = max(self._read_g_s.rise(2 * PERIOD_S), 0.0) / (2 * PERIOD_S)
-        self.most_g_s = read_g_s + STEADY_S * rise_g_s2
         if not asked_g_s:
             self._doubt, self.excess = 1.0, 0.0
 
@@ -45,10 +43,10 @@ class FuelMeter:
         `asked` is the power that the setpoints ask for, in any unit.
         """
         moved, self._asked = abs(asked - self._asked) / max(asked, 1.0), asked
-        self._doubt = min(lagged(self._doubt, 0.0, STEADY_S) + _MAP_DOUBT * moved, 1.0)
+        self._doubt = min(lagged(self._doubt, 0.0, STEADY_S) + MAP_DOUBT * moved, 1.0)
         least, most = self.least_g_s / most_burnt_g_s, self.least_g_s / least_burnt_g_s
         if not abs(self._read_g_s.rise(STEADY_S)) < _SETTLED_SHARE * self._read_g_s[-1]:
             most = math.inf  # a slow meter may have further to go
         self.excess = lagged(self.excess, least / self._richness - 1 - self._doubt, BRIEF_S)
-        seen = clipped(self._richness, least, most)
-        self._richness = between(seen, self._richness, (self._doubt + _DRIFT_PER_S) * PERIOD_S)
+        seen, step = clipped(self._richness, least, most), (self._doubt + _DRIFT_PER_S) * PERIOD_S
+        self._richness += clipped(seen - self._richness, -step, step)

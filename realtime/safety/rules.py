@@ -10,20 +10,20 @@ from typing import Any, NamedTuple
 
 from realtime.faults import Condition
 from realtime.safety.engine import EngineWatch
-from realtime.safety.following import CLOSING_SHARE, LIGHT_BAR, OPEN_PEDAL_PCT
+from realtime.safety.following import LIGHT_BAR, NEAR_SHARE, OPEN_PEDAL_PCT
 from realtime.safety.fuel import LIT_C
 from realtime.safety.gate import AIR_CLOSED_L_MIN, APART_RPM, MIN_SPEED_SHARE
 from realtime.safety.kinds import BRAKE, FUELLED, MOTORING, SPARK_ONLY, Kind, Phase
+from realtime.safety.signals import clipped
 from realtime.safety.timers import BRIEF_S, CONFIRMED_S, LASTING_S, PATIENCE_S, STEADY_S, Timers
 from realtime.safety.torque import AT_REST_RPM, FIRED_BAR, STEADY_RPM_S, ZERO_BAR
+from realtime.sensing.screening import SURVIVED_K
 from realtime.tick import Level
 
 _GROSS = 3.0  # tolerances, or times what is steady
 _OVERSPEED = 1.15  # times the map's highest speed
 _MISFIRE_SHARE = 0.12  # one dead cylinder of six adds a fifth to the fuel, and ripple half of that
-_NEAR_SHARE = 1 - CLOSING_SHARE
 _SOFTEST_RPM_BAR = 100.0  # how far a dynamometer may give way to more torque
-_DAMAGE_K = 150.0  # a brick survives this much more than the temperature that stops a run
 _CREEPS_S = 0.8  # a pedal must first cross its dead band
 
 WARN, STOP, EMERGENCY = Level.WARN, Level.STOP, Level.EMERGENCY
@@ -65,17 +65,27 @@ def _has_wrong_sign(e: EngineWatch) -> bool:
 
 def _stays_unloaded(e: EngineWatch) -> bool:
     """The load is no more than a broken shaft shows in a ramp, and makes no headway."""
-    torque, is_pressed = e.torque, e.command.pedal_pct >= OPEN_PEDAL_PCT or not e.by_pedal
-    most_bar = ZERO_BAR + 2 * torque.noise_bar + (e.band.asked_bar - LIGHT_BAR) / _GROSS
-    headway_bar = torque.loads.rise(2 * STEADY_S if e.by_pedal else BRIEF_S)  # a pedal is cautious
-    stays = torque.high_bar < most_bar and headway_bar < ZERO_BAR + torque.noise_bar
-    return e.band.asked_bar >= LIGHT_BAR and e.has_burnt and is_pressed and stays
+    is_pressed = e.command.pedal_pct >= OPEN_PEDAL_PCT or not e.by_pedal
+    if not (e.band.asked_bar >= LIGHT_BAR and e.has_burnt and is_pressed):
+        return False
+    loads, wanders_bar = e.torque.loads, ZERO_BAR + e.torque.noise_bar
+    headway_bar = loads.rise(2 * STEADY_S if e.by_pedal else BRIEF_S)  # a pedal is cautious
+    most_bar = wanders_bar + (e.band.asked_bar - LIGHT_BAR) / _GROSS
+    return loads.mean(3 * CONFIRMED_S) < most_bar and headway_bar < wanders_bar + e.torque.noise_bar
+
+
+def _carries_nothing(e: EngineWatch) -> bool:
+    """An engine that comes from idle may be slow, but one that is asked for more does not fall."""
+    has_fallen = e.kind.motors and e.torque.loads.rise(STEADY_S) < -FIRED_BAR
+    is_dead = e.torque.high_bar + e.torque.noise_bar < -ZERO_BAR
+    return (e.phase == Phase.LIGHTING or has_fallen) and not is_dead and _stays_unloaded(e)
 
 
 def _gains_unanswered(e: EngineWatch) -> bool:
     """The shaft gains speed undiminished, and by more than the softest dynamometer would let it."""
     torque, gained_rpm_s = e.torque, e.torque.speed.rise(BRIEF_S) / BRIEF_S
-    answer_bar = max(torque.loads.rise(BRIEF_S), torque.torque.rise(BRIEF_S), 0.0)
+    read_bar = max(torque.torque.rise(BRIEF_S), 0.0)
+    answer_bar = clipped(torque.loads.rise(BRIEF_S), read_bar, _GROSS * read_bar)
     is_unanswered = gained_rpm_s - _SOFTEST_RPM_BAR * answer_bar / BRIEF_S > STEADY_RPM_S
     is_undiminished = torque.speed.rise(2 * CONFIRMED_S) > gained_rpm_s * 1.5 * CONFIRMED_S
     is_ahead = e.speed.ahead > AT_REST_RPM + gained_rpm_s * CONFIRMED_S  # a ramp's end overshoots
@@ -83,15 +93,15 @@ def _gains_unanswered(e: EngineWatch) -> bool:
 
 
 def _has_slowed(e: EngineWatch) -> bool:
-    """By more than noise, and than a brake gives way to any loss that a sound engine has."""
-    sag_rpm = _SOFTEST_RPM_BAR * 2 * _NEAR_SHARE * max(e.torque.torque[-1], 0.0)
-    wavers_rpm = AT_REST_RPM + 2 * e.torque.speed.noise
+    """By more than its wobble, and than a brake gives way to any loss that a sound engine has."""
+    sag_rpm = _SOFTEST_RPM_BAR * 2 * NEAR_SHARE * max(e.torque.torque[-1], 0.0)
+    wavers_rpm = AT_REST_RPM / 2 + min(e.torque.speed.wobble(BRIEF_S), 1.5 * AT_REST_RPM)
     return e.gained_rpm - e.torque.speed.mean(2 * CONFIRMED_S) > wavers_rpm + sag_rpm
 
 
 def _is_uncertain(b: Any) -> bool:
-    room_k = b.safety.overtemperature_c + _DAMAGE_K - b.estimate.hottest_c
-    most_k = b.safety.max_uncertainty_k or max(_DAMAGE_K, room_k / 2)
+    room_k = b.safety.overtemperature_c + SURVIVED_K - b.estimate.hottest_c
+    most_k = b.safety.max_uncertainty_k or max(SURVIVED_K, room_k / 2)
     return bool(b.estimate.hottest_sigma_k > most_k)
 
 
@@ -123,8 +133,7 @@ OF_THE_ENGINE = (
          "The dynamometer reports that it has let go of the shaft."),
     Rule("torque-lost", EMERGENCY, (*LIGHTING, *FIRING), CONFIRMED_S, lambda e: e.band.is_weak,
          "The torque has collapsed: firing has stopped, or the shaft has broken.", _LOAD),
-    Rule("torque-lost", EMERGENCY, LIGHTING, 3 * CONFIRMED_S,
-         lambda e: _stays_unloaded(e) and e.torque.high_bar > -ZERO_BAR and not e.by_pedal,
+    Rule("torque-lost", EMERGENCY, (*LIGHTING, *FIRING), 3 * CONFIRMED_S, _carries_nothing,
          "The shaft carries neither friction nor load, as if it had broken."),
     Rule("not-following", EMERGENCY, (*LIGHTING, *FIRING), STEADY_S, _stays_unloaded,
          "The load that is asked for does not come at all.", _LOAD),
@@ -171,7 +180,7 @@ OF_THE_ENGINE = (
     Rule("not-following", STOP, FIRING, LASTING_S + STEADY_S, lambda e: e.load.stray > 1,
          "The load stays too high.", _LOAD),
     Rule("not-following", STOP, FIRING, LASTING_S,
-         lambda e: -e.load.stray > max(1, _NEAR_SHARE * e.command.bmep_bar / e.load.tolerance),
+         lambda e: -e.load.stray > max(1, NEAR_SHARE * e.command.bmep_bar / e.load.tolerance),
          "The load stays lower than a retarded spark explains.", _LOAD),
     Rule("not-following", WARN, FIRING, LASTING_S, lambda e: e.load.stray < -1,
          "The load stays too low.", _LOAD),
@@ -186,7 +195,7 @@ OF_THE_ENGINE = (
          lambda e: e.values.get("fuel_on") == 0, "The ECU reports that the fuel is off."),
     Rule("not-following", STOP, ANY, LASTING_S,
          lambda e: abs(e.values.get("aux_air_l_min", nan) - e.command.aux_air_l_min)
-         > _NEAR_SHARE * e.safety.max_aux_air_l_min, "The auxiliary air is not at its setpoint."),
+         > NEAR_SHARE * e.safety.max_aux_air_l_min, "The auxiliary air is not at its setpoint."),
     Rule("not-following", WARN, ANY, STEADY_S + BRIEF_S,
          lambda e: abs(e.values.get("sample_position", nan) - e.command.sample_position) >= 1,
          "The sample valve is not where it was sent.", "", EVERY),
@@ -202,7 +211,7 @@ OF_THE_BRICK = (
          "A thermocouple is above `overtemperature_c`, or its rise shows the brick to be.",
          "{0.judged.hottest} reads {0.judged.hottest_c:.0f} °C.", EVERY),
     Rule("overtemperature", STOP, ANY, 2 * CONFIRMED_S,
-         lambda b: b.estimate.hottest_c - min(b.estimate.hottest_sigma_k, _DAMAGE_K / 3)
+         lambda b: b.estimate.hottest_c - min(b.estimate.hottest_sigma_k, SURVIVED_K / 3)
          > b.safety.overtemperature_c,
          "The brick's hottest point is estimated to be clearly above `overtemperature_c`.",
          "The estimate is {0.estimate.hottest_c:.0f} °C.", EVERY),

@@ -2,7 +2,7 @@
 
 import math
 from collections import deque
-from itertools import islice
+from itertools import islice, pairwise
 from statistics import median
 
 from realtime.safety.timers import LASTING_S, STEADY_S, lagged, ticks
@@ -17,6 +17,11 @@ class History(deque[float]):
 
     def rise(self, over_s: float) -> float:
         return self[-1] - self[-1 - ticks(over_s)]
+
+    def wobble(self, over_s: float) -> float:
+        """How much its steps have differed."""
+        steps = [a - b for a, b in pairwise(islice(reversed(self), ticks(over_s) + 1))]
+        return max(steps) - min(steps)
 
     def mean(self, over_s: float) -> float:
         return sum(islice(reversed(self), ticks(over_s))) / ticks(over_s)
@@ -50,7 +55,3 @@ class Signal(History):
 
 def clipped(value: float, low: float, high: float) -> float:
     return min(max(value, low), high)
-
-
-def between(value: float, middle: float, reach: float) -> float:
-    return clipped(value, middle - reach, middle + reach)

@@ -14,7 +14,7 @@ from realtime.config.settings import PERIOD_S
 from realtime.safety.engine import EngineWatch
 from realtime.safety.gate import Feedback, Gate
 from realtime.safety.kinds import Phase
-from realtime.safety.signals import between, clipped
+from realtime.safety.signals import clipped
 from realtime.safety.timers import BRIEF_S, ticks
 from realtime.safety.torque import AT_REST_RPM
 from realtime.sensing.firing import is_firing
@@ -63,7 +63,9 @@ class SparkGate(Gate):
             most_deg = min(most_deg, max(ahead[1], least_deg))
         from_deg = self.last.spark_deg if self.last.spark_override else feedback.spark_deg
         from_deg = from_deg if math.isfinite(from_deg) else most_deg
-        return clipped(between(wanted_deg, from_deg, self._max_step.spark_deg), least_deg, most_deg)
+        step_deg = self._max_step.spark_deg
+        wanted_deg = clipped(wanted_deg, from_deg - step_deg, from_deg + step_deg)
+        return clipped(wanted_deg, least_deg, most_deg)
 
 
 def _is_near(point: Point, other: Point, times: float) -> bool:
@@ -86,11 +88,8 @@ class SparkWatch(EngineWatch):
         self.has_burnt = command.fuel_on or (self.has_burnt and not self.burns)
         stopped = Phase.CUT if self.has_burnt and not self.burns else Phase.REST
         self.phase = Phase.FIRING if command.spark_override else stopped
-        self.run_s, spark_deg = (
-            self.run_s * self.burns + PERIOD_S,
-            values.get("spark_deg", math.nan),
-        )
-        self.spark.update(spark_deg, command.spark_deg, command.spark_override)
+        self.run_s = self.run_s + PERIOD_S if self.burns else 0.0
+        self._follow_spark()
 
     def feedback(self, confirmed: Mapping[str, float], awaited: str = "") -> Feedback:
         speed_rpm, load_bar = self.values["speed_rpm"], self.values["bmep_bar"]

@@ -19,7 +19,7 @@ STEADY_RPM_S = 100.0  # less is the noise of a speed signal
 FIRED_BAR = 0.75  # no motored engine gives this much, whatever the offset of its torque signal
 ZERO_BAR = 0.25  # how far a torque signal's zero may wander
 _LIGHTEST_BAR_S_RPM, _HEAVIEST_BAR_S_RPM = 0.0007, 0.008  # 0.1 and 1.2 kg m² at two litres
-_SLOWEST_FILTER_S, _LAG_STEP_S = 0.4, 0.05  # of a torque signal, and how well a run-up shows it
+_LAG_STEP_S = PERIOD_S / 2  # how well a run-up shows a filter, which is never more than brief
 _FIT_DOUBT = 0.2  # a share of the inertia that one run-up has shown
 
 
@@ -33,10 +33,11 @@ class TorqueBalance:
     def __init__(self) -> None:
         self.speed, self.torque = Signal(), Signal()
         self.loads, self.lows, self._setpoint = History(), History(), History()
-        self.speed_rpm = self.rpm_s = self.friction_bar = self.lag_s = self.rough_bar_s = 0.0
+        self.speed_rpm = self.rpm_s = self.friction_bar = self.lag_s = self.engine_ramp_bar = 0.0
         self.load_bar = self.low_bar = self.high_bar = self.tick_bar = self.noise_bar = 0.0
+        self.rough_bar_s = 0.0
         self.inertia_bar_s_rpm = self._inertia_doubt = _HEAVIEST_BAR_S_RPM / 2
-        self._more_lag_s, self.knows_inertia = _SLOWEST_FILTER_S, False
+        self._more_lag_s, self.knows_inertia = BRIEF_S, False
         self._run_up: deque[tuple[float, float]] = deque(maxlen=ticks(2 * PATIENCE_S))
         self.is_motored, self.is_settled, self._steady_ticks = False, False, 0
 
@@ -57,6 +58,7 @@ class TorqueBalance:
         self.low_bar = self.load_bar - self.noise_bar - below_bar
         self.high_bar = self.load_bar + self.noise_bar + above_bar
         self.tick_bar = self._mean_bar(PERIOD_S) + above_bar
+        self.engine_ramp_bar = min(inertia, 2 * _LIGHTEST_BAR_S_RPM) * max(self.rpm_s, 0.0)
         self.loads.append(self.load_bar)
         self.lows.append(self.low_bar)
         # A ramp may show in the torque a reading before it shows in the speed.

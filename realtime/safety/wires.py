@@ -6,12 +6,12 @@ from collections.abc import Iterator
 from dbc.frame import BUS_OFF_ERROR_CLASS, ERROR, EXTENDED, REMOTE
 from realtime.config.settings import Settings
 from realtime.faults import Condition
-from realtime.safety.timers import CONFIRMED_S, STEADY_S, Timers
+from realtime.safety.timers import BRIEF_S, CONFIRMED_S, STEADY_S, Timers
 from realtime.sensing.perception import Perception
 from realtime.tick import Level, TickInput
 
 LISTEN_S = STEADY_S  # how long a second sender is remembered, and so how long lightoff listens
-WATCHDOG_GRACE_S = 0.7  # after arming, to clear a watchdog that an earlier controller tripped
+WATCHDOG_GRACE_S = BRIEF_S + 2 * CONFIRMED_S  # to clear one that an earlier controller tripped
 
 _NOTICES = {
     **dict.fromkeys(("bus-down", "send-failed"), Level.EMERGENCY),

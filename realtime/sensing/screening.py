@@ -16,10 +16,7 @@ OK, MISSING, OPEN, STUCK, SPIKING, DRIFTING, IMPLAUSIBLE = map(np.int64, Health)
 # an end of its scale: a catalyst can climb beyond the second figure, but never leaps there.
 _COLDEST_C, _FLOATING_C = -70.0, 1050.0
 _HOTTEST_C = 1372.0  # where type K ends
-_BEND_K, _BEND_K_S2 = (
-    12.0,
-    100.0,
-)  # how far noise and a change of heat take a reading off its course
+_BEND_K, _BEND_K_S2 = 12.0, 100.0  # so far do noise and new heat take a reading off its course
 _FASTEST_K_S, _MOST_LEAP_K = 800.0, 400.0  # all of the fuel, burning in a light brick
 _STAYS_S = 0.35  # longer than a spike
 _SLOWEST_S = 1.2  # a slow module's period, for which a logger may repeat its value
@@ -35,9 +32,10 @@ _UNEVEN_SHARE = 0.2  # and at the rim by this share of their temperature
 _UNFLUSHED_SHARE, _EVEN_FLUSHES = 0.6, 1.5
 _PROBATION_S, _SPIKING_PROBATION_S = 5.0, 30.0
 _SMOOTH_S = 0.2  # a quick module's noise would otherwise pass for a rise
-_AHEAD_S = 2.0  # a reading is old when it comes, and a rise that heat feeds still quickens
-_SURVIVED_K = 150.0  # beyond the temperature that stops a run
-_MOST_AHEAD_K = 250.0  # a sound brick that warms faster levels off at the gas's temperature
+_AHEAD_S = 4.0  # a reading is old when it comes, and the brick's face is hotter than any sensor
+SURVIVED_K = 150.0  # a brick survives this much more than the temperature that stops a run
+_SOUND_C = 900.0  # a sound engine takes a brick no further, and ever more slowly towards it
+_QUICKEST_FLUSH = 16.0  # a light brick's face follows the gas this many times within a flush
 
 SENSOR = np.dtype(
     [
@@ -122,7 +120,7 @@ def screen(
         heard = sensor.silent_s <= _SILENT_S and not sensor.floating
         rows[FOR_TRIPS_C, i] = celsius if heard else math.nan
         rows[BELIEVED_C, i] = sensor.level_c if sensor.health == OK else math.nan
-        _foresee(sensor, rows[FOR_TRIPS_C, i], dt_s)
+        _foresee(sensor, rows[FOR_TRIPS_C, i], gas_w_k, dt_s)
         if heard and (hottest < 0 or celsius > rows[FOR_TRIPS_C, hottest]):
             hottest = i
         believed |= sensor.health == OK and sensor.silent_s <= max(2 * sensor.pace_s, _SLOWEST_S)
@@ -202,8 +200,8 @@ def _note_change(sensor: Records, read_c: float, gas_c: float) -> None:
 
 
 @inlined_with_nan
-def _foresee(sensor: Records, celsius: float, dt_s: float) -> None:
-    """Undo the sensor's lag, and carry the brick's rise on to beyond the next reading."""
+def _foresee(sensor: Records, celsius: float, gas_w_k: float, dt_s: float) -> None:
+    """Undo the sensor's lag, and carry on the part of the rise that sound gas does not explain."""
     sensor.course_s += dt_s
     if math.isnan(celsius + sensor.course_c):
         sensor.slope_k_s = sensor.gain_k_s2 = sensor.heading_c = sensor.last_heading_c = 0.0
@@ -214,11 +212,14 @@ def _foresee(sensor: Records, celsius: float, dt_s: float) -> None:
         sensor.slope_k_s += gain_k_s
         sensor.gain_k_s2 += share * (gain_k_s / elapsed_s - sensor.gain_k_s2)
         lag_s = max(sensor.lag_s, 2 * sensor.pace_s)  # a slow module mostly has thick sensors
+        brick_c, ahead_s = celsius + lag_s * sensor.slope_k_s, sensor.pace_s + _AHEAD_S
         rise_k_s = sensor.slope_k_s + min(lag_s * sensor.gain_k_s2, 3 * sensor.slope_k_s)
-        rise_k = rise_k_s * (sensor.pace_s + _AHEAD_S)
-        ahead_k = min(max(rise_k - _SURVIVED_K, 0.0), _MOST_AHEAD_K)
-        sensor.last_heading_c = sensor.heading_c
-        sensor.heading_c = celsius + lag_s * sensor.slope_k_s + ahead_k
+        rise_k_s += ahead_s / 2 * min(sensor.gain_k_s2, 0.0)  # one that slows goes on slowing
+        sound_w = gas_w_k * max(_SOUND_C - brick_c, 0.0)
+        rise_k_s -= _QUICKEST_FLUSH * sound_w / sensor.ahead_j_k
+        sensor.last_heading_c, sensor.heading_c = sensor.heading_c, brick_c
+        if gas_w_k > 0:  # without fuel no rise goes on
+            sensor.heading_c += max(rise_k_s * ahead_s - SURVIVED_K / 3, 0.0)
     else:
         return
     sensor.course_c, sensor.course_s = celsius, 0.0

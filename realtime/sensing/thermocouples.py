@@ -33,7 +33,7 @@ class Thermocouples:
     `celsius` is for trips and limits. It is free of spikes and NaN for a missing or open sensor,
     but one that is doubted for another cause keeps its reading, so that no doubt silences a trip.
     `believed_c` is NaN for every sensor that is not OK. `heading_c` is the brick's temperature
-    without the sensors' lag, plus any rise that it would not survive until a later reading.
+    without the sensors' lag, plus the next seconds of any rise that sound gas does not explain.
     """
 
     def __init__(self, catalyst: Catalyst, tips: Mapping[str, Tip]) -> None:

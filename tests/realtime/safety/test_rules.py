@@ -111,7 +111,7 @@ CASES = [
          load(0, **PROVE), {"bmep_bar": rising(-1.2, 1, 2), **PROVE}, 3),
     Case("The load that is asked for", ("not-following", EMERGENCY, 1.0, 1.3), idle_then_load,
          load(0, set_bar=4), {"set_bar": 4, "bmep_bar": lambda t: max(t - 0.6, 0)}, 3),
-    Case("The engine loses the speed", ("torque-lost", EMERGENCY, 1.6, 1.9), brake_idling,
+    Case("The engine loses the speed", ("torque-lost", EMERGENCY, 1.4, 1.6), brake_idling,
          speed(lambda t: min(800 + 150 * t, 1050 - 100 * t), bmep_bar=0, **LOAD),
          speed(lambda t: max(800 - 100 * t, 650), bmep_bar=0, **LOAD), 3),
     Case("A dead engine seems", ("torque-sign", STOP, 0.5, 0.8), at_rest,
