@@ -36,15 +36,13 @@ class Maps:
         }
         return cls(air_g, start_c, values)
 
-    def rows_at(self, start_c: float) -> dict[str, Floats]:
-        return {
-            name: np.array([np.interp(start_c, self.start_c, column) for column in rows.T])
-            for name, rows in self.values.items()
-        }
-
     def strategy(self, duty: Duty, model: CatalystModel, start: Floats) -> Law:
         """For one start. The air is what the model's engine takes at the points asked for."""
-        rows = self.rows_at(start[model.coolant_row or 0])
+        start_c = start[model.coolant_row or 0]
+        rows = {
+            name: np.array([np.interp(start_c, self.start_c, column) for column in values.T])
+            for name, values in self.values.items()
+        }
         air_g = air_g_s = asked_s = 0.0
 
         def point(time_s: float, state: Floats, _activity: float = 1.0) -> Point:

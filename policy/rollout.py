@@ -160,22 +160,14 @@ def run_under(
     return rollout(model, duty.engine_map, strategy, start, duration_s or duty.judged_s)
 
 
-def run_strategy(
-    strategy: Law,
-    policy: Policy,
-    six: Sequence[float],
-    duration_s: float | None = None,
-    filtered: bool = True,
-    soak_c: float | None = None,
-) -> Trajectory:
-    return run_under(strategy, policy.duty, policy.catalyst, six, soak_c, duration_s, filtered)
-
-
 def run_policy(
     policy: Policy,
     six: Sequence[float],
     duration_s: float | None = None,
     filtered: bool = True,
     soak_c: float | None = None,
+    instead: Law | None = None,
 ) -> Trajectory:
-    return run_strategy(policy.law(), policy, six, duration_s, filtered, soak_c)
+    """`instead` is another strategy, which then runs on the policy's catalyst and duty."""
+    strategy = instead or policy.law()
+    return run_under(strategy, policy.duty, policy.catalyst, six, soak_c, duration_s, filtered)

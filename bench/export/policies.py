@@ -47,63 +47,56 @@ def export_policy(
 ) -> dict[str, Any]:
     """Unless told otherwise, an ECU gets one table within the paper's budget, a CSV one whole
     table, and an FMU the whole family."""
-    suffix = out.suffix.lower()
     _check_outputs(policy_path, out)
     warnings: list[str] = []
-    stored = load_policy(policy_path)
-    if form == "maps" or (form is None and stored.settings.demand and suffix != ".csv"):
-        if family:
-            raise InputError(
-                "maps are for one age of the catalyst: use --activity", place="--family"
-            )
-        return _export_maps(policy_path, stored, out, max_bytes, activity)
-    family = family or (suffix == ".fmu" and activity is None)
-    full, activities = _chosen(stored, activity, family, warnings)
-    if max_bytes is None and suffix in _COMPANIONS:
-        max_bytes = PAPER_BYTES
-    small, extra, tables = full, judge.ExtraCost(0.0, 0.0, 0.0), None
+    stored, suffix = load_policy(policy_path), out.suffix.lower()
+    form = form or ("maps" if stored.settings.demand and suffix != ".csv" else "tree")
+    if form == "maps" and family:
+        raise InputError("maps are for one age of the catalyst: use --activity", place="--family")
+    family = family or (form == "tree" and suffix == ".fmu" and activity is None)
+    chosen, activities = _chosen(stored, activity, family, warnings)
+    export, origin = _maps if form == "maps" else _tree, _origin(policy_path, stored, activities)
     try:
-        if max_bytes is not None:
-            tables, small = compress(full, max_bytes)
-            extra = judge.judged(full, small)
-        elif suffix == ".fmu":
-            tables = whole(full)
+        result = export(chosen, out, max_bytes, origin, warnings)
     except ExportError as error:
         raise InputError(str(error), policy_path) from None
-    if extra.worst > _NOTABLE_PERCENT:
-        warnings.append(f"some starts cost {extra.worst:.1f} % more than with the full policy")
+    tell(warnings)
+    return {"form": str(form), **result, "activities": activities, "warnings": warnings}
+
+
+def _tree(
+    full: Policy, out: Path, max_bytes: int | None, origin: dict[str, str], warnings: list[str]
+) -> dict[str, Any]:
+    if (suffix := out.suffix.lower()) in _COMPANIONS and max_bytes is None:
+        max_bytes = PAPER_BYTES
+    small, extra, tables = full, judge.ExtraCost(0.0, 0.0, 0.0), None
+    if max_bytes is not None:
+        tables, small = compress(full, max_bytes)
+        extra = judge.judged(full, small)
+    elif suffix == ".fmu":
+        tables = whole(full)
+    _note_cost(extra.worst, _NOTABLE_PERCENT, origin, warnings)
     if tables is None or suffix == ".csv":
         written = _write_csv(small, out, warnings)
     else:
-        origin = _origin(policy_path, stored, activities, extra.worst)
-        if zones := " and ".join(f"{100 * share:.0f}" for share in stored.settings.zones or ()):
+        if zones := " and ".join(f"{100 * share:.0f}" for share in full.settings.zones or ()):
             origin["Slices"] = f"T1 to T3 are means, parted at {zones} % of the length"
         written = _write(tables, tables.blocks, (c_code, fmi_unit), origin, out, warnings)
-    tell(warnings)
     return {
-        "form": "tree",
         "table_bytes": tables.size_bytes if tables else _dense_bytes(full),
         **{f"extra_cost_{start}_percent": value for start, value in extra._asdict().items()},
-        "activities": activities,
         **written,
-        "warnings": warnings,
     }
 
 
-def _export_maps(
-    path: Path, stored: Policy, out: Path, max_bytes: int | None, activity: float | None
+def _maps(
+    policy: Policy, out: Path, max_bytes: int | None, origin: dict[str, str], warnings: list[str]
 ) -> dict[str, Any]:
-    warnings: list[str] = []
-    policy, activities = _chosen(stored, activity, False, warnings)
-    try:
-        maps, percent, hot_peak_c = fitted_maps(policy)
-    except ExportError as error:
-        raise InputError(str(error), path) from None
+    maps, percent, hot_peak_c = fitted_maps(policy)
     blocks, worst = map_blocks(maps), max(percent.values())
     if (size_bytes := sum(block.size_bytes for block in blocks)) > (max_bytes or math.inf):
         raise InputError(f"these maps take {size_bytes} bytes", place="--max-bytes")
-    if worst > _NOTABLE_MAPS_PERCENT:
-        warnings.append(f"some starts cost {worst:.1f} % more than with the full policy")
+    _note_cost(worst, _NOTABLE_MAPS_PERCENT, origin, warnings)
     if hot_peak_c > policy.temperature_limit_c:
         warnings.append(
             f"a hot restart would reach {hot_peak_c:.0f} °C: do not use the maps for it"
@@ -113,25 +106,25 @@ def _export_maps(
     written: dict[str, Any] = {}
     if out.suffix.lower() == ".csv":
         start_c, air_g = np.meshgrid(maps.start_c, maps.air_g, indexing="ij")
-        columns = {"activity": 0 * air_g + activities[0], "start_c": start_c, "air_g": air_g}
-        write_csv(
-            out, {name: each.ravel().tolist() for name, each in {**columns, **maps.values}.items()}
-        )
+        activity = np.full(air_g.shape, float(origin["Activity"]))
+        columns = {"activity": activity, "start_c": start_c, "air_g": air_g, **maps.values}
+        write_csv(out, {name: each.ravel().tolist() for name, each in columns.items()})
     else:
-        origin = _origin(path, stored, activities, worst)
         written = _write(maps, blocks, (map_code, maps_unit), origin, out, warnings)
-    tell(warnings)
     return {
-        "form": "maps",
         "table_bytes": size_bytes,
         "extra_cost_cold_percent": percent[25],
         "extra_cost_worst_percent": worst,
         "extra_cost_percent": {f"{celsius:g}": each for celsius, each in percent.items()},
         "maps": list(maps.values),
-        "activities": activities,
         **written,
-        "warnings": warnings,
     }
+
+
+def _note_cost(worst: float, notable: float, origin: dict[str, str], warnings: list[str]) -> None:
+    origin["Extra cost"] = f"{worst:+.2f} % at worst, on the model"
+    if worst > notable:
+        warnings.append(f"some starts cost {worst:.1f} % more than with the full policy")
 
 
 def age_in_words(activities: list[float]) -> str:
@@ -176,9 +169,7 @@ def _chosen(
     return stored.member(nearest), [nearest]
 
 
-def _origin(
-    path: Path, policy: Policy, activities: list[float], worst_percent: float
-) -> dict[str, str]:
+def _origin(path: Path, policy: Policy, activities: list[float]) -> dict[str, str]:
     return {
         "Policy": path.name,
         "SHA-256": hashlib.sha256(path.read_bytes()).hexdigest(),
@@ -188,7 +179,6 @@ def _origin(
         **({"Demand": str(policy.settings.demand)} if policy.settings.demand else {}),
         "Weights": f"{policy.weights}, objective {policy.settings.objective}",
         "Limit": f"{policy.temperature_limit_c:g} degC",
-        "Extra cost": f"{worst_percent:+.2f} % at worst, on the model",
     }
 
 

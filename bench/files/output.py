@@ -78,6 +78,13 @@ def atomic_output(path: Path, inputs: Iterable[Path | None] = ()) -> Iterator[Pa
             temporary.unlink(missing_ok=True)
 
 
+def make_folder(path: Path) -> None:
+    with _write_errors(path):
+        if path.is_file():
+            raise InputError("this is a file; name a folder", path)
+        path.mkdir(parents=True, exist_ok=True)
+
+
 def write_csv(path: Path, columns: Mapping[str, Iterable[Any]]) -> None:
     """Columns of equal length. Numbers keep every digit; NaN and None become empty cells."""
     write_rows(path, list(columns), zip(*columns.values(), strict=True))

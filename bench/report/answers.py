@@ -6,7 +6,7 @@ from typing import Any
 
 from bench.report.digest import Digest
 from bench.report.frame import Answer, number
-from bench.results.quantities import GAS_NAMES, QUANTITIES
+from bench.results.quantities import GAS_NAMES, QUANTITIES, has_masses
 from bench.results.records import Record
 from bench.results.verdicts import FAIL, NOT_MEASURABLE, PASS
 from bench.text import listed
@@ -31,13 +31,10 @@ def status(test: Record) -> str:
         return "cut short"
     if test["unmeasurable"]:
         return "too warm"
-    if test.get("verdict") != FAIL and is_measured(test) and not test["measured"]["valid"]:
+    is_measured = has_masses(test["measured"])
+    if test.get("verdict") != FAIL and is_measured and not test["measured"]["valid"]:
         return "not valid"
-    return test.get("verdict") or ("valid" if is_measured(test) else "estimate")
-
-
-def is_measured(test: Record) -> bool:
-    return any(test["measured"].get(f"{gas}_mg") is not None for gas in GAS_NAMES)
+    return test.get("verdict") or ("valid" if is_measured else "estimate")
 
 
 def _of_one(run: Digest) -> Iterator[tuple[str, str]]:
@@ -71,7 +68,7 @@ def _masses(tests: Sequence[Record]) -> Iterator[tuple[str, str]]:
         yield "", f"The run has {len(tests)} tests: {told}." if tests else "No test was run."
         return
     [test] = tests
-    part, km = test["measured"] if is_measured(test) else test, test.get("distance_km")
+    part, km = test["measured"] if has_masses(test["measured"]) else test, test.get("distance_km")
     masses = [
         f"{number(mass, QUANTITIES[f'{gas}_mg'].digits)} mg{'/km' * bool(km)} of {name}"
         for gas, name in GAS_NAMES.items()
@@ -84,7 +81,7 @@ def _masses(tests: Sequence[Record]) -> Iterator[tuple[str, str]]:
         yield "warn", f"The test does not count: {test['unmeasurable']}."
     elif not masses:
         yield "warn", "The test has no masses: nothing measured them, and the engine is unknown."
-    elif not is_measured(test):
+    elif part is test:
         yield "", f"{over} the test emitted an estimated {listed(masses)}. Nothing measured them."
     elif part["valid"]:
         yield "", f"{over} the test emitted {listed(masses)}, by a valid measurement."

@@ -15,6 +15,7 @@ from bench.report.figures import COLOURS, GREY, Figure, Key
 from bench.report.frame import article
 from bench.report.signals import LONGEST_START_S
 from bench.results.groups import COMPARED, decisive, differs_in_work
+from bench.results.quantities import has_masses
 from bench.results.records import Record
 from bench.results.repeats import group_names
 from policy.emissions import LIGHT_OFF, LIGHT_OFF_HOLD_S
@@ -49,7 +50,7 @@ def runs_article(runs: Sequence[Digest], repeats: Mapping[str, Any] | None) -> M
         lives=list(_lives(rows)),
         differences=differences([run.configuration for run in runs]),
         status=answers.status,
-        is_measured=answers.is_measured,
+        has_masses=has_masses,
         source_keys=panels.source_keys,
         flattened=flattened,
         drawing=drawing,

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from bench.results.groups import OF_THE_GAS, conclusion, decisive, figures_of, statistics
-from bench.results.quantities import MASSES
+from bench.results.quantities import has_masses
 from bench.results.records import Record, tests_of
 from realtime.procedures.cold_start import RESULT, strategy_names
 from realtime.procedures.flow import finished_before
@@ -37,9 +37,9 @@ def compare(run: Run, tests: Sequence[Record]) -> dict[str, Any] | None:
         for part, by_name in found.items():
             for name, each in of_source[part].items():
                 by_name.setdefault(name, {})[source] = each
-    is_measured = any(_has_masses(each.get("measured", {})) for each in (*tests, *finished))
+    is_measured = any(has_masses(each.get("measured", {})) for each in (*tests, *finished))
     counted = {
-        name: [row for start in own if _has_masses(row := _row(start, is_measured))]
+        name: [row for start in own if has_masses(row := _row(start, is_measured))]
         for name, own in groups.items()
     }
     return found | {
@@ -53,10 +53,6 @@ def compare(run: Run, tests: Sequence[Record]) -> dict[str, Any] | None:
 def _row(start: Record, is_measured: bool) -> Record:
     estimated: Record = start["estimated"]
     return decisive(start.get("measured", {}), estimated) if is_measured else estimated
-
-
-def _has_masses(part: Record) -> bool:
-    return any(part.get(key) is not None for key in MASSES)
 
 
 def _results(test: Record) -> dict[str, Any]:

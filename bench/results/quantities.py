@@ -1,6 +1,7 @@
 """The totals of a test, as tables show them."""
 
-from typing import NamedTuple
+from collections.abc import Mapping
+from typing import Any, NamedTuple
 
 
 class Quantity(NamedTuple):
@@ -22,3 +23,7 @@ MASSES = tuple(QUANTITIES)[:3]
 TOTALS = (*MASSES, "fuel_g")  # as channels, they add up over the whole run
 AT_THE_START = ("start_temperature_c", "start_coolant_c")
 GAS_NAMES = {"co": "CO", "nox": "NOx", "thc": "THC"}
+
+
+def has_masses(part: Mapping[str, Any]) -> bool:
+    return any(part.get(key) is not None for key in MASSES)

@@ -6,7 +6,7 @@ from typing import Any
 
 from bench.errors import InputError, did_you_mean
 from bench.results.groups import conclusion, decisive, figures_of
-from bench.results.quantities import AT_THE_START, MASSES
+from bench.results.quantities import AT_THE_START, has_masses
 from bench.results.samples import Sample, Steering
 
 CONFIDENCE = 0.95
@@ -23,8 +23,7 @@ def repeats(samples: Sequence[Sample], by: str | None = None) -> dict[str, Any]:
         known = f" They have {', '.join(tags)}." if tags else ""
         hint = did_you_mean(by, tags) or known
         raise InputError(f"none of the runs has the tag {by}.{hint}", place="--by")
-    is_measured = any(each.measured.get(key) is not None for each in samples for key in MASSES)
-    source = "measured" if is_measured else "estimated"
+    source = "measured" if any(has_masses(each.measured) for each in samples) else "estimated"
     groups: dict[str, list[Sample]] = {}
     seen: dict[tuple[Any, ...], str] = {}
     left_out = []

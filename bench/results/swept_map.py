@@ -11,7 +11,14 @@ from bench.results.carbon import fuel_for_carbon_g_s
 from bench.results.trace import Trace
 from policy.emissions import Correction, humidity_factor
 from policy.model.catalyst import SamplePosition
-from policy.model.engine_map import COLUMNS, DEFAULT_PROFILE_TIME, LEAST_LOAD_BAR, RANGES, EngineMap
+from policy.model.engine_map import (
+    COLUMNS,
+    DEFAULT_PROFILE_TIME,
+    LEAST_LOAD_BAR,
+    RANGES,
+    EngineMap,
+    at_least_a_trace,
+)
 from policy.model.gas import SPECIES
 from policy.model.point import power_kw
 from policy.model.thermocouples import Place
@@ -23,7 +30,6 @@ from realtime.recording.reader import Run
 from realtime.tick import Event
 
 _LEAST_CARBON = 0.82  # a lean mixture and the meters explain no more
-_NOISE_PPM = 10.0  # a reading this far below zero is still a gas that is absent
 
 
 def swept_points(run: Run) -> list[dict[str, Any]]:
@@ -76,7 +82,7 @@ def _evaluated(run: Run, event: Event) -> dict[str, Any]:
     celsius = [means.get(name, math.nan) for name in radii]
     row = {
         "exhaust_g_s": means.get("exhaust_g_s", fuel_g_s * per_fuel),
-        "bsfc_g_kwh": 3600 * fuel_g_s / kw if kw > 0 else 0.0,
+        "bsfc_g_kwh": 3600 * fuel_g_s / kw if kw else 0.0,
         **{f"{gas}_ppm": _wet_ppm(run, gas, event.clock_s, means) for gas in SPECIES},
         "exhaust_temp_c": means["exhaust_temp_c"],
         "profile_time": fit_profile_time(list(radii.values()), celsius),
@@ -111,4 +117,4 @@ def _wet_ppm(run: Run, gas: str, clock_s: float, means: dict[str, float]) -> flo
     ppm = float((drift or Correction())(means[GAS_CHANNELS[key]])) * settings.wet_factor(key)
     if gas == "nox" and (water := settings.emissions.intake_water_fraction) is not None:
         ppm *= humidity_factor(water)
-    return max(ppm, RANGES[f"{gas}_ppm"][0]) if ppm > -_NOISE_PPM else ppm
+    return float(at_least_a_trace(f"{gas}_ppm", ppm))

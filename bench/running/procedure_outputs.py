@@ -11,7 +11,7 @@ import numpy as np
 
 from bench.errors import InputError
 from bench.files.kinds import is_ours
-from bench.files.output import write_csv
+from bench.files.output import make_folder, write_csv
 from bench.results import comparison, swept_map
 from bench.results.cold_start_tables import cold_start_tables
 from bench.results.records import Record
@@ -76,10 +76,7 @@ def _cold_start_tables(bench: Bench, run: Run, found: dict[str, Any]) -> None:
         tables = cold_start_tables([*runs, run], found["problems"])
     out = parameters(run.setup.settings, Characterise).out
     folder = _destination(bench, run, found, out, "-tables")
-    try:
-        folder.mkdir(exist_ok=True)
-    except OSError as error:
-        raise InputError(f"cannot be made ({error.strerror})", folder) from None
+    make_folder(folder)
     for point in points:
         table = tables.get(Point(*np.round(point, 3).tolist()))
         if table is None:

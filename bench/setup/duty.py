@@ -9,12 +9,12 @@ import numpy as np
 from bench.arguments import parse_pairs
 from bench.data.whole import Table, read_table
 from bench.errors import InputError
+from bench.setup.maps.displacement import loads_bar
 from bench.setup.vehicle import Vehicle, driven
 from policy.demand import MAX_DEMAND_ROWS, MAX_DEMAND_S, START_S, DemandTable, Range, Within
 from policy.duty import Duty, DutyError
 from policy.model.arrays import Floats
 from policy.model.engine_map import EngineMap
-from policy.model.point import power_kw, torque_nm_per_bar
 
 _ENGINE = ("power_kw", "speed_rpm", "bmep_bar", "torque_nm")
 _COLUMNS = (*_ENGINE, "vehicle_km_h", "phase")
@@ -134,18 +134,12 @@ def _asked(table: Table, path: Path, litres: float) -> dict[str, Floats]:
         found = f"; it has {' and '.join(given)}" if given else ""
         cause = "a demand needs power_kw, or speed_rpm and bmep_bar, or vehicle_km_h"
         raise InputError(cause + found + (table.unused() and f"; {table.unused()}"), path)
-    speed_rpm = table["speed_rpm"]
-    per_bar: dict[str, Floats | float] = {
-        "bmep_bar": 1.0,
-        "torque_nm": torque_nm_per_bar(litres),
-        "power_kw": power_kw(np.maximum(speed_rpm, 1.0), 1.0, litres),
-    }
-    load, *others = (table[name] / per_bar[name] for name in per_bar if name in table)
+    load, *others = loads_bar(table, litres)
     for other in others:
         if (apart := np.flatnonzero(np.abs(other - load) > 0.05 * np.abs(load) + 0.05)).size:
             cause = f"{', '.join(given)} do not agree for an engine of {litres:g} l: leave one out"
             raise InputError(cause, path, table.place(apart[0]))
-    return {"speed_rpm": speed_rpm, "bmep_bar": load}
+    return {"speed_rpm": table["speed_rpm"], "bmep_bar": load}
 
 
 def parse_within(text: str | None) -> Within | None:

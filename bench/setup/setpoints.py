@@ -8,8 +8,9 @@ from bench.arguments import parse_numbers
 from bench.data.whole import read_table
 from bench.errors import InputError
 from bench.setup.duty import check_times
+from bench.setup.maps.displacement import loads_bar
 from policy.model.engine_map import EngineMap
-from policy.model.point import Point, torque_nm_per_bar
+from policy.model.point import Point
 from policy.strategies import Setpoints
 
 # A measured point may lie this far beyond the map's extremes. Further out the map knows nothing.
@@ -45,10 +46,8 @@ def load_setpoints(
     needed = ["time_s", "spark_deg"] if engine_map.has_spark else ["time_s"]
     file = read_table(path, needed, (*Point._fields, "torque_nm"))
     table = dict(file)
-    if "torque_nm" in table and "bmep_bar" not in table:
-        table["bmep_bar"] = table["torque_nm"] / torque_nm_per_bar(
-            litres or engine_map.displacement_l
-        )
+    if "torque_nm" in table:
+        table["bmep_bar"] = next(loads_bar(file, litres or engine_map.displacement_l))
     if not engine_map.has_spark:
         warnings += [_NO_SPARK] if np.any(table.get("spark_deg", 0)) else []
         table["spark_deg"] = np.zeros(len(table["time_s"]))

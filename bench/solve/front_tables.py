@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 
 from bench.results.quantities import MASSES
+from bench.solve.results import totals
 from policy import reference
 from policy.cost import Weights
 from policy.model.gas import FROM_PAPER_BASIS, SPECIES
 from policy.model.point import Point
-from policy.rollout import Trajectory
 from policy.solver.front import FrontPoint, family
 
 Row = dict[str, Any]
@@ -29,26 +29,22 @@ def policy_name(weights: Weights) -> str:
 def front_row(point: FrontPoint) -> Row:
     """The two_phase columns are empty where that strategy cannot use as much fuel."""
     weights = point.solution.policy.weights
-    baseline: Row = dict.fromkeys((*_RESULTS, *Point._fields, "switch_s"))
+    own, baseline = totals(point.run, None), {}
     if point.baseline:
         plan, run = point.baseline
-        baseline |= {**_results(run), **plan.heating._asdict(), "switch_s": plan.switch_s}
-    if not point.solution.policy.engine_map.has_spark:
-        del baseline["spark_deg"]
+        baseline = {**totals(run, None), **plan.heating._asdict(), "switch_s": plan.switch_s}
+    planned = (*Point._fields[: 2 + point.solution.policy.engine_map.has_spark], "switch_s")
     return {
         "start": point.start,
         "weighted": family(weights.as_tuple()),
         **dict(zip(WEIGHTS, weights.as_tuple(), strict=True)),
-        **_results(point.run),
-        **{f"two_phase_{name}": value for name, value in baseline.items()},
+        **{name: own[name] for name in _RESULTS},
+        **{f"two_phase_{name}": baseline.get(name) for name in (*_RESULTS, *planned)},
         "cost": point.cost,
         "best_two_phase_cost": point.best_two_phase_cost,
         "policy": policy_name(weights),
-        **{name: getattr(point.run, name) for name in _WORK},
-        **{
-            f"two_phase_{name}": getattr(point.baseline[1], name) if point.baseline else None
-            for name in _WORK
-        },
+        **{name: own[name] for name in _WORK},
+        **{f"two_phase_{name}": baseline.get(name) for name in _WORK},
     }
 
 
@@ -87,7 +83,3 @@ def _at_bsfc(rows: list[Row], bsfc_g_kwh: float) -> Row:
         else None
         for name in (*MASSES, "fuel_g")
     }
-
-
-def _results(run: Trajectory) -> Row:
-    return dict(zip(_RESULTS, (*run.emitted_mg.tolist(), run.bsfc_g_kwh, run.fuel_g), strict=True))

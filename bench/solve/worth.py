@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from bench.solve.results import point_fields, totals
-from policy.rollout import Trajectory, run_policy, run_strategy
+from policy.rollout import Trajectory, run_policy
 from policy.table import Policy
 from policy.two_phase import SimplePlans, TwoPhase
 
@@ -34,7 +34,7 @@ class Contest:
         }
         self.runs = {"policy": run_policy(policy, six, soak_c=soak_c)}
         for name, plan in self._plans.items():
-            self.runs[name] = run_strategy(plan.strategy(duty), policy, six, soak_c=soak_c)
+            self.runs[name] = run_policy(policy, six, soak_c=soak_c, instead=plan.strategy(duty))
         self.runs |= {"against": rival} if rival else {}
 
     def rows(self) -> dict[str, Any]:

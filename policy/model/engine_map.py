@@ -17,7 +17,7 @@ from policy.model.jit import in_place, inlined
 from policy.model.point import Point, power_kw
 
 # Each column with the range of values that an engine can have.
-COLUMN_RANGES = {
+RANGES = {
     "speed_rpm": (200.0, 20_000.0),
     "bmep_bar": (0.0, 40.0),
     "spark_deg": (-45.0, 70.0),
@@ -28,19 +28,17 @@ COLUMN_RANGES = {
     "thc_ppm": (0.01, 50_000.0),
     "exhaust_temp_c": (50.0, 1200.0),
     "profile_time": PROFILE_TIME_RANGE,
-}
-COLUMNS = tuple(COLUMN_RANGES)
-OPTIONAL_GAS_RANGES = {
     "o2_ppm": (1.0, 210_000.0),
     "h2_ppm": (0.01, 100_000.0),
     "lambda": (0.5, 3.0),
 }
-RANGES = COLUMN_RANGES | OPTIONAL_GAS_RANGES
+COLUMNS, _OPTIONAL = tuple(RANGES)[:-3], tuple(RANGES)[-3:]
 LEAST_LOAD_BAR = 0.1  # BSFC counts a lighter load as this, so that idle has one
 DEFAULT_PROFILE_TIME = 0.05  # the median of the paper's twelve measured profiles, rounded
 MAX_POINTS = 2000
 
 _TINY = 1e-300
+_NOISE_PPM = 10.0  # a reading this far below zero is still a gas that is absent
 _NEIGHBOURS = 6  # lambda between the points follows this many
 _PUMPED_AIR_C = 90.0  # what a warm engine makes of the air, with the fuel cut
 FRICTION_BAR = 1.5  # an engine at no load still burns this much
@@ -95,6 +93,11 @@ class Exhaust(NamedTuple):
         return Exhaust._make((*flows, *gases, *self[5:7], o2_ppm, *self[8:]))
 
 
+def at_least_a_trace(name: str, ppm: Floats | float) -> Floats:
+    """The map is interpolated in logarithms, so zero becomes the least value that it can hold."""
+    return np.where(ppm > -_NOISE_PPM, np.maximum(ppm, RANGES[name][0]), ppm)
+
+
 class MapError(ValueError):
     """A table that cannot be an engine map. `row` counts data rows from 0."""
 
@@ -115,9 +118,9 @@ class EngineMap:
 
     def __init__(self, columns: Mapping[str, Sequence[float] | Floats]) -> None:
         self.has_spark = "spark_deg" in columns
-        self._names = (*COLUMNS, *(name for name in OPTIONAL_GAS_RANGES if name in columns))
+        self._names = (*COLUMNS, *(name for name in _OPTIONAL if name in columns))
         places = {name: place for place, name in enumerate(self._names[3:])}
-        fields = (*COLUMNS[3:], *OPTIONAL_GAS_RANGES)
+        fields = (*COLUMNS[3:], *_OPTIONAL)
         self._fields_of = itemgetter(*(places.get(name, -1) for name in fields))
         self.table = _checked_table(columns, self._names)
         self.points = [Point(*row) for row in self.table[:, :3].tolist()]

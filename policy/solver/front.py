@@ -6,7 +6,7 @@ from typing import NamedTuple
 from policy.cost import Objective, Weights
 from policy.model.catalyst import STARTS
 from policy.model.gas import SPECIES
-from policy.rollout import START_S, Trajectory, run_policy, run_strategy
+from policy.rollout import START_S, Trajectory, run_policy
 from policy.solver.solver import Solution, Solver
 from policy.solver.workers import Progress, silent
 from policy.table import Policy
@@ -50,7 +50,7 @@ def solve_front(
             run = run_policy(policy, six)
             unfiltered = run_policy(policy, six, filtered=False).cost(cost)
             rival = plans[start].best_two_phase(cost, filtered=False).strategy(duty)
-            cheapest = run_strategy(rival, policy, six, filtered=False).cost(cost)
+            cheapest = run_policy(policy, six, filtered=False, instead=rival).cost(cost)
             yield FrontPoint(
                 start, solution, run, _baseline(policy, six, run), unfiltered, cheapest
             )
@@ -69,4 +69,4 @@ def _baseline(
 ) -> tuple[TwoPhase, Trajectory] | None:
     run = run if run.time_s[-1] <= START_S else run_policy(policy, six, START_S)
     plan = at_equal_bsfc(policy.duty, heating_point(policy.duty, run), run.bsfc_g_kwh)
-    return plan and (plan, run_strategy(plan.strategy(policy.duty), policy, six))
+    return plan and (plan, run_policy(policy, six, instead=plan.strategy(policy.duty)))

@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal, Self, TypeVar, get_args
 from pydantic import BaseModel, Field, PlainValidator, ValidationError, model_validator
 
 from policy.model.catalyst import SamplePosition
-from policy.model.engine_map import COLUMN_RANGES, MAX_POINTS
+from policy.model.engine_map import MAX_POINTS, RANGES
 from policy.model.parameters import Frozen, Positive
 from policy.model.point import Point
 from realtime.config.analyzers import PositionName
@@ -30,7 +30,7 @@ def checked_point(value: Any) -> Point:
     if len(numbers) != 3 or any(type(number) not in (int, float) for number in numbers):
         raise ValueError(f"a point is [rpm, bar, degrees], not {value!r:.60}")
     for name, number in zip(Point._fields, numbers, strict=True):
-        low, high = COLUMN_RANGES[name]
+        low, high = RANGES[name]
         if not low <= number <= high:
             raise ValueError(f"{name} is {number!s:.20}, outside {low:g} to {high:g}")
     return Point(*map(float, numbers))

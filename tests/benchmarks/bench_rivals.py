@@ -15,7 +15,7 @@ from policy.cost import DEFAULT_WEIGHTS, Weights
 from policy.demand import DemandTable
 from policy.duty import Duty
 from policy.model.point import Point
-from policy.rollout import run_policy, run_strategy, schedule
+from policy.rollout import run_policy, schedule
 from policy.solver.lanes import Lanes
 from policy.solver.solver import Solver
 from tests.benchmarks.figure import Figure
@@ -106,7 +106,7 @@ def over_ipopt(policy, six):
         times_s, [duty.hold(Point(0, 0, x), t + 1) for x, t in zip(found, times_s, strict=True)]
     )
     return 100 * (
-        run_policy(policy, six).cost(cost) / run_strategy(plan, policy, six).cost(cost) - 1
+        run_policy(policy, six).cost(cost) / run_policy(policy, six, instead=plan).cost(cost) - 1
     )
 
 

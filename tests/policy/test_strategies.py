@@ -7,7 +7,7 @@ from bench.files.policy_file import load_policy
 from policy import strategies
 from policy.model.catalyst import STARTS
 from policy.model.point import Point
-from policy.rollout import run_policy, run_strategy
+from policy.rollout import run_policy
 from policy.strategies import StrategyError
 from tests.paper import lawful
 
@@ -31,7 +31,7 @@ def playback(policy):
 
 
 def run(strategy, policy, start):
-    return run_strategy(strategy(start), policy, start)
+    return run_policy(policy, start, instead=strategy(start))
 
 
 def test_policy_is_feedback(policy):

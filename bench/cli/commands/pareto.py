@@ -42,6 +42,7 @@ def command(
 ) -> None:
     """Solve many weightings, and plot fuel against emissions for cold and half-warm starts."""
     began_s = time.monotonic()
+    from bench.files.output import check_output, make_folder
     from bench.solve import front_tables
     from bench.solve.session import Problem, solving
     from bench.solve.sources import Sources
@@ -57,8 +58,9 @@ def command(
     put = Problem(sources, grid, temperature_limit, demand, within)
     warnings = sources.warnings
     with solving(put, sources.duty(demand, within), reused=True) as (solver, progress):
-        names = [TABLE, PAPER_TABLE, PAGE, *map(front_tables.policy_name, weightings)]
-        _prepare_folder(out, names, put.files)
+        make_folder(out)
+        for name in (TABLE, PAPER_TABLE, PAGE, *map(front_tables.policy_name, weightings)):
+            check_output(out / name, put.files)
         points = list(solve_front(solver, weightings, aim, progress))
     front = sorted(map(front_tables.front_row, points), key=_order)
     paper = front_tables.paper_rows(front) if _is_reference(solver) else []
@@ -72,19 +74,6 @@ def command(
     else:
         _print(front)
         print(f"\nWrote {out / PAGE}, {out / TABLE} and a policy for each weighting")
-
-
-def _prepare_folder(folder: Path, names: list[str], inputs: list[Path | None]) -> None:
-    from bench.files.output import check_output
-
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-    except FileExistsError:
-        raise InputError("this is a file; name a folder", folder) from None
-    except OSError as error:
-        raise InputError(f"cannot be created ({error.strerror})", folder) from None
-    for name in names:
-        check_output(folder / name, inputs)
 
 
 def _order(row: dict[str, Any]) -> tuple[str, bool, str, float]:

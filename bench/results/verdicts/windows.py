@@ -1,7 +1,5 @@
 """The values of a criterion's channel within its window."""
 
-from typing import NamedTuple
-
 import numpy as np
 
 from bench.results.quantities import TOTALS
@@ -14,15 +12,13 @@ from realtime.tick import AnalyzerMode
 _SLACK_S = PERIOD_S / 2
 
 
-class Window(NamedTuple):
-    values: Floats  # the valid ones
-    flaw: str  # why the window was not seen whole, or nothing
+Window = tuple[Floats, str]  # the valid values, and why the window was not seen whole, if so
 
 
 def window_of(trace: Trace, span: Span | None, wanted: Criterion, reads_gas: bool) -> Window:
     """Times count from the test's first fuel. Without a test, all the fired time stands for one."""
     if not any(event.code == "fuel-on" for event in trace.events) and span is None:
-        return Window(np.empty(0), "the engine never fired")
+        return np.empty(0), "the engine never fired"
     time_s = trace.clock_s - (trace.clock_s[span.first] if span else trace.zero_s)
     # Steps of one's own may go on after their firing, but what follows a start is no part of it.
     is_start = span and trace.is_commanded and trace.setup.plan.procedure == "cold-start"
@@ -46,4 +42,4 @@ def window_of(trace: Trace, span: Span | None, wanted: Criterion, reads_gas: boo
         flaw = f"the {'test' if is_start else 'run'} ended at {end_s:.1f} s, before the window did"
     elif not len(values):
         flaw = "the engine did not fire within the window"
-    return Window(values[valid], flaw)
+    return values[valid], flaw

@@ -5,17 +5,16 @@ from collections.abc import Mapping
 import numpy as np
 
 from bench.data.whole import Table, check_units, lacking
-from bench.setup.maps.displacement import Displacement
+from bench.setup.maps.displacement import Displacement, loads_bar
 from policy.model.arrays import Floats
-from policy.model.engine_map import LEAST_LOAD_BAR, RANGES
+from policy.model.engine_map import LEAST_LOAD_BAR, at_least_a_trace
 from policy.model.gas import AIR_PER_FUEL, EXHAUST_G_MOL, SPECIES, SPECIES_G_MOL, excess_air
-from policy.model.point import power_kw, torque_nm_per_bar
+from policy.model.point import power_kw
 
 _PETROL_G_L = 745.0
 _SHOWN_AFR = 14.7  # what a meter shows at lambda 1, whatever the fuel
 _LABELS = {"co": "CO", "nox": "NOx", "thc": "THC"}
 _COUNTED_AS = {"co": "", "nox": ", counting NOx as NO2", "thc": ", counting THC as CH1.85"}
-_NOISE_PPM = 10.0  # a reading this far below zero is still a gas that is absent
 # What a map needs, each with all that it can come from, and what to call the others.
 _NEEDS: dict[tuple[str, ...], str] = {
     ("speed_rpm",): "",
@@ -49,11 +48,8 @@ class Conversion:
             )
             raise lacking(given.roles, [each[0] for each in missing], "; ".join(causes))
         self._choose_points()
-        speed_rpm, bmep_bar, (litres, source) = (
-            given["speed_rpm"],
-            self._load_bar(),
-            self._displacement,
-        )
+        speed_rpm, bmep_bar = given["speed_rpm"], self._load_bar()
+        litres, source = self._displacement
         if "bmep_bar" not in given:
             name = "torque" if "torque_nm" in given else "power"
             self.assumed.append(
@@ -94,14 +90,9 @@ class Conversion:
             self._notes.append(f"{name} is not used, since some points lack it")
 
     def _load_bar(self) -> Floats:
-        given, litres = self._given, self._displacement.litres
-        if "bmep_bar" in given:
-            return given["bmep_bar"]
-        if "torque_nm" in given:
-            bar = given["torque_nm"] / torque_nm_per_bar(litres)
-        else:
-            bar = given["power_kw"] / power_kw(given["speed_rpm"], 1.0, litres)
-        return np.round(bar, 3)  # so that 8 bar, written as rounded torque, is 8 bar again
+        """Rounded, so that 8 bar that was written as rounded torque is 8 bar again."""
+        bar = next(loads_bar(self._given, self._displacement.litres))
+        return bar if "bmep_bar" in self._given else np.round(bar, 3)
 
     def _fuel_g_s(self, kw: Floats) -> Floats:
         given = self._given
@@ -136,20 +127,18 @@ class Conversion:
             ppm = 1e6 * g_s / SPECIES_G_MOL[SPECIES.index(gas)] / (exhaust_g_s / EXHAUST_G_MOL)
             source = "its mass flow" if by_time else "g/kWh"
             self.assumed.append(f"{_LABELS[gas]} is from {source}{_COUNTED_AS[gas]}")
-        return _at_least_a_trace(name, ppm)
+        return at_least_a_trace(name, ppm)
 
     def _oxygen_and_hydrogen(self, gases: Mapping[str, Floats]) -> dict[str, Floats]:
         given = self._given
-        known = (
-            {"h2_ppm": _at_least_a_trace("h2_ppm", given["h2_ppm"])} if "h2_ppm" in given else {}
-        )
+        known = {"h2_ppm": at_least_a_trace("h2_ppm", given["h2_ppm"])} if "h2_ppm" in given else {}
         if "lambda" in given:
             known["lambda"] = given["lambda"]
         elif "afr" in given:
             known["lambda"] = given["afr"] / _SHOWN_AFR
             self.assumed.append(f"lambda is AFR / {_SHOWN_AFR:g}")
         elif "o2_ppm" in given:
-            o2_ppm = _at_least_a_trace("o2_ppm", given["o2_ppm"])
+            o2_ppm = at_least_a_trace("o2_ppm", given["o2_ppm"])
             known["lambda"] = excess_air(o2_ppm, *gases.values())
             self.assumed.append("lambda is from O2 and the other gases")
         return known
@@ -164,8 +153,3 @@ class Conversion:
 
     def _mixture(self) -> str:
         return "at the map's mixture" if self._knows_mixture() else "at lambda 1"
-
-
-def _at_least_a_trace(name: str, ppm: Floats) -> Floats:
-    """The map is interpolated in logarithms, so zero becomes the least value that it can hold."""
-    return np.where(ppm > -_NOISE_PPM, np.maximum(ppm, RANGES[name][0]), ppm)

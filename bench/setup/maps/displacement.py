@@ -9,8 +9,9 @@ import numpy as np
 from bench.data.tables import cells
 from bench.data.whole import Table
 from dbc import units
+from policy.model.arrays import Floats
 from policy.model.engine_map import EngineMap
-from policy.model.point import torque_nm_per_bar
+from policy.model.point import power_kw, torque_nm_per_bar
 
 REFERENCE_L = 1.969
 _WORD = re.compile(r"(?i)displacement|hubraum|swept volume|cylindrée|engine (?:size|capacity)")
@@ -56,6 +57,16 @@ def stated_in(readings: Table, titles: Sequence[str], notes: list[str]) -> Displ
             litres = round(float(torque_nm / bmep_bar) / torque_nm_per_bar(1.0), 3)
             return Displacement(litres, "from the file's torque and BMEP")
     return None
+
+
+def loads_bar(table: Table, litres: float) -> Iterator[Floats]:
+    """The BMEP by each column that gives it, the most direct first."""
+    if "bmep_bar" in table:
+        yield table["bmep_bar"]
+    if "torque_nm" in table:
+        yield table["torque_nm"] / torque_nm_per_bar(litres)
+    if "power_kw" in table:
+        yield table["power_kw"] / power_kw(np.maximum(table["speed_rpm"], 1.0), 1.0, litres)
 
 
 def _litres(text: str) -> float | None:

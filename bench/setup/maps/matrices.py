@@ -18,7 +18,7 @@ from bench.data.tables.hints import Hints
 from bench.data.tables.sheets import Sheet
 from bench.errors import InputError
 from dbc import units
-from policy.model.engine_map import COLUMN_RANGES
+from policy.model.engine_map import RANGES
 
 _TITLE_ROWS = 3
 _AT_SPARK = re.compile(
@@ -168,7 +168,7 @@ class MatrixLog(Log):
         points = {point for point in points if point[2] is not None} or points
         speed = _axis(path, [matrix.speed for matrix in known]) or Channel("speed", "rpm")
         if not (load := _axis(path, [matrix.load for matrix in known])):
-            is_bmep = max((p[1] for p in points), default=0) <= COLUMN_RANGES["bmep_bar"][1]
+            is_bmep = max((p[1] for p in points), default=0) <= RANGES["bmep_bar"][1]
             load = Channel("load", "bar" if is_bmep else "Nm")
             notes.append(
                 f"no title gives the load axis a unit; by its size it is taken as {load.unit}"

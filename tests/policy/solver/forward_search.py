@@ -5,7 +5,7 @@ from functools import cache
 import numpy as np
 
 from policy.model.point import Point
-from policy.rollout import run_policy, run_strategy, schedule
+from policy.rollout import run_policy, schedule
 from policy.solver.lanes import Lanes
 
 BLOCK_S = 2.0
@@ -39,7 +39,9 @@ def extra_percent(policy, six, soak_c=None, beam=60):
             costs += prices @ lanes.advance(states, inputs, 1.0)
         kept = _unlike(_features(lanes.model, states, plans), costs, 1.05 * own, beam)
         states, costs, plans = states.take(kept, axis=1), costs[kept], [plans[n] for n in kept]
-    found = run_strategy(schedule(times_s, plans[0][3:]), policy, six, soak_c=soak_c).cost(cost)
+    found = run_policy(policy, six, soak_c=soak_c, instead=schedule(times_s, plans[0][3:])).cost(
+        cost
+    )
     return 100 * (own / found - 1)
 
 

@@ -12,7 +12,7 @@ from policy.ecu.compress import whole
 from policy.ecu.fmu import fmi_unit
 from policy.ecu.map_fit import fitted_maps
 from policy.model.catalyst import STARTS, CatalystModel, even_start
-from policy.rollout import rollout, run_policy, run_strategy
+from policy.rollout import rollout, run_policy
 from policy.solver.solver import Solver
 from policy.table import Policy
 from policy.two_phase import SimplePlans
@@ -29,7 +29,7 @@ def policy(cat15, map15, proxy15):
 def test_it_beats_two_phases_that_are_tuned_for_each_soak(policy, soak_c):
     six, cost = even_start(25 if soak_c is None else soak_c), policy.cost()
     plan = SimplePlans(policy.catalyst, policy.duty, six, soak_c).best_two_phase(cost)
-    rival = run_strategy(plan.strategy(policy.duty), policy, six, soak_c=soak_c)
+    rival = run_policy(policy, six, soak_c=soak_c, instead=plan.strategy(policy.duty))
     assert run_policy(policy, six, soak_c=soak_c).cost(cost) < rival.cost(cost)
 
 
@@ -42,7 +42,7 @@ def test_knowing_the_wall_and_the_coolant_pays(policy, row, believed_c):
         state[getattr(model, row)] = believed_c
         return law(time_s, state)
 
-    blind = run_strategy(deceived, policy, even_start(-10), soak_c=-10).cost(policy.cost())
+    blind = run_policy(policy, even_start(-10), soak_c=-10, instead=deceived).cost(policy.cost())
     assert run_policy(policy, even_start(-10), soak_c=-10).cost(policy.cost()) < 0.99 * blind
 
 

@@ -5,7 +5,7 @@ from policy.cost import DEFAULT_WEIGHTS, Objective, Weights
 from policy.demand import DemandTable
 from policy.duty import Duty
 from policy.model.catalyst import STARTS
-from policy.rollout import run_policy, run_strategy
+from policy.rollout import run_policy
 from policy.solver.reduction import extra_cost_percent
 from policy.solver.solver import Solver
 from policy.table import aged
@@ -21,7 +21,7 @@ def test_between_its_members_a_family_is_as_good_as_a_policy_of_its_own(
     family = solver.family(solver.solve(DEFAULT_WEIGHTS), [0.25, 0.4]).policy
     own = Solver(aged(catalyst, 0.32), engine_map, small_grid).draft(DEFAULT_WEIGHTS)
     best, read, fresh = (
-        run_strategy(strategy, own, HOT_REAR).cost(own.cost())
+        run_policy(own, HOT_REAR, instead=strategy).cost(own.cost())
         for strategy in (own.law(), family.law(0.32), family.law(1.0))
     )
     assert read < 1.02 * best and fresh > 1.3 * best
@@ -39,7 +39,7 @@ def serving(catalyst, engine_map, small_grid):
 
 def test_a_coming_load_is_prepared_for_and_a_direct_search_finds_little_better(serving):
     steady, step = serving((0,), (6,)), serving((0, 18, 20), (6, 6, 40))
-    blind = run_strategy(steady.law(), step, COLD)
+    blind = run_policy(step, COLD, instead=steady.law())
     seeing = run_policy(step, COLD)
     assert seeing.points[179, 0] > blind.points[179, 0] + 300  # sped up before the load comes
     assert seeing.cost(step.cost()) < 0.95 * blind.cost(step.cost())
@@ -70,6 +70,8 @@ def test_it_heats_ahead_of_a_late_stop_where_that_pays(catalyst, engine_map, coo
     duty, cooling = Duty(engine_map, None, demand), catalyst.changed(still_cooling_s=cooling_s)
     policy = Solver(cooling, engine_map, duty=duty).draft(Weights(nox=0.3, thc=0.3))
     law, seeing = policy.law(), run_policy(policy, COLD)
-    blind = run_strategy(lambda t, x: duty.best(t) if 150 < t < 190 else law(t, x), policy, COLD)
+    blind = run_policy(
+        policy, COLD, instead=lambda t, x: duty.best(t) if 150 < t < 190 else law(t, x)
+    )
     assert (seeing.states[1900, 0] > blind.states[1900, 0] + 15) == pays
     assert seeing.cost(policy.cost()) < blind.cost(policy.cost()) * (1 if pays else 1.001)
