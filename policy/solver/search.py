@@ -1,7 +1,8 @@
 """A direct search for one start, on the whole model and through the rolling average.
 
 The solver knows neither the thin slices, the oxygen store nor the average. The search shows what
-that costs, and under a demand its plan is written back into the tables.
+that costs. A better plan for a start is written back into the tables: under a demand the search's,
+and otherwise the beginning of the best two phases.
 """
 
 import math
@@ -11,19 +12,25 @@ from itertools import islice, product
 import numpy as np
 
 from policy.model.arrays import Floats, Integers
-from policy.model.catalyst import STEP_S
+from policy.model.catalyst import STEP_S, CatalystModel, even_start
 from policy.model.point import ALIKE, Point
+from policy.rollout import run_policy
 from policy.smoothing import WINDOW_S
 from policy.solver import closed_loop
 from policy.solver.horizon import RUN_OUT_S, STAGE_S, FiniteHorizon
 from policy.solver.lanes import FUEL_G_S, Lanes
 from policy.table import Policy
+from policy.two_phase import SimplePlans
 
 _NEIGHBOURS, _PASSES = 12, 2
 _FOLLOW_S = 0.5
 _MOST_POINTS = 2**16  # that a table can number
 _MOST_FOLLOWED_S = 20_000  # some five seconds of computing
 _LEAST_GAIN = 0.002  # below which the tables, which serve every start, are left as they are
+_CLOSE_ENOUGH = 0.005  # to the cost of two phases
+_UNFILTERED_WEIGHT = 0.25  # the bench never runs without the average
+_LONGEST_COPIED_S = 12.0  # later cells are those of half-warm starts
+_NEARBY_SOAKS_K = (-15.0, 15.0)
 
 
 class Search:
@@ -77,9 +84,7 @@ class Search:
     def _improve_stage(self, k: int, seconds: Integers, start: Floats, end_s: int) -> None:
         shares, plan = self._shares[seconds, k], self.plan
         middle_s = seconds[(shares * (self._inputs[FUEL_G_S, seconds] > 0)).argmax()] + 0.5
-        choices = self._policy.duty.choices(middle_s)
-        distances = np.square(np.subtract(choices, plan[k]) / ALIKE).sum(axis=1)
-        near = [choices[n] for n in np.argsort(distances, kind="stable")[:_NEIGHBOURS]]
+        near = _nearest(self._policy.duty.choices(middle_s), plan[k])[:_NEIGHBOURS]
         tried = list(dict.fromkeys([plan[k], *plan[max(k - 1, 0) : k + 2], *near]))
         averaged = self._averaged[seconds, None] + shares[:, None, None] * np.subtract(
             tried, plan[k]
@@ -121,13 +126,62 @@ def refined(
     states, after = search.run()
     if after > (1 - _LEAST_GAIN) * before or len(policy.points) + count > _MOST_POINTS:
         return policy
+    return _written(policy, search.plan[:count], states, round(STAGE_S))
+
+
+def caught_up(policy: Policy, soak_c: float) -> Policy:
+    """Without a demand: where two phases beat this soak's cold start, it begins as they do.
+
+    The average starts filled with the first point, which so acts for longer than the solver
+    priced it. Other starts read the same cells, so the policy only catches up, and in the way that
+    harms them least.
+    """
+    six, cost = even_start(soak_c), policy.cost()
+    # A wall warms the face slowly, and then the proxy ranks the plans about as well, and sooner.
+    ranked_on = (policy.catalyst.wall and policy.proxy) or policy.catalyst
+    plan = SimplePlans(ranked_on, policy.duty, six, soak_c).best_two_phase(cost)
+    rival = run_policy(policy, six, soak_c=soak_c, instead=plan.strategy(policy.duty))
+    aim = (1 + _CLOSE_ENOUGH) * rival.cost(cost)
+    if run_policy(policy, six, soak_c=soak_c).cost(cost) <= aim:
+        return policy
+    states, first = rival.states[:: round(1 / STEP_S)], rival.points[0]
+    halfway = (first + policy.lookup(states[0])) / 2
+    points = dict.fromkeys(_nearest(policy.points, each)[0] for each in (halfway, first))
+    whole_phase_s = round(min(plan.switch_s + policy.settings.lead_s, _LONGEST_COPIED_S))
+    ways = product(points, sorted({*range(round(WINDOW_S) + 1), whole_phase_s}))
+    tried = [policy, *(_written(policy, [point], states, reach_s) for point, reach_s in ways)]
+    peaks_c, own, unfiltered, *nearby = np.transpose([_trial(each, soak_c) for each in tried])
+    harm = np.max([each - each[0] for each in nearby], axis=0).clip(0)
+    scores = np.maximum(own, aim) + harm + _UNFILTERED_WEIGHT * unfiltered
+    is_safe = peaks_c <= max(peaks_c[0], policy.temperature_limit_c)
+    return tried[np.where(is_safe, scores, np.inf).argmin()]
+
+
+def _trial(policy: Policy, soak_c: float) -> list[float]:
+    """The highest temperature, then the costs: with the average, without, after nearby soaks."""
+    starts = [(soak_c, True), (soak_c, False), *((soak_c + k, True) for k in _NEARBY_SOAKS_K)]
+    runs = [run_policy(policy, even_start(c), None, filtered, c) for c, filtered in starts]
+    model, cost = CatalystModel(policy.catalyst), policy.cost()
+    peak_c = max(float(model.hottest_c(run.states).max()) for run in runs)
+    return [peak_c, *(run.cost(cost) for run in runs)]
+
+
+def _nearest(points: Sequence[Point], to: Point | Floats) -> list[Point]:
+    distances = np.square(np.subtract(points, to) / ALIKE).sum(axis=1)
+    return [points[n] for n in np.argsort(distances, kind="stable")]
+
+
+def _written(policy: Policy, plan: Sequence[Point], states: Floats, reach_s: int) -> Policy:
+    """With each stage's point in the cells that a start passes within `reach_s` of it. `states`
+    has a row for each second."""
     numbers = {point: number for number, point in enumerate(policy.points)}
     controls = {table: table.controls.copy() for table in policy.tables}
-    for k, point in enumerate(search.plan[:count]):
-        second, reach = round(k * STAGE_S), round(STAGE_S)
+    for k, point in enumerate(plan):
+        second = round(k * STAGE_S)
         table = policy.table_at(second, states[second])
-        passed = np.array([*map(policy.read, states[max(second - reach, 0) : second + reach + 1])])
-        cells = map(_cells, table.axes, [np.array([second]), *passed.T])
+        way = states[max(second - reach_s, 0) : second + reach_s + 1]
+        times = [np.array([second])] if policy.settings.demand else []
+        cells = map(_cells, table.axes, [*times, *np.transpose([*map(policy.read, way)])])
         controls[table][tuple(cells)] = numbers.setdefault(point, len(numbers))
     tables = [table.changed(own) for table, own in controls.items()]
     return policy.changed(tables=tables, points=[*numbers])

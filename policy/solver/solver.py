@@ -20,7 +20,7 @@ from policy.solver.grid import Grid, default_grid
 from policy.solver.heat import HeatLimit
 from policy.solver.lanes import Lanes
 from policy.solver.proxy import proxy_for, zones_of
-from policy.solver.search import refined
+from policy.solver.search import caught_up, refined
 from policy.solver.stationary import Stationary
 from policy.solver.transitions import FIRST_AXES
 from policy.solver.workers import Progress, in_parallel, silent
@@ -89,9 +89,14 @@ class Solver:
     ) -> Solution:
         """A converged policy whose end states and temperatures were checked in closed loop.
 
-        Under a demand it is refined for each soak's cold start, or for `six` after its own soak.
+        It is refined for each soak's cold start, or under a demand for `six` after its own soak.
         """
         policy, warnings = self.verified(self.draft(weights, objective, progress), progress)
+        return Solution(self._refined(policy, progress, six), warnings)
+
+    def _refined(
+        self, policy: Policy, progress: Progress = silent, six: Sequence[float] | None = None
+    ) -> Policy:
         better, soaks_c = policy, [method.soak_c for method in self.methods]
         own = soaks_c.index(self.soak_c) if self.soak_c in soaks_c else 0  # else it is nearly warm
         for n, method in enumerate(self.methods):
@@ -100,8 +105,11 @@ class Solver:
                 soak_c = self.soak_c if n == own else method.soak_c
                 cold = STARTS["cold"] if soak_c is None else even_start(soak_c)
                 better = refined(better, method, six if six and n == own else cold, soak_c)
-        is_safe = better is policy or self._excess_k(better) <= 0
-        return Solution(better if is_safe else policy, warnings)
+        if not self.duty.demand:
+            # The warmest first, because a start goes on to read the tables of warmer soaks.
+            for soak_c in sorted((c for c in soaks_c if c is not None), reverse=True):
+                better = caught_up(better, soak_c)
+        return better if better is policy or self._excess_k(better) <= 0 else policy
 
     def draft(
         self, weights: Weights, objective: Objective = Objective.BSFC, progress: Progress = silent
@@ -187,7 +195,10 @@ class Solver:
             if isinstance(method, Stationary) and len(nominal.tables) > 1:
                 method.useful = np.array([point in used for point in method.points])
         draft = solver.draft(nominal.weights, nominal.settings.objective)
-        return [each.changed(activity=activity) for each in solver._below_the_limit(draft).tables]
+        policy = solver._below_the_limit(draft)
+        if not (self.duty.demand or self.proxy):  # for those it would take as long as the solve
+            policy = solver._refined(policy)
+        return [each.changed(activity=activity) for each in policy.tables]
 
     def _below_the_limit(self, policy: Policy, progress: Progress = silent) -> Policy:
         """Where interpolation or the average overshoots, solves again further below the limit."""
