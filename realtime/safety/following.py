@@ -5,7 +5,7 @@ from collections import deque
 from itertools import islice
 
 from realtime.config.settings import PERIOD_S
-from realtime.safety.signals import clipped
+from realtime.safety.signals import History, clipped
 from realtime.safety.timers import BRIEF_S, LASTING_S, STEADY_S, lagged, ticks
 from realtime.safety.torque import FIRED_BAR, ZERO_BAR, TorqueBalance
 from realtime.tick import Command
@@ -56,7 +56,7 @@ class LoadBand:
     """
 
     def __init__(self, torque: TorqueBalance) -> None:
-        self._torque = torque
+        self._torque, self._shown = torque, History()
         self.asked_bar = self.shown_bar = self._slowest_bar = self._lost_bar_s = 0.0
         self._short_bar, self._recent_pct, self.is_weak = 0.0, 0.0, False
 
@@ -66,6 +66,7 @@ class LoadBand:
         if not command.under_load:
             self.asked_bar = self._slowest_bar = setpoint_bar
             self.shown_bar, self._lost_bar_s, self.is_weak = -math.inf, 0.0, False
+            self._shown.append(torque.low_bar)
             return
         self._slowest_bar = max(lagged(self._slowest_bar, setpoint_bar, LASTING_S), setpoint_bar)
         fall_bar = max(self._slowest_bar - setpoint_bar - ZERO_BAR, 0.0)
@@ -73,12 +74,13 @@ class LoadBand:
         self.asked_bar = setpoint_bar - _UNDERSHOOT_SHARE * fall_bar - eased_bar
         sag_bar = _SAG_BAR_S * PERIOD_S if self.shown_bar < LIGHT_BAR else 0.0
         kept_bar = min(self.shown_bar - sag_bar, self.asked_bar)
-        if not self._lost_bar_s:
-            self.shown_bar = max(kept_bar, self._course_bar(1), self._course_bar(3))
         # An engine that fired and gave less than it was asked for will do so after a fall too.
         short_bar = max(0.0, setpoint_bar - (torque.load_bar if firing else torque.tick_bar))
         self._short_bar = lagged(self._short_bar, short_bar, STEADY_S if firing else 0.0)
         most_bar = setpoint_bar - min(self._short_bar, fall_bar)
+        self._shown.append(min(torque.low_bar, most_bar))
+        if not self._lost_bar_s:
+            self.shown_bar = max(kept_bar, self._course_bar(1), self._course_bar(3))
         self.shown_bar = shown_bar = min(self.shown_bar, most_bar)
         # A dead engine reads its friction, and a broken shaft only what a ramp adds for inertia.
         broken_bar = clipped(shown_bar - LOADED_BAR - ZERO_BAR, 0.0, torque.engine_ramp_bar)
@@ -90,5 +92,5 @@ class LoadBand:
 
     def _course_bar(self, ticks_ago: int) -> float:
         """Where the load would be by now, had it gone on falling as it did, and then some."""
-        then_bar, before_bar = self._torque.lows[-1 - ticks_ago], self._torque.lows[-3 - ticks_ago]
+        then_bar, before_bar = self._shown[-1 - ticks_ago], self._shown[-3 - ticks_ago]
         return then_bar - (ticks_ago + 1) * max(before_bar - then_bar, 0.0)

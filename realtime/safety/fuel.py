@@ -8,7 +8,7 @@ from realtime.config.setup import Setup
 from realtime.safety.following import CLOSING_SHARE, LOADED_BAR, OPEN_PEDAL_PCT, LoadBand
 from realtime.safety.kinds import Phase
 from realtime.safety.meter import MAP_DOUBT, FuelMeter
-from realtime.safety.timers import LASTING_S, PATIENCE_S, STEADY_S, lagged
+from realtime.safety.timers import CONFIRMED_S, LASTING_S, PATIENCE_S, STEADY_S, lagged
 from realtime.safety.torque import FIRED_BAR, TorqueBalance
 from realtime.sensing.expressions import Values
 from realtime.tick import Command
@@ -43,7 +43,7 @@ class FuelBalance:
         # A brake cannot measure friction, and a cold engine has twice a warm one's.
         self._friction_bar = _MAP_FRICTION_BAR * (1 if setup.settings.can_motor else 2)
         self.meter, self.is_too_hot, self._has_stirred = FuelMeter(), False, False
-        self._fed_s = self.brick_c = 0.0
+        self._fed_s = self._burnt_s = self.brick_c = 0.0
 
     @property
     def most_lighting_rpm(self) -> float:
@@ -62,7 +62,7 @@ class FuelBalance:
         self._friction_bar = max(self._friction_bar, torque.friction_bar)
         lighting = phase == Phase.CRANKING or (phase == Phase.LIGHTING and torque.is_motored)
         if not (firing or lighting) or math.isnan(torque.load_bar + torque.speed_rpm):
-            self._fed_s, self.is_too_hot, self._has_stirred = 0.0, False, False
+            self._fed_s, self._burnt_s, self.is_too_hot, self._has_stirred = 0.0, 0.0, False, False
             self.meter.read(values, 0.0)
             return
         if 0 < command.pedal_pct < OPEN_PEDAL_PCT / 2:  # combustion then adds little to the torque
@@ -71,7 +71,9 @@ class FuelBalance:
         if read_c > LIT_C:  # only an engine that is late to start gets the benefit of the doubt
             self.brick_c += heat_k * (_WORST if firing else 1.0)
         self._fed_s += PERIOD_S * values.get("fuel_on", _INJECTING_SHARE)
-        is_late = self._fed_s > _LATE_S and not (burns or self._has_stirred)
+        self._burnt_s += PERIOD_S * burns
+        has_burnt = burns or self._has_stirred or self._burnt_s > 2 * CONFIRMED_S
+        is_late = self._fed_s > _LATE_S and not has_burnt
         doubted_k = (_WORST - 1) * (self.brick_c - read_c) if is_late else 0.0
         self.is_too_hot = self.brick_c + doubted_k > TOO_HOT_C
 

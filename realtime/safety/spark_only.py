@@ -16,7 +16,7 @@ from realtime.safety.gate import Feedback, Gate
 from realtime.safety.kinds import Phase
 from realtime.safety.signals import clipped
 from realtime.safety.timers import BRIEF_S, ticks
-from realtime.safety.torque import AT_REST_RPM
+from realtime.safety.torque import AT_REST_RPM, ZERO_BAR
 from realtime.sensing.firing import is_firing
 from realtime.tick import Command, Demand
 
@@ -88,7 +88,8 @@ class SparkWatch(EngineWatch):
         self.has_burnt = command.fuel_on or (self.has_burnt and not self.burns)
         stopped = Phase.CUT if self.has_burnt and not self.burns else Phase.REST
         self.phase = Phase.FIRING if command.spark_override else stopped
-        self.run_s = self.run_s + PERIOD_S if self.burns else 0.0
+        runs = self.burns and values["bmep_bar"] > -ZERO_BAR  # the fuel comes before combustion
+        self.run_s = self.run_s + PERIOD_S if runs else 0.0
         self._follow_spark()
 
     def feedback(self, confirmed: Mapping[str, float], awaited: str = "") -> Feedback:

@@ -32,7 +32,7 @@ class TorqueBalance:
 
     def __init__(self) -> None:
         self.speed, self.torque = Signal(), Signal()
-        self.loads, self.lows, self._setpoint = History(), History(), History()
+        self.loads, self._setpoint = History(), History()
         self.speed_rpm = self.rpm_s = self.friction_bar = self.lag_s = self.engine_ramp_bar = 0.0
         self.load_bar = self.low_bar = self.high_bar = self.tick_bar = self.noise_bar = 0.0
         self.rough_bar_s = 0.0
@@ -60,7 +60,6 @@ class TorqueBalance:
         self.tick_bar = self._mean_bar(PERIOD_S) + above_bar
         self.engine_ramp_bar = min(inertia, 2 * _LIGHTEST_BAR_S_RPM) * max(self.rpm_s, 0.0)
         self.loads.append(self.load_bar)
-        self.lows.append(self.low_bar)
         # A ramp may show in the torque a reading before it shows in the speed.
         unfelt_rpm = max(self._setpoint.rise(2 * PERIOD_S) - (speed[-3] - speed[-5]), 0.0) / 2
         self.rough_bar_s = 4 * noise_bar_s + inertia * unfelt_rpm + less_lag_s * abs(bar_s) * over_s

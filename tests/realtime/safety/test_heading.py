@@ -31,14 +31,14 @@ def behind_a_lag(rise_k_s, lag_s):
 @pytest.mark.parametrize(("lag_s", "period_ticks"), [(0.5, 1), (3.0, 1), (3.0, 10)])
 def test_a_slow_rise_gives_the_bricks_own_temperature(lag_s, period_ticks):
     # One sensor alone is borne out by its reading before.
-    true_c = 500 + 8 * (20 - period_ticks / 10)
-    assert headings_c(behind_a_lag(8, lag_s), lag_s, period_ticks)[-1] == pytest.approx(
+    true_c = 500 + 20 * (20 - period_ticks / 10)
+    assert headings_c(behind_a_lag(20, lag_s), lag_s, period_ticks)[-1] == pytest.approx(
         true_c, abs=1
     )
 
 
 def test_a_rise_that_the_brick_would_not_survive_until_a_later_reading_counts_too():
-    # In 4.1 s it gains 410 K, of which 50 may be noise.
+    # In 5.1 s it gains 510 K, of which it survives 150.
     heading_c = headings_c(behind_a_lag(100, 0.5), 0.5, 1, seconds=5)[-1]
     assert heading_c == pytest.approx(500 + 100 * 4.9 + 360, abs=2)
 
