@@ -31,7 +31,7 @@ def summary(
 ) -> dict[str, Any]:
     flows = zip(engine_out_mg(run).T, run.step_mg.T, strict=True)
     return {
-        **totals(run, duty.demand),
+        **totals(run, duty.demand, beyond_demand=True),
         "mass_basis": "regulatory",
         "regulatory": _masses(run.emitted_mg),
         **light_off_times(run.time_s[:-1], dict(zip(SPECIES, flows, strict=True))),
@@ -54,15 +54,19 @@ def summary(
     }
 
 
-def totals(run: Trajectory, demand: DemandTable | None) -> dict[str, Any]:
-    """With the results per kilometre and per phase, where the demand has those."""
+def totals(
+    run: Trajectory, demand: DemandTable | None, beyond_demand: bool = False
+) -> dict[str, Any]:
+    """With the results per kilometre and per phase, where the demand has those. Like a limit,
+    those per kilometre end with the demand, unless the time `beyond_demand` is to count."""
     whole = _masses(run.emitted_mg) | {key: getattr(run, key) for key in _FUEL}
     if demand is None:
         return whole
     step_km, fuel_g = demand.step_km(run.time_s), run.exhaust("fuel_g_s") * np.diff(run.time_s)
     amounts = {**dict(zip(MASSES, run.step_mg.T, strict=True)), "fuel_g": fuel_g}
     phases = by_phase(demand.phases, run.time_s, step_km, amounts)
-    return whole | per_km(whole, float(step_km.sum())) | phases
+    counted = beyond_demand | (run.time_s[:-1] + run.time_s[1:] < 2 * demand.duration_s)
+    return whole | per_km(_masses(counted @ run.step_mg), float(counted @ step_km)) | phases
 
 
 def point_fields(point: Point, engine_map: EngineMap) -> dict[str, float]:

@@ -176,6 +176,20 @@ def test_results_criteria_and_limits_come_per_kilometre_and_per_phase(lightoff, 
         assert part["nox_mg_km"] == pytest.approx(part["nox_mg"] / 0.15, rel=1e-3)
 
 
+def test_a_short_demand_is_printed_per_kilometre_as_it_is_limited(lightoff, car):
+    solved = lightoff("solve", *car, "--limit", "thc=1e6mg/km", *QUICK).json
+    alone = lightoff("predict", "--policy", "p.policy", "--json").json
+    assert (solved["predicted"]["duration_s"], alone["duration_s"]) == (60, 22)
+    for part in (solved["predicted"], solved["comparison"]["policy"]):
+        assert part["distance_km"] == pytest.approx(0.15, rel=1e-3)
+        assert part["thc_mg_km"] == pytest.approx(alone["thc_mg_km"])
+    most = 1.001 * alone["thc_mg_km"]
+    again = lightoff("solve", *car, "--limit", f"thc={most}mg/km", *QUICK).json
+    assert again["predicted"]["thc_mg_km"] == pytest.approx(most, rel=2e-3)
+    longer = lightoff("predict", "--policy", "p.policy", "--duration", 32, "--json").json
+    assert longer["distance_km"] == pytest.approx(0.25, rel=1e-3)
+
+
 @pytest.mark.parametrize(
     ("arguments", "table", "cause"),
     [
