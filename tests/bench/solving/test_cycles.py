@@ -235,6 +235,35 @@ def test_against_gives_less_of_each_gas_for_the_same_work_and_no_more_fuel(light
     assert all(policy[key] < rival[key] for key in MASSES)
 
 
+def test_against_is_as_good_as_a_plain_solve_at_its_weights(lightoff):
+    given = "--against", "fixed:1500,5,10", *QUICK
+    found = lightoff("solve", *given).json
+    weights = ",".join(f"{gas}={weight}" for gas, weight in found["weights"].items())
+    plain = lightoff("solve", *given, "--weights", weights, "--objective", "fuel").json
+    assert found["predicted"]["cost"] <= 1.0001 * plain["predicted"]["cost"]
+
+
+def test_refining_spends_no_more_fuel_than_the_rival_has(lightoff):
+    Path("d.csv").write_text(TOWN)
+    Path("t.csv").write_text("time_s,spark_deg\n0,10\n")
+    found = lightoff("solve", "--demand", "d.csv", "--against", "table:t.csv", *QUICK).json
+    assert found["predicted"]["fuel_g"] <= 1.0001 * found["comparison"]["against"]["fuel_g"]
+
+
+def test_a_frosty_start_is_simulated_as_predicted_at_one_heat_capacity_of_the_gas(lightoff):
+    lightoff("init", "cell", "--example", "car")
+    sheet = Path("cell/car_catalyst.toml")
+    sheet.write_text("exhaust_cp_j_kg_k = 1100\n" + sheet.read_text())  # the simulated wall's
+    with Path("cell/bench.toml").open("a") as file:
+        file.write("[simulation.cell]\nactivity_spread = 0\n")
+        file.write("heat_capacity_spread = 0\nexhaust_spread_k = 0\n")
+    given = "--bench", "cell", "--soak", 0, "--duration", 30, "--json"
+    predicted = lightoff("predict", *given, "--point", "1300,1.7,0").json
+    truth = lightoff("sim", "--fast", *given, "--strategy", "fixed:1300,1.7,0").json["truth"]
+    for key, share in zip(MASSES, (0.03, 0.08, 0.03), strict=True):
+        assert predicted[key] == pytest.approx(truth[key], rel=share)
+
+
 def test_a_phase_that_is_cut_short_has_no_result(lightoff, car):
     found = lightoff("predict", *car, "--point", "1500,5,10", "--duration", 19, "--json").json
     assert [*found["phases"]] == ["1"]
