@@ -81,6 +81,8 @@ class LoadBand:
         self._shown.append(min(torque.low_bar, most_bar))
         if not self._lost_bar_s:
             self.shown_bar = max(kept_bar, self._course_bar(1), self._course_bar(3))
+        elif self.shown_bar > self.asked_bar:  # so that a slow undershoot adds up to no loss
+            self.shown_bar -= _SAG_BAR_S * PERIOD_S
         self.shown_bar = shown_bar = min(self.shown_bar, most_bar)
         # A dead engine reads its friction, and a broken shaft only what a ramp adds for inertia.
         broken_bar = clipped(shown_bar - LOADED_BAR - ZERO_BAR, 0.0, torque.engine_ramp_bar)
