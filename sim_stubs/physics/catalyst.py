@@ -93,7 +93,8 @@ class TrueCatalyst:
         self.wall_factor = 1.0
         if wall and given.wall:
             self.wall_factor = wall.heat_capacity_j_k / given.wall.heat_capacity_j_k
-        self.walls = Walls(wall, settings.pipe_heat_capacity_j_k, start[0], given.ambient_c)
+        pipe_j_k, gas_j_g_k = settings.pipe_heat_capacity_j_k, given.exhaust_cp_j_kg_k / 1000
+        self.walls = Walls(wall, pipe_j_k, start[0], given.ambient_c, gas_j_g_k)
         oxygen = given.oxygen and varied(
             given.oxygen, settings.activity_spread, rng, "capacity_g_l"
         )

@@ -15,7 +15,7 @@ POINT = {"rpm": 1500, "bar": 5, "spark": 18}
 
 
 def test_a_wall_stores_what_the_gas_loses():
-    walls = Walls(Wall(heat_capacity_j_k=1000, inside_w_k=20, outside_w_k=0), 0, 25, 25)
+    walls = Walls(Wall(heat_capacity_j_k=1000, inside_w_k=20, outside_w_k=0), 0, 25, 25, 1.1)
     lost_j = sum(0.1 * 22 * (600 - walls.carry(20, 600, 0.1)) for _ in range(300))
     first, second = walls.sections
     assert lost_j == pytest.approx(400 * first.rise_k + 600 * second.rise_k)
@@ -25,7 +25,7 @@ def test_a_wall_stores_what_the_gas_loses():
 @pytest.mark.parametrize("flow_g_s", [2, 30])
 def test_the_map_is_exact_at_the_sensor_once_the_wall_is_warm(flow_g_s):
     wall = Wall(heat_capacity_j_k=1000, inside_w_k=20, outside_w_k=3)
-    behind, ahead = Walls(wall, 0, 25, 25), Walls(wall.changed(sensor="ahead"), 0, 25, 25)
+    behind, ahead = Walls(wall, 0, 25, 25, 1.1), Walls(wall.changed(sensor="ahead"), 0, 25, 25, 1.1)
     assert behind.carry(flow_g_s, 600, 1) == behind.sensed_c < 450
     assert behind.carry(flow_g_s, 600, 1e9) == pytest.approx(600)
     assert ahead.carry(flow_g_s, 600, 1e9) < 570 and ahead.sensed_c == 600

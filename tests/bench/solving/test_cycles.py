@@ -250,18 +250,16 @@ def test_refining_spends_no_more_fuel_than_the_rival_has(lightoff):
     assert found["predicted"]["fuel_g"] <= 1.0001 * found["comparison"]["against"]["fuel_g"]
 
 
-def test_a_frosty_start_is_simulated_as_predicted_at_one_heat_capacity_of_the_gas(lightoff):
+def test_a_frosty_start_is_simulated_as_predicted(lightoff):
     lightoff("init", "cell", "--example", "car")
-    sheet = Path("cell/car_catalyst.toml")
-    sheet.write_text("exhaust_cp_j_kg_k = 1100\n" + sheet.read_text())  # the simulated wall's
     with Path("cell/bench.toml").open("a") as file:
         file.write("[simulation.cell]\nactivity_spread = 0\n")
         file.write("heat_capacity_spread = 0\nexhaust_spread_k = 0\n")
     given = "--bench", "cell", "--soak", 0, "--duration", 30, "--json"
     predicted = lightoff("predict", *given, "--point", "1300,1.7,0").json
     truth = lightoff("sim", "--fast", *given, "--strategy", "fixed:1300,1.7,0").json["truth"]
-    for key, share in zip(MASSES, (0.03, 0.08, 0.03), strict=True):
-        assert predicted[key] == pytest.approx(truth[key], rel=share)
+    for key in MASSES:
+        assert predicted[key] == pytest.approx(truth[key], rel=0.04)
 
 
 def test_a_phase_that_is_cut_short_has_no_result(lightoff, car):
