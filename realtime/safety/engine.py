@@ -131,7 +131,7 @@ class EngineWatch:
         is_telling = self.torque.knows_inertia or not self.speed.is_ramping
         pulls = is_telling and self.torque.low_bar > FIRED_BAR
         driven = pulls or (spins_on and self.either_rpm > command.speed_rpm + APART_RPM)
-        driven = driven and command.dyno_enable and not ending.doubt and self.cut_s > -math.inf
+        driven = driven and command.dyno_enable and self.cut_s > -math.inf
         if self.phase in FUELLED or (command.silent and self.phase == Phase.CUT):
             self.phase, self.cut_s = Phase.CUT, now_s
         elif self._timers.lasted("driven", driven, now_s, BRIEF_S):

@@ -56,13 +56,14 @@ class LoadBand:
     """
 
     def __init__(self, torque: TorqueBalance) -> None:
-        self._torque, self._shown = torque, History()
+        self._torque, self._shown, self._eased = torque, History(), deque([0.0], ticks(BRIEF_S))
         self.asked_bar = self.shown_bar = self._slowest_bar = self._lost_bar_s = 0.0
         self._short_bar, self._recent_pct, self.is_weak = 0.0, 0.0, False
 
     def update(self, command: Command, firing: bool) -> None:
         torque, setpoint_bar, pedal_pct = self._torque, command.bmep_bar, command.pedal_pct
         self._recent_pct = max(pedal_pct, lagged(self._recent_pct, pedal_pct, STEADY_S))
+        self._eased.append(self._recent_pct - pedal_pct)  # an engine may answer it only later
         if not command.under_load:
             self.asked_bar = self._slowest_bar = setpoint_bar
             self.shown_bar, self._lost_bar_s, self.is_weak = -math.inf, 0.0, False
@@ -70,7 +71,7 @@ class LoadBand:
             return
         self._slowest_bar = max(lagged(self._slowest_bar, setpoint_bar, LASTING_S), setpoint_bar)
         fall_bar = max(self._slowest_bar - setpoint_bar - ZERO_BAR, 0.0)
-        eased_bar = STEEPEST_BAR_PCT * (self._recent_pct - pedal_pct)
+        eased_bar = STEEPEST_BAR_PCT * max(self._eased)
         self.asked_bar = setpoint_bar - _UNDERSHOOT_SHARE * fall_bar - eased_bar
         sag_bar = _SAG_BAR_S * PERIOD_S if self.shown_bar < LIGHT_BAR else 0.0
         kept_bar = min(self.shown_bar - sag_bar, self.asked_bar)
@@ -94,5 +95,5 @@ class LoadBand:
 
     def _course_bar(self, ticks_ago: int) -> float:
         """Where the load would be by now, had it gone on falling as it did, and then some."""
-        then_bar, before_bar = self._shown[-1 - ticks_ago], self._shown[-3 - ticks_ago]
-        return then_bar - (ticks_ago + 1) * max(before_bar - then_bar, 0.0)
+        fall_bar = self._torque.loads[-3 - ticks_ago] - self._torque.loads[-1 - ticks_ago]
+        return self._shown[-1 - ticks_ago] - (ticks_ago + 1) * max(fall_bar, 0.0)

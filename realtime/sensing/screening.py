@@ -34,8 +34,9 @@ _PROBATION_S, _SPIKING_PROBATION_S = 5.0, 30.0
 _SMOOTH_S = 0.2  # a quick module's noise would otherwise pass for a rise
 _AHEAD_S = 5.0  # a reading is old when it comes, and the brick's face is hotter than any sensor
 SURVIVED_K = 150.0  # a brick survives this much more than the temperature that stops a run
+_MOST_AHEAD_K = 300.0  # further from its limit, a brick may just be lighter than its file says
 _SOUND_C = 950.0  # a sound engine takes a brick no further, and ever more slowly towards it
-_QUICKEST_FLUSH = 8.0  # a light brick's face follows the gas this many times within a flush
+_QUICKEST_FLUSH = 6.5  # a light brick's face follows the gas this many times within a flush
 
 SENSOR = np.dtype(
     [
@@ -219,7 +220,7 @@ def _foresee(sensor: Records, celsius: float, gas_w_k: float, dt_s: float) -> No
         rise_k_s -= _QUICKEST_FLUSH * sound_w / sensor.ahead_j_k
         sensor.last_heading_c, sensor.heading_c = sensor.heading_c, brick_c
         if gas_w_k > 0:  # without fuel no rise goes on
-            sensor.heading_c += max(rise_k_s * ahead_s - SURVIVED_K, 0.0)
+            sensor.heading_c += min(max(rise_k_s * ahead_s - SURVIVED_K, 0.0), _MOST_AHEAD_K)
     else:
         return
     sensor.course_c, sensor.course_s = celsius, 0.0

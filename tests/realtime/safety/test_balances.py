@@ -155,6 +155,14 @@ def test_an_engine_that_idles_on_against_a_brake_has_not_ended():
     assert trace.engine.phase != Phase.CUT
 
 
+def test_braking_ends_when_a_torque_that_was_lost_shows_the_engine_still_firing():
+    trace = Trace(unmapped=NO_ECU).firing()
+    trace.play(4.5, fuel=False, bmep_bar=math.nan)
+    assert trace.engine.phase == Phase.MOTORED
+    trace.play(1.5, bmep_bar=lambda t: 5 + t / 1000)
+    assert trace.engine.phase == Phase.CUT
+
+
 def test_a_load_controller_may_shut_the_throttle_after_a_fall():
     trace = Trace(unmapped=NO_ECU).firing(bar=14).hot()
     wanted = lambda t: max(14 - 10 * t, 2)  # noqa: E731

@@ -38,9 +38,9 @@ def test_a_slow_rise_gives_the_bricks_own_temperature(lag_s, period_ticks):
 
 
 def test_a_rise_that_the_brick_would_not_survive_until_a_later_reading_counts_too():
-    # In 5.1 s it gains 510 K, of which it survives 150.
-    heading_c = headings_c(behind_a_lag(100, 0.5), 0.5, 1, seconds=5)[-1]
-    assert heading_c == pytest.approx(500 + 100 * 4.9 + 360, abs=2)
+    # In 5.1 s it gains 408 K, of which it survives 150.
+    heading_c = headings_c(behind_a_lag(80, 0.5), 0.5, 1, seconds=6)[-1]
+    assert heading_c == pytest.approx(500 + 80 * 5.9 + 258, abs=2)
 
 
 def test_a_rise_that_a_flow_of_sound_gas_explains_counts_only_as_far_as_it_has_come():
