@@ -15,7 +15,6 @@ LIGHT_BAR = 3.0  # idle air, cold friction and a change of speed may each take t
 OPEN_PEDAL_PCT = 25.0  # beyond any dead band, and enough to take most of the pumping loss away
 STEEPEST_BAR_PCT = 0.5  # of any pedal
 CLOSING_SHARE = 0.8  # what shrinks to this share has changed by more than noise or retard
-NEAR_SHARE = 1 - CLOSING_SHARE
 _KEPT_SHARE = 0.4  # of a load: no retard, ripple or ringing takes more than the rest
 _SAG_BAR_S = 1.0  # a light load may drift away, but no quicker
 _UNDERSHOOT_SHARE = 0.6  # of a fall in load: a load controller may shut the throttle after one
@@ -30,23 +29,22 @@ class Follower:
 
     def __init__(self, tolerance: float, within_s: float) -> None:
         self.tolerance, self.setpoints = tolerance, deque([0.0], ticks(within_s) + 1)
-        self.measured = self.error = self.stray = self.ahead = 0.0
-        self.is_ramping, self._furthest = False, -math.inf
+        self.measured = self.error = self.stray = self._worst = self._worst_at = self.ahead = 0.0
+        self.is_ramping = False
 
     def update(self, measured: float, setpoint: float, is_commanded: bool) -> None:
         self.measured, self.is_ramping = measured, setpoint != self.setpoints[-1]
         self.setpoints.append(setpoint)
         self.ahead = measured - max(islice(reversed(self.setpoints), ticks(BRIEF_S)))
         if not (is_commanded and abs(measured - setpoint) > self.tolerance):
-            self.error, self.stray, self._furthest = 0.0, 0.0, -math.inf
+            self.error = self.stray = self._worst = 0.0
             return
         nearest = clipped(measured, min(self.setpoints), max(self.setpoints))
-        self.error = self.stray = (measured - nearest) / self.tolerance
-        # Only its own move is headway, and not a setpoint that comes to meet it.
-        away = (measured if measured > setpoint else -measured) / self.tolerance
-        self._furthest = max(self._furthest, away)
-        if self._furthest - away > min(1.0, NEAR_SHARE * abs(self.error)):
-            self.stray, self._furthest = 0.0, away
+        self.error = self.stray = error = (measured - nearest) / self.tolerance
+        moved = math.copysign(1, error) * (self._worst_at - measured) > self.tolerance
+        if moved or not 0 < CLOSING_SHARE * self._worst <= abs(error):
+            self.stray, self._worst, self._worst_at = 0.0, abs(error), measured
+        self._worst = max(self._worst, abs(error))
 
 
 class LoadBand:

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 from realtime.faults import Condition
 from realtime.safety.engine import EngineWatch
-from realtime.safety.following import LIGHT_BAR, NEAR_SHARE, OPEN_PEDAL_PCT
+from realtime.safety.following import CLOSING_SHARE, LIGHT_BAR, OPEN_PEDAL_PCT
 from realtime.safety.fuel import LIT_C
 from realtime.safety.gate import AIR_CLOSED_L_MIN, APART_RPM, MIN_SPEED_SHARE
 from realtime.safety.kinds import BRAKE, FUELLED, MOTORING, SPARK_ONLY, Kind, Phase
@@ -23,6 +23,7 @@ from realtime.tick import Level
 _GROSS = 3.0  # tolerances, or times what is steady
 _OVERSPEED = 1.15  # times the map's highest speed
 _MISFIRE_SHARE = 0.12  # one dead cylinder of six adds a fifth to the fuel, and ripple half of that
+_NEAR_SHARE = 1 - CLOSING_SHARE
 _SOFTEST_RPM_BAR = 100.0  # how far a dynamometer may give way to more torque
 _CREEPS_S = 0.8  # a pedal must first cross its dead band
 
@@ -94,7 +95,7 @@ def _gains_unanswered(e: EngineWatch) -> bool:
 
 def _has_slowed(e: EngineWatch) -> bool:
     """By more than its wobble, and than a brake gives way to any loss that a sound engine has."""
-    sag_rpm = _SOFTEST_RPM_BAR * 2 * NEAR_SHARE * max(e.torque.torque[-1], 0.0)
+    sag_rpm = _SOFTEST_RPM_BAR * 2 * _NEAR_SHARE * max(e.torque.torque[-1], 0.0)
     wavers_rpm = AT_REST_RPM / 2 + min(e.torque.speed.wobble(BRIEF_S), 1.5 * AT_REST_RPM)
     return e.gained_rpm - e.torque.speed.mean(2 * CONFIRMED_S) > wavers_rpm + sag_rpm
 
@@ -180,7 +181,7 @@ OF_THE_ENGINE = (
     Rule("not-following", STOP, FIRING, LASTING_S + STEADY_S, lambda e: e.load.stray > 1,
          "The load stays too high.", _LOAD),
     Rule("not-following", STOP, FIRING, LASTING_S,
-         lambda e: -e.load.stray > max(1, NEAR_SHARE * e.command.bmep_bar / e.load.tolerance),
+         lambda e: -e.load.stray > max(1, _NEAR_SHARE * e.command.bmep_bar / e.load.tolerance),
          "The load stays lower than a retarded spark explains.", _LOAD),
     Rule("not-following", WARN, FIRING, LASTING_S, lambda e: e.load.stray < -1,
          "The load stays too low.", _LOAD),
@@ -195,7 +196,7 @@ OF_THE_ENGINE = (
          lambda e: e.values.get("fuel_on") == 0, "The ECU reports that the fuel is off."),
     Rule("not-following", STOP, ANY, LASTING_S,
          lambda e: abs(e.values.get("aux_air_l_min", nan) - e.command.aux_air_l_min)
-         > NEAR_SHARE * e.safety.max_aux_air_l_min, "The auxiliary air is not at its setpoint."),
+         > _NEAR_SHARE * e.safety.max_aux_air_l_min, "The auxiliary air is not at its setpoint."),
     Rule("not-following", WARN, ANY, STEADY_S + BRIEF_S,
          lambda e: abs(e.values.get("sample_position", nan) - e.command.sample_position) >= 1,
          "The sample valve is not where it was sent.", "", EVERY),

@@ -35,6 +35,7 @@ _SMOOTH_S = 0.2  # a quick module's noise would otherwise pass for a rise
 _AHEAD_S = 5.0  # a reading is old when it comes, and the brick's face is hotter than any sensor
 SURVIVED_K = 150.0  # a brick survives this much more than the temperature that stops a run
 _MOST_AHEAD_K = 300.0  # further from its limit, a brick may just be lighter than its file says
+_DOUBLES_S = 1.0  # only noise makes a rise seem to double sooner
 _SOUND_C = 950.0  # a sound engine takes a brick no further, and ever more slowly towards it
 _QUICKEST_FLUSH = 6.5  # a light brick's face follows the gas this many times within a flush
 
@@ -214,7 +215,8 @@ def _foresee(sensor: Records, celsius: float, gas_w_k: float, dt_s: float) -> No
         sensor.gain_k_s2 += share * (gain_k_s / elapsed_s - sensor.gain_k_s2)
         lag_s = max(sensor.lag_s, 2 * sensor.pace_s)  # a slow module mostly has thick sensors
         brick_c, ahead_s = celsius + lag_s * sensor.slope_k_s, sensor.pace_s + _AHEAD_S
-        rise_k_s = sensor.slope_k_s + min(lag_s * sensor.gain_k_s2, 3 * sensor.slope_k_s)
+        gain_k_s2 = min(sensor.gain_k_s2, sensor.slope_k_s / _DOUBLES_S)
+        rise_k_s = sensor.slope_k_s + lag_s * gain_k_s2
         rise_k_s += ahead_s / 2 * min(sensor.gain_k_s2, 0.0)  # one that slows goes on slowing
         sound_w = gas_w_k * max(_SOUND_C - brick_c, 0.0)
         rise_k_s -= _QUICKEST_FLUSH * sound_w / sensor.ahead_j_k

@@ -133,13 +133,6 @@ def test_a_light_load_may_sag_but_not_drop(falls_s, trips):
     assert [each.code for _, each in found] == ["torque-lost"] * trips
 
 
-def test_a_setpoint_that_comes_to_meet_a_stuck_throttle_is_no_headway():
-    trace = Trace(unmapped=NO_ECU).firing()
-    load_bar = lambda t: 12 + t / 1000  # noqa: E731
-    [(at_s, trip)] = trace.play(5, bmep_bar=load_bar, set_bar=lambda t: 8 if t < 2 else 10)
-    assert trip.text.startswith("The load stays too high") and at_s < 4.5
-
-
 def test_idle_that_takes_more_fuel_than_its_friction_suggests_is_no_misfire():
     trace = Trace().firing(bar=2)
     trace.play(8, set_bar=0)

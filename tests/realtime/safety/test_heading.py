@@ -1,6 +1,7 @@
 """Where a brick is and where it heads, behind sensors whose lag is known in closed form."""
 
 import math
+import random
 
 import pytest
 
@@ -50,6 +51,13 @@ def test_a_rise_that_a_flow_of_sound_gas_explains_counts_only_as_far_as_it_has_c
 
     assert heading_c(40) == pytest.approx(500 + 100 * 1.9, abs=3)
     assert heading_c(2) > heading_c(40) + 200
+
+
+@pytest.mark.parametrize("period_ticks", [1, 2])
+def test_the_noise_of_a_hot_brick_heads_nowhere(period_ticks):
+    draw = random.Random(period_ticks)
+    found = headings_c(lambda _: draw.gauss(880, 2), 0.5, period_ticks, seconds=600)
+    assert max(found) < 950
 
 
 def test_without_fuel_no_rise_goes_on():
