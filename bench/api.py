@@ -111,7 +111,14 @@ def solve(
     from policy.solver.limits import OutOfReach
 
     sources = Sources(_path(engine_map), _path(catalyst), _path(bench), displacement_l)
-    problem = Problem(sources, str(Path(grid)), None, _path(demand), within, False, soak_c, against)
+    problem = Problem(
+        sources,
+        str(Path(grid)),
+        demand_file=_path(demand),
+        within=within,
+        soak_c=soak_c,
+        against=against,
+    )
     chosen = None if weights is None else parse_weights(_listed(weights) or "")
     members = ",".join(map(str, activities)) if activities else None
     six = parse_start(start, soak_c)

@@ -85,8 +85,9 @@ def logged_start(merged: Merged, is_table: bool, notes: list[str]) -> RecordedSt
             return _held(*readings[role], at_s)
         return (_own_rows if is_table else resampled)(*readings[role], at_s)
 
-    table, problems = {name: read(role, time_s) for name, role in sources.items()}, list[str]()
+    problems: list[str] = []
     if is_table:
+        table = {name: read(role, time_s) for name, role in sources.items()}
         celsius_of = {name: read(name, time_s) for name in sensors}
         table = (temperature_columns(celsius_of, settings) if sensors else {}) | table
     else:
@@ -98,7 +99,7 @@ def logged_start(merged: Merged, is_table: bool, notes: list[str]) -> RecordedSt
         with np.errstate(all="ignore"):
             sampling = Sampling(trace, Span(1, 0, each * (len(time_s) - 1)))
             corrected, problems = cold_start_table(sampling, {n: unit_of(n) for n in FEED})
-        plain = {name: table[name] for name in (*states, *_ENGINE, *FEED) if name in table}
+        plain = {n: read(sources[n], time_s) for n in (*states, *_ENGINE, *FEED) if n in sources}
         table = {name: column[::each] for name, column in corrected.items()} | plain
     if "fuel_on" in readings:
         is_off = read("fuel_on", time_s) == 0

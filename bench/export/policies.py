@@ -55,9 +55,12 @@ def export_policy(
         raise InputError("maps are for one age of the catalyst: use --activity", place="--family")
     family = family or (form == "tree" and suffix == ".fmu" and activity is None)
     chosen, activities = _chosen(stored, activity, family, warnings)
-    export, origin = _maps if form == "maps" else _tree, _origin(policy_path, stored, activities)
+    origin = _origin(policy_path, stored, activities)
     try:
-        result = export(chosen, out, max_bytes, origin, warnings)
+        if form == "maps":
+            result = _maps(chosen, activities[0], out, max_bytes, origin, warnings)
+        else:
+            result = _tree(chosen, out, max_bytes, origin, warnings)
     except ExportError as error:
         raise InputError(str(error), policy_path) from None
     tell(warnings)
@@ -90,7 +93,12 @@ def _tree(
 
 
 def _maps(
-    policy: Policy, out: Path, max_bytes: int | None, origin: dict[str, str], warnings: list[str]
+    policy: Policy,
+    activity: float,
+    out: Path,
+    max_bytes: int | None,
+    origin: dict[str, str],
+    warnings: list[str],
 ) -> dict[str, Any]:
     maps, percent, hot_peak_c = fitted_maps(policy)
     blocks, worst = map_blocks(maps), max(percent.values())
@@ -106,8 +114,8 @@ def _maps(
     written: dict[str, Any] = {}
     if out.suffix.lower() == ".csv":
         start_c, air_g = np.meshgrid(maps.start_c, maps.air_g, indexing="ij")
-        activity = np.full(air_g.shape, float(origin["Activity"]))
-        columns = {"activity": activity, "start_c": start_c, "air_g": air_g, **maps.values}
+        aged = np.full(air_g.shape, activity)
+        columns = {"activity": aged, "start_c": start_c, "air_g": air_g, **maps.values}
         write_csv(out, {name: each.ravel().tolist() for name, each in columns.items()})
     else:
         written = _write(maps, blocks, (map_code, maps_unit), origin, out, warnings)

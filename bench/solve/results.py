@@ -28,10 +28,11 @@ def summary(
     cost: Cost,
     duty: Duty,
     soak_c: float | None = None,
+    beyond_demand: bool = False,
 ) -> dict[str, Any]:
     flows = zip(engine_out_mg(run).T, run.step_mg.T, strict=True)
     return {
-        **totals(run, duty.demand, beyond_demand=True),
+        **totals(run, duty.demand, beyond_demand),
         "mass_basis": "regulatory",
         "regulatory": _masses(run.emitted_mg),
         **light_off_times(run.time_s[:-1], dict(zip(SPECIES, flows, strict=True))),

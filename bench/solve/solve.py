@@ -61,8 +61,7 @@ def solve_to_file(
         run, model = contest.runs["policy"], CatalystModel(policy.catalyst.soaked(problem.soak_c))
         result = {
             **policy.describe(),
-            "predicted": results.summary(run, model, policy.cost(), duty, problem.soak_c)
-            | results.totals(run, duty.demand),
+            "predicted": results.summary(run, model, policy.cost(), duty, problem.soak_c),
             "comparison": contest.rows(),
             "reduction": _reduction(policy, six, problem.soak_c),
         }

@@ -10,6 +10,7 @@ import numpy as np
 
 from bench import version
 from bench.errors import InputError
+from bench.results.quantities import TOTALS
 from bench.running.replay.differences import Differences
 from bench.running.replay.playback import Options, Playback
 from bench.running.replay.recorded_channels import RecordedChannels
@@ -25,7 +26,7 @@ from realtime.recording.container import VERSION
 from realtime.recording.reader import Run, StoredTick
 from realtime.tick import Event, Sample, TickInput, TickRecord
 
-_TOTALS = ("co_mg", "nox_mg", "thc_mg", "fuel_g", "bsfc_g_kwh")
+_TOTALS = (*TOTALS, "bsfc_g_kwh")
 
 
 def replay_run(run: Run, setup: Setup, options: Options) -> dict[str, Any]:
