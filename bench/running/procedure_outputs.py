@@ -58,7 +58,9 @@ def _engine_map(bench: Bench, run: Run, found: dict[str, Any]) -> None:
     out = parameters(run.setup.settings, Sweep).out
     path = _destination(bench, run, found, out, "-map.csv")
     steady = {Point(*each["point"]): int(each["steady"]) for each in points}
-    write_csv(path, {**engine_map.columns(), "steady": [steady[p] for p in engine_map.points]})
+    litres = [run.setup.settings.engine.displacement_l] * len(engine_map.points)
+    further = {"displacement_l": litres, "steady": [steady[p] for p in engine_map.points]}
+    write_csv(path, engine_map.columns() | further)
     found["engine_map"] = str(path)
     found["files"].append(str(path))
 

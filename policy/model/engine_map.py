@@ -28,11 +28,12 @@ RANGES = {
     "thc_ppm": (0.01, 50_000.0),
     "exhaust_temp_c": (50.0, 1200.0),
     "profile_time": PROFILE_TIME_RANGE,
+    "fuel_factor": (1e-4, 1e4),
     "o2_ppm": (1.0, 210_000.0),
     "h2_ppm": (0.01, 100_000.0),
     "lambda": (0.5, 3.0),
 }
-COLUMNS, _OPTIONAL = tuple(RANGES)[:-3], tuple(RANGES)[-3:]
+COLUMNS, _OPTIONAL = tuple(RANGES)[:-4], tuple(RANGES)[-4:]
 LEAST_LOAD_BAR = 0.1  # BSFC counts a lighter load as this, so that idle has one
 DEFAULT_PROFILE_TIME = 0.05  # the median of the paper's twelve measured profiles, rounded
 MAX_POINTS = 2000
@@ -61,11 +62,12 @@ class Exhaust(NamedTuple):
     excess_air: float | None = None  # lambda, which decides the oxygen where it is known
     bmep_bar: float = 5.0  # these two matter to a cold engine, and a map fills them in
     displacement_l: float = 2.0
+    fuel_factor: float = 1.0  # the fuel, over what this flow holds at AIR_PER_FUEL times lambda
 
     @property
     def fuel_g_s(self) -> float:
         per_fuel = 1 + AIR_PER_FUEL * (self.excess_air or 1.0)
-        return self.flow_g_s / per_fuel if self.bsfc_g_kwh else 0.0
+        return self.fuel_factor * self.flow_g_s / per_fuel if self.bsfc_g_kwh else 0.0
 
     @property
     def power_kw(self) -> float:
@@ -120,12 +122,13 @@ class EngineMap:
         self.has_spark = "spark_deg" in columns
         self._names = (*COLUMNS, *(name for name in _OPTIONAL if name in columns))
         places = {name: place for place, name in enumerate(self._names[3:])}
-        fields = (*COLUMNS[3:], *_OPTIONAL)
+        fields = (*COLUMNS[3:], *_OPTIONAL[1:], "fuel_factor")
         self._fields_of = itemgetter(*(places.get(name, -1) for name in fields))
         self.table = _checked_table(columns, self._names)
         self.points = [Point(*row) for row in self.table[:, :3].tolist()]
         self._has_idle = bool(self.table[:, 1].min() < LEAST_LOAD_BAR)
-        self.displacement_l = median(self.displacements_l.tolist())
+        factors = columns.get("fuel_factor", 1.0)
+        self.displacement_l = median((self.displacements_l * factors).tolist())
         self.stated_l: float | None = None  # what its file says, which no policy or run stores
         self._tested = {
             point: self._exhaust(point, row)
@@ -136,7 +139,7 @@ class EngineMap:
     def __eq__(self, other: object) -> bool:
         """The same points with the same values, in any order.
 
-        Lambda, O2, H2 and the rows of idle do not count, since older policies' maps lack them.
+        The optional columns and the rows of idle do not count, since older policies lack them.
         """
         if not isinstance(other, EngineMap) or self.has_spark != other.has_spark:
             return False
@@ -150,7 +153,7 @@ class EngineMap:
 
     @cached_property
     def displacements_l(self) -> Floats:
-        """What each point implies: the power is both speed times load and fuel flow over BSFC."""
+        """What each point's exhaust implies: power is speed times load, and fuel over BSFC."""
         speed_rpm, bmep_bar, _, exhaust_g_s, bsfc_g_kwh = self.table.T[:5]
         excess_air = self.table[:, -1] if "lambda" in self._names else 1.0
         kw = 3600 * exhaust_g_s / (1 + AIR_PER_FUEL * excess_air) / bsfc_g_kwh
@@ -183,7 +186,8 @@ class EngineMap:
         return Exhaust.air(self.at(unloaded).flow_g_s, _PUMPED_AIR_C)
 
     def _exhaust(self, point: Point, row: list[float]) -> Exhaust:
-        return Exhaust._make((*self._fields_of([*row, None]), point.bmep_bar, self.displacement_l))
+        *gas, factor = self._fields_of([*row, None])
+        return Exhaust._make((*gas, point.bmep_bar, self.displacement_l, factor or 1.0))
 
     def _waste(self, point: Point) -> float:
         """Towards idle BSFC grows as this does, which no spline could follow."""

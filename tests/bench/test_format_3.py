@@ -22,3 +22,9 @@ def test_the_policy_gives_the_same_start_on_its_catalyst(lightoff):
     start = lightoff("predict", *files, "--map", FOLDER / "map.csv", "--soak", 20, "--json").json
     masses_mg = [start[f"{gas}_mg"] for gas in ("co", "nox", "thc")]
     assert masses_mg == pytest.approx([313.3, 110.0, 174.3], rel=0.01)
+
+
+def test_the_policy_keeps_the_fuel_that_it_was_stored_with(lightoff):
+    policy = ("--policy", FOLDER / "data-sheet.policy")
+    start = lightoff("predict", *policy, "--soak", 20, "--json").json
+    assert (start["fuel_g"], start["work_kwh"]) == pytest.approx((58.037, 0.19769), rel=1e-3)

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from bench.data.whole import Table, check_units, lacking
-from bench.setup.maps.displacement import Displacement, loads_bar
+from bench.setup.maps.displacement import ASSUMED, MAP_FACTOR, Displacement, loads_bar
 from policy.model.arrays import Floats
 from policy.model.engine_map import LEAST_LOAD_BAR, at_least_a_trace
 from policy.model.gas import AIR_PER_FUEL, EXHAUST_G_MOL, SPECIES, SPECIES_G_MOL, excess_air
@@ -13,6 +13,7 @@ from policy.model.point import power_kw
 
 _PETROL_G_L = 745.0
 _SHOWN_AFR = 14.7  # what a meter shows at lambda 1, whatever the fuel
+_ROUNDING = 0.005  # of a map's figures, as a share
 _LABELS = {"co": "CO", "nox": "NOx", "thc": "THC"}
 _COUNTED_AS = {"co": "", "nox": ", counting NOx as NO2", "thc": ", counting THC as CH1.85"}
 # What a map needs, each with all that it can come from, and what to call the others.
@@ -59,6 +60,7 @@ class Conversion:
         fuel_g_s = self._fuel_g_s(kw)
         exhaust_g_s = self._exhaust_g_s(fuel_g_s)
         gases = {f"{gas}_ppm": self._ppm(gas, exhaust_g_s, kw) for gas in SPECIES}
+        mixture = self._oxygen_and_hydrogen(gases)
         return {
             "speed_rpm": speed_rpm,
             "bmep_bar": bmep_bar,
@@ -67,8 +69,24 @@ class Conversion:
             **gases,
             "exhaust_temp_c": given["exhaust_temp_c"],
             **{name: given[name] for name in ("spark_deg", "profile_time") if name in given},
-            **self._oxygen_and_hydrogen(gases),
+            **mixture,
+            **self._fuel_factor(fuel_g_s, exhaust_g_s, mixture.get("lambda", 1.0)),
         }
+
+    def _fuel_factor(
+        self, fuel_g_s: Floats, exhaust_g_s: Floats, excess_air: Floats | float
+    ) -> dict[str, Floats]:
+        """For a map whose fuel takes another amount of air than the model's. Flows that are too
+        far apart for that have a wrong unit, which a warning says."""
+        given = self._given
+        if self._displacement is ASSUMED and "bmep_bar" in given and "bsfc_g_kwh" in given:
+            # Without a power, the BSFC gives no flow.
+            is_metered = "fuel_g_s" in given and not given.is_patchy("fuel_g_s")
+            fuel_g_s = given["fuel_g_s"] if is_metered else exhaust_g_s / (1 + self._air_per_fuel())
+        factor = fuel_g_s * (1 + AIR_PER_FUEL * excess_air) / exhaust_g_s
+        is_own = (abs(factor - 1) > _ROUNDING).any()
+        fits = 1 / MAP_FACTOR <= np.median(factor) <= MAP_FACTOR
+        return {"fuel_factor": factor} if is_own and fits else {}
 
     def _choose_points(self) -> None:
         """Maps often hold motored points, and idle, where g/kWh mean nothing."""

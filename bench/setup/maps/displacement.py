@@ -24,7 +24,7 @@ _OF_ONE_CYLINDER = re.compile(r"(?i)(per|pro|je|each|/) ?[cz]yl")
 _LITRES = (0.02, 30.0)
 _SAME_SHARE = 0.03  # a 2.0 l engine may have 1.969
 # Enrichment at full load and the errors of a flow meter stay within these.
-_MAP_FACTOR, _POINT_FACTOR = 1.2, 1.5
+MAP_FACTOR, _POINT_FACTOR = 1.2, 1.5
 
 
 class Displacement(NamedTuple):
@@ -92,7 +92,7 @@ def misfits(
         yield f"the map is of an engine of {stated.litres:g} l ({stated.source}), but {taken}"
         return
     implied_l = float(np.median(engine_map.displacements_l))
-    if not 1 / _MAP_FACTOR <= implied_l / used.litres <= _MAP_FACTOR:
+    if not 1 / MAP_FACTOR <= implied_l / used.litres <= MAP_FACTOR:
         yield (
             f"its exhaust flows and BSFC are those of an engine of {implied_l:.3g} l, but {taken}. "
             "Check the displacement, and the units of flow, BSFC and load"

@@ -13,6 +13,8 @@ from bench.setup.bench_folder import write_bench_folder
 from bench.setup.map_file import load_engine_map
 from bench.setup.maps.displacement import Displacement
 from bench.solve.sources import Sources
+from policy.model.engine_map import EngineMap
+from policy.model.point import Point
 
 LITRES = 1.969
 COMPARED = ("speed_rpm", "bmep_bar", "exhaust_g_s", "bsfc_g_kwh", "co_ppm", "nox_ppm", "thc_ppm")
@@ -245,3 +247,30 @@ def test_a_demand_takes_the_displacement_that_its_map_states(tmp_path, forms):
     sources = Sources(written(tmp_path / "m.csv", columns, title="Displacement: 1969 cc"))
     (tmp_path / "d.csv").write_text("time_s,speed_rpm,torque_nm\n0,1500,78.34\n")
     assert sources.duty(tmp_path / "d.csv").demand.bmep_bar == pytest.approx([5], rel=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("names", "title"),
+    [
+        ("bmep_bar|Fuel flow [kg/h]|air_kg_h", "Displacement: 1.969 l"),
+        ("Torque [Nm]|Fuel flow [kg/h]|afr", ""),
+        ("Torque [Nm]|bsfc_g_kwh|exhaust_g_s", ""),
+        ("bmep_bar|bsfc_g_kwh|exhaust_g_s", "Displacement: 1.969 l"),
+        ("bmep_bar|bsfc_g_kwh|exhaust_g_s|afr", ""),
+        ("bmep_bar|bsfc_g_kwh|exhaust_g_s|Fuel flow [kg/h]", ""),
+    ],
+)
+def test_fuel_and_work_are_the_maps_own_at_any_ratio_of_air(tmp_path, forms, names, title):
+    afr, fuel_kg_h = np.where(forms["bmep_bar"] > 12, 12.5, 14.7), forms["Fuel flow [kg/h]"]
+    own = {"afr": afr, "air_kg_h": afr * fuel_kg_h, "exhaust_g_s": (1 + afr) * fuel_kg_h / 3.6}
+    columns = picked(forms | own, f"RPM|spark_deg|co_ppm|nox_ppm|thc_ppm|EGT [K]|{names}")
+    read = load_engine_map(written(tmp_path / "m.csv", columns, title=title), warnings=[])
+    stored = EngineMap(read.columns())
+    assert [3.6 * stored.at(p).fuel_g_s for p in read.points] == pytest.approx(fuel_kg_h, rel=1e-3)
+    assert stored.displacement_l == pytest.approx(LITRES, rel=1e-3)
+    between = stored.at(Point(1800, 6.5, 12))
+    assert between.power_kw == pytest.approx(1800 * 6.5 * LITRES / 1200, rel=0.015)
+
+
+def test_a_map_of_the_models_own_fuel_is_stored_as_it_is():
+    assert "fuel_factor" not in load_engine_map(None, Displacement(LITRES, "given")).columns()
