@@ -90,7 +90,7 @@ class Loader:
         logs[0].is_strict = is_table
         setup = _for_tables(self._setup, first_roles) if is_table else self._setup
         merged = Merged(logs, setup, self._offsets_s, FURTHER)
-        roles = merged.roles.logged | merged.roles.supplements.constants.keys()
+        roles = merged.roles.logged | merged.roles.constants.keys()
         missing = [n for n in INPUTS if n not in sources_of(roles, setup.settings, is_table)]
         is_switched = "sample_position" in roles and not is_table
         if roles >= {"speed_rpm", "bmep_bar"} and (missing or is_switched):

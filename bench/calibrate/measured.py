@@ -6,9 +6,9 @@ from dataclasses import replace
 import numpy as np
 
 from bench.data.clocks import resampled
+from bench.data.mapping import inlet_roles
 from bench.data.merged import Merged, Readings
 from bench.data.names import unit_of
-from bench.data.supplements import inlet_roles
 from bench.data.tables.hints import FEED
 from bench.errors import InputError
 from bench.results.measured_states import temperature_columns
@@ -62,12 +62,12 @@ def logged_start(merged: Merged, is_table: bool, notes: list[str]) -> RecordedSt
     """A cold-start table keeps its rows. Logs are corrected into one, just as a run's tests are."""
     by_log, setup = merged.readings(), merged.roles.setup()
     readings = {role: each for own in by_log for role, each in own.items()}
-    supplements = merged.roles.supplements
-    for role in supplements.molar & readings.keys() if supplements.inlet in readings else ():
+    role_map = merged.roles
+    for role in role_map.molar & readings.keys() if role_map.inlet in readings else ():
         times_s, mol_l = readings[role]
-        celsius = np.interp(times_s, *readings[supplements.inlet])
-        readings[role] = times_s, mol_l * supplements.ppm_per_mol_l(celsius)
-    constants, settings = supplements.constants, setup.settings
+        celsius = np.interp(times_s, *readings[role_map.inlet])
+        readings[role] = times_s, mol_l * role_map.ppm_per_mol_l(celsius)
+    constants, settings = role_map.constants, setup.settings
     sources = sources_of({*readings, *constants}, settings, is_table)
     sensors = [
         n for n in settings.thermocouple_names if n in readings and n not in sources.values()

@@ -1,14 +1,15 @@
 """A log's frames and samples, sorted into the ticks that would have received them."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass, field
+from functools import lru_cache
+from itertools import groupby, islice
 
 import numpy as np
 
 from bench.data.log import Block, Log
 from bench.data.logs import gateway
-from bench.data.mapping import first_frames
 from bench.data.roles import Tap
 from bench.errors import InputError
 from dbc.decode import MessageIndex
@@ -20,7 +21,6 @@ from realtime.tick import Notice
 
 MAX_FRAMES_PER_TICK = 20_000  # eight full CAN FD buses carry fewer
 ROUNDING_S = 2e-6  # what is stamped with a tick's own time belongs to that tick
-_REMEMBERED_ROUTES = 20_000
 
 
 @dataclass(slots=True)
@@ -50,35 +50,22 @@ class Router:
             MessageIndex((message, message) for message in database.messages)
             for database in setup.signals.databases
         ]
-        self._routes: dict[tuple[int, int, int], int | None] = {}
         self._first_channel: dict[tuple[int, int, int], str] = {}
+        self.bus_for = lru_cache(20_000)(self._route)
         # Where two channels carry an id, the one that stands for a bus of the bench comes first.
-        frames = first_frames(log)
-        self.has_tick_marks = any(map(_is_tick_mark, frames))
-        own_buses = [self._own_bus(channel) for channel in log.buses]
-        for frame in frames:
-            if (own := own_buses[frame.bus]) is not None and own < len(self._buses):
-                self.bus_for(frame)
+        for frame in log.first_frames:
+            if self._own_bus([*log.buses][frame.bus]) is not None:
+                self.bus_for(*frame[1:4])
 
-    def bus_for(self, frame: Frame) -> int | None:
-        key = frame[1:4]
-        try:
-            return self._routes[key]
-        except KeyError:
-            bus = self._route(frame)
-            if len(self._routes) < _REMEMBERED_ROUTES:
-                self._routes[key] = bus
-            return bus
-
-    def _route(self, frame: Frame) -> int | None:
-        channel = list(self._log.buses)[frame.bus]
+    def _route(self, bus: int, can_id: int, flags: int) -> int | None:
+        channel, frame = [*self._log.buses][bus], Frame(0, bus, can_id, flags, b"")
         own = self._own_bus(channel)
-        if frame.flags & (ERROR | REMOTE):
-            return own if own is not None and own < len(self._buses) else None
+        if flags & (ERROR | REMOTE):
+            return own
         knowing = [n for n, index in enumerate(self._indexes) if index.find(frame)]
         if len(knowing) != 1:
             return own if own in knowing else None
-        key = knowing[0], frame.can_id, frame.flags & EXTENDED
+        key = knowing[0], can_id, flags & EXTENDED
         if (first := self._first_channel.setdefault(key, channel)) != channel:
             self._log.notes.append(
                 f"channels {first} and {channel} carry the same ids; those of {first} were used"
@@ -91,37 +78,27 @@ class Router:
             if channel == name or (channel == bus.channel and not channel.isdigit()):
                 return number
         digits = channel[len(channel.rstrip("0123456789")) :][:3]
-        if not digits:
-            return None
-        return max(int(digits) - channel.isdigit(), 0)  # Vector counts from 1, Linux from can0
+        number = max(int(digits or 0) - channel.isdigit(), 0)  # Vector counts from 1, Linux from 0
+        return number if digits and number < len(self._buses) else None
 
 
-def frame_buckets(log: Log, router: Router, shift_s: float) -> Iterator[Bucket]:
-    bucket, count = Bucket(0, shift_s), 0
-    low_s = high_s = math.nan
-    bus_for = router.bus_for
-    for frame in _as_ticked(log.frames(), shift_s) if router.has_tick_marks else log.frames():
-        time_s, _, can_id, flags, data = frame
-        if not low_s < time_s <= high_s:
-            if count:
-                yield bucket
-            bucket, count = (
-                Bucket(math.ceil((time_s + shift_s - ROUNDING_S) / PERIOD_S), shift_s),
-                0,
-            )
-            high_s = bucket.tick * PERIOD_S - shift_s + ROUNDING_S
-            low_s = high_s - PERIOD_S
-        count += 1
-        if count > MAX_FRAMES_PER_TICK:
+def frame_buckets(log: Log, setup: Setup, shift_s: float) -> Iterator[Bucket]:
+    bus_for, frames = Router(setup, log).bus_for, log.frames()
+    if any(map(_is_tick_mark, log.first_frames)):
+        frames = _as_ticked(frames, shift_s)
+    for tick, own in groupby(frames, lambda f: math.ceil((f[0] + shift_s - ROUNDING_S) / PERIOD_S)):
+        bucket = Bucket(tick, shift_s)
+        for frame in islice(own, MAX_FRAMES_PER_TICK):
+            time_s, channel, can_id, flags, data = frame
+            if can_id >= gateway.FIRST_ID and (reading := gateway.reading_in(frame)):
+                name, value = reading
+                if math.isfinite(value):
+                    bucket.samples[f"{LOGGED}test" if name == "test" else name] = time_s, value
+            elif (bus := bus_for(channel, can_id, flags)) is not None:
+                bucket.frames.append(Frame(time_s, bus, can_id, flags, data))
+        if next(own, None):
             cause = f"more than the limit of {MAX_FRAMES_PER_TICK:,} frames in {PERIOD_S} s"
             raise InputError(cause, log.path, f"at {time_s:.1f} s")
-        if can_id >= gateway.FIRST_ID and (reading := gateway.reading_in(frame)):
-            name, value = reading
-            if math.isfinite(value):
-                bucket.samples[f"{LOGGED}test" if name == "test" else name] = time_s, value
-        elif (bus := bus_for(frame)) is not None:
-            bucket.frames.append(Frame(time_s, bus, can_id, flags, data))
-    if count:
         yield bucket
 
 
@@ -145,7 +122,7 @@ def _as_ticked(frames: Iterator[Frame], shift_s: float) -> Iterator[Frame]:
 
 
 def sample_buckets(
-    blocks: Iterator[Block], taps: Sequence[Tap], shift_s: float
+    blocks: Iterator[Block], taps: Collection[Tap], shift_s: float
 ) -> Iterator[Bucket]:
     """A tick sees each channel's latest value, as it does live."""
     for block in blocks:

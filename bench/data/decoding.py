@@ -11,20 +11,20 @@ import numpy as np
 from bench.data.channels import Channel, uniquely_named
 from bench.data.log import Block, Log
 from bench.data.logs import gateway
+from bench.data.spans import Span
 from bench.files.can_database import load_database
 from dbc import BENCH_DBC_FILES
 from dbc.database import DbcError, Message
 from dbc.decode import MessageIndex
 from dbc.field import Field
 from dbc.frame import BUS_OFF_ERROR_CLASS, ERROR, EXTENDED, REMOTE, Frame
-from policy.model.arrays import Floats
 
 BATCH_FRAMES = 2048
 MAX_IDS_LISTED = 4096
 
 
 class Decoding:
-    """A signal's position follows those of the log's own channels. All else waits for `batches`."""
+    """A signal's position follows those of the log's own channels. All else waits for `blocks`."""
 
     def __init__(self, log: Log, dbc_files: Sequence[Path]) -> None:
         self._log, self._is_told = log, bool(dbc_files)
@@ -34,14 +34,14 @@ class Decoding:
         self._fields: dict[Message, dict[int, Field]] = {}
         self._whole, self._short = Counter[Message](), Counter[Message]()
         self._ids, self._by_bus = Counter[tuple[int, int]](), Counter[int]()
-        self._odd = Counter[str]()
+        self._odd, self.span = Counter[str](), Span()
 
-    def batches(self) -> Iterator[tuple[Floats, list[Block]]]:
-        """The times of some frames, and a block for each message among them."""
+    def blocks(self) -> Iterator[Block]:
+        """Of some frames at a time, one for each message among them."""
         frames = self._log.frames()
         while batch := list(islice(frames, BATCH_FRAMES)):
-            blocks = [self._decoded(*each) for each in self._by_message(batch).items()]
-            yield np.array([frame.time_s for frame in batch]), blocks
+            self.span.add(np.array([frame.time_s for frame in batch]))
+            yield from (self._decoded(*each) for each in self._by_message(batch).items())
 
     @property
     def heard(self) -> list[Message]:
@@ -63,6 +63,7 @@ class Decoding:
 
     def describe(self) -> dict[str, Any]:
         heard, buses = self.heard, [*self._log.buses]
+        find = self._index.find if heard or self._is_told else lambda _: None
         return {
             "frames": self._by_bus.total(),
             "error_frames": self._odd["error"],
@@ -72,9 +73,7 @@ class Decoding:
             "unknown_ids": {
                 f"0x{can_id:0{8 if flags else 3}X}": count
                 for (flags, can_id), count in sorted(self._ids.items())
-                if not (
-                    (heard or self._is_told) and self._index.find(Frame(0, 0, can_id, flags, b""))
-                )
+                if not find(Frame(0, 0, can_id, flags, b""))
             },
         }
 

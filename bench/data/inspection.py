@@ -1,50 +1,17 @@
 """What `inspect` finds in a file. Each kind loads only its own reader, so that a run is quick."""
 
-import math
-from collections import defaultdict
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
+from bench.data.reading import Statistics, gather, read_whole
 from bench.data.spans import Span, timing
 from bench.errors import InputError
 from bench.files.output import is_recording
 from bench.files.text import first_bytes
 from policy.container import SIGNATURE
-from policy.model.arrays import Floats
 
 Description = dict[str, Any]
-
-
-class Statistics:
-    """Of a channel that is never held whole."""
-
-    def __init__(self) -> None:
-        self._count, self._longest_s = 0, 0.0
-        self._first = self._last = self._low = self._high = math.nan
-        self._start_s = self._end_s = math.nan
-
-    def add(self, times_s: Floats, values: Floats) -> None:
-        if not self._count:
-            self._first = self._low = self._high = float(values[0])
-            self._start_s = self._end_s = float(times_s[0])
-        longest_s = (times_s[1:] - times_s[:-1]).max(initial=times_s[0] - self._end_s)
-        self._longest_s = max(self._longest_s, float(longest_s))
-        self._low, self._high = min(self._low, values.min()), max(self._high, values.max())
-        self._last, self._end_s = float(values[-1]), float(times_s[-1])
-        self._count += len(values)
-
-    def describe(self, unit: str, has_times: bool = False, texts: int = 0) -> Description:
-        values = {"first": self._first, "last": self._last, "min": self._low, "max": self._high}
-        times = {"start_s": self._start_s, "end_s": self._end_s, "longest_step_s": self._longest_s}
-        return {
-            "unit": unit,
-            "samples": self._count or texts,
-            **(dict.fromkeys(values) if texts else values),
-            **(times if has_times else {}),
-        }
 
 
 def describe_file(path: Path, dbc_files: Sequence[Path] = ()) -> Description:
@@ -58,23 +25,7 @@ def describe_file(path: Path, dbc_files: Sequence[Path] = ()) -> Description:
         cause = "not a run, log, table or policy; `lightoff check` tries a bench file"
         raise InputError(cause, path)
     is_database = path.suffix.lower() in (".dbc", ".sym", ".kcd", ".arxml")
-    return _database(path) if is_database else _log(path, dbc_files)
-
-
-def _log(path: Path, dbc_files: Sequence[Path]) -> Description:
-    from bench.data.logs.formats import open_log
-    from bench.data.reading import Reading
-
-    with open_log(path) as log:
-        reading, found = Reading(log, dbc_files), defaultdict[int, Statistics](Statistics)
-        for n, times_s, values in reading:
-            found[n].add(times_s, values)
-        facts = reading.facts()
-        channels = {
-            each.name: found[n].describe(each.unit, "duration_s" in facts, log.texts[n])
-            for n, each in reading.channels.items()
-        }
-        return facts | {"channels": channels}
+    return _database(path) if is_database else read_whole(path, dbc_files, Statistics)
 
 
 def _run(path: Path) -> Description:
@@ -85,9 +36,7 @@ def _run(path: Path) -> Description:
         found, span = {name: Statistics() for name in run.units}, Span()
         for block in run.blocks():
             span.add(times_s := block["clock_s"] - run.fuel_on_s)
-            for name, each in found.items():
-                if (known := np.isfinite(block[name])).any():
-                    each.add(times_s[known], block[name][known])
+            gather(found, times_s, ((name, block[name]) for name in found))
         times, gaps = timing([span])
         return {
             "kind": "run",

@@ -3,6 +3,8 @@
 from collections import Counter
 from collections.abc import Hashable, Iterator, Sequence
 from contextlib import ExitStack
+from functools import cached_property
+from itertools import islice
 from pathlib import Path
 from typing import Any, NamedTuple, Self
 
@@ -17,6 +19,7 @@ from policy.model.arrays import Floats
 
 BLOCK_ROWS = 4096
 MAX_BUSES = 256
+PEEK_FRAMES = 10_000
 
 
 class Block(NamedTuple):
@@ -87,6 +90,10 @@ class Log:
 
     def frames(self) -> Iterator[Frame]:
         return iter(())
+
+    @cached_property
+    def first_frames(self) -> list[Frame]:
+        return list(islice(self.frames(), PEEK_FRAMES))
 
     def streams(self, wanted: Sequence[int]) -> list[Iterator[Block]]:
         """The wanted channels, in one stream for each time axis."""

@@ -8,12 +8,10 @@ from pathlib import Path
 
 import numpy as np
 
-from bench.data.buckets import Router, frame_buckets, sample_buckets
+from bench.data.buckets import frame_buckets, sample_buckets
 from bench.data.clocks import Clocks
 from bench.data.log import Log
 from bench.data.mapping import RoleMap
-from bench.data.roles import Tap
-from bench.data.supplements import inlet_roles
 from bench.data.timeline import DISORDER_TICKS, MAX_HOURS, Stream, Timeline
 from bench.errors import InputError
 from policy.model.arrays import Floats
@@ -21,7 +19,7 @@ from realtime.config.settings import PERIOD_S
 from realtime.config.setup import Setup
 from realtime.devices.can_inputs import CanInputs
 from realtime.sensing.readings import Quality
-from realtime.tick import TickInput
+from realtime.tick import Sample, TickInput
 
 Readings = tuple[Floats, Floats]  # rising times, and values with NaN for those that are wrong
 
@@ -46,21 +44,22 @@ class Merged:
                 raise InputError(f"{cause}; split it, or see --time-unit", log.path)
         self.logs, self.bench = logs, bench
         self.roles, self.clocks = RoleMap(bench, logs, further), Clocks(logs, offsets_s)
-        self._sources = [*zip(logs, self.roles.taps, self.clocks.shifts_s, strict=True)]
-        molar = sorted(self.roles.supplements.molar)
-        inlets = [role for role in inlet_roles(bench.settings) if role in self.roles.origins]
-        if inlets:
-            self.roles.supplements.inlet = inlets[0]
-        elif molar:
-            cause = f"{molar[0]} is in moles per volume, which needs exhaust_temp_c to convert"
-            raise InputError(cause, logs[0].path)
+        self._sources = [*zip(logs, self.roles.of_logs, self.clocks.shifts_s, strict=True)]
+        for log, roles, _ in self._sources:
+            if roles.molar and not self.roles.inlet:
+                cause = f"{min(roles.molar)} is in moles per volume, which needs exhaust_temp_c"
+                raise InputError(f"{cause} to convert", log.path)
+            if not roles.taps and not log.has_frames:
+                log.notes.append("none of its channels has a role")
 
     @cached_property
     def streams(self) -> list[Stream]:
         streams = []
-        for log, taps, shift_s in self._sources:
-            own = [frame_buckets(log, Router(self.bench, log), shift_s)] if log.has_frames else []
-            own += [sample_buckets(b, taps, shift_s) for b in log.streams(_channels(log, taps))]
+        for log, roles, shift_s in self._sources:
+            own = [frame_buckets(log, self.bench, shift_s)] if log.has_frames else []
+            own += [
+                sample_buckets(b, roles.taps.values(), shift_s) for b in log.streams(roles.used())
+            ]
             named = {channel.role for channel in log.channels}
             streams += [Stream(log.path.name, buckets, named) for buckets in own]
         return streams
@@ -75,23 +74,30 @@ class Merged:
         return (self.clocks.epoch_s or -math.inf) + self.timeline.first_tick * PERIOD_S
 
     def ticks(self) -> Iterator[TickInput]:
-        supplements, setup = self.roles.supplements, self.roles.setup()
-        source = setup.settings.sources.get(supplements.inlet)
-        if not (supplements.molar and source and source.on_can):
-            yield from map(supplements.completed, self.timeline)
-            return
-        can = CanInputs(setup.settings, setup.signals)
+        """With the constants, and with gas that was logged in mol/L as ppm."""
+        roles, setup, inlet_c = self.roles, self.roles.setup(), math.nan
+        can = CanInputs(setup.settings, setup.signals) if roles.molar else None
         for tick in self.timeline:
-            can.receive(tick.frames)
-            yield supplements.completed(tick, can.readings[supplements.inlet].value)
+            if (tick.samples or tick.frames) and (roles.constants or roles.molar):
+                fixed = (Sample(role, tick.clock_s, x) for role, x in roles.constants.items())
+                samples = [*tick.samples, *fixed]
+                read_c = [each.value for each in samples if each.channel == roles.inlet]
+                if can and roles.inlet in can.readings:
+                    can.receive(tick.frames)
+                    read_c.append(can.readings[roles.inlet].value)
+                inlet_c = next(filter(math.isfinite, read_c), inlet_c)
+                ppm = dict.fromkeys(roles.molar, roles.ppm_per_mol_l(inlet_c))
+                samples = [s._replace(value=s.value * ppm.get(s.channel, 1)) for s in samples]
+                tick = tick._replace(samples=samples)
+            yield tick
 
     def readings(self) -> list[dict[str, Readings]]:
         """Each log's, by role, with every sample that it has."""
         found = []
-        for log, taps, shift_s in self._sources:
+        for log, roles, shift_s in self._sources:
             rows = defaultdict(list)  # of time, value and line
-            for block in log.whole(_channels(log, taps)):
-                for tap in (each for each in taps if each.channel in block.values):
+            for block in log.whole(roles.used()):
+                for tap in (each for each in roles.taps.values() if each.channel in block.values):
                     filled, values = tap.read(block)
                     rows[tap.role].append(np.c_[block.times_s, values, block.lines][filled])
             for role, time_s, value in self._heard(log) if log.has_frames else ():
@@ -109,7 +115,7 @@ class Merged:
         setup = self.roles.setup()
         can = CanInputs(setup.settings, setup.signals)
         counts = dict.fromkeys(can.readings, 0)
-        for bucket in frame_buckets(log, Router(self.bench, log), 0.0):
+        for bucket in frame_buckets(log, self.bench, 0.0):
             can.receive(bucket.frames)
             yield from ((role, *sample) for role, sample in bucket.samples.items())
             for role, reading in can.readings.items():
@@ -117,12 +123,6 @@ class Merged:
                     counts[role] = reading.count
                     is_good = reading.quality(reading.time_s) == Quality.GOOD
                     yield role, reading.time_s, reading.value if is_good else math.nan
-
-
-def _channels(log: Log, taps: Sequence[Tap]) -> list[int]:
-    if not taps and not log.has_frames:
-        log.notes.append("none of its channels has a role")
-    return sorted({n for tap in taps for n in (tap.channel, tap.status) if n is not None})
 
 
 def _rising(log: Log, rows: Floats, shift_s: float) -> Readings:

@@ -104,10 +104,10 @@ def matches(
     return sorted(listed, key=lambda match: match.rank)
 
 
-def stated(n: int, channel: Channel, unit: str | None) -> Match:
-    """For a channel that a person has named, perhaps with its unit."""
-    bare, is_dry = basis_of(channel)
-    return Match(n, unit or bare.unit, 0, is_dry)
+def stated(name: str, channels: Sequence[Channel], unit: str | None) -> list[Match]:
+    """The channels that a person has named, perhaps with their unit."""
+    bases = {n: basis_of(channels[n]) for n in called(name, channels)}
+    return [Match(n, unit or bare.unit, 0, is_dry) for n, (bare, is_dry) in bases.items()]
 
 
 def subject_of(channel: Channel) -> str | None:

@@ -1,23 +1,29 @@
 """Which of a file's channels plays which role, and what takes its values to the role's unit.
 
-Logs, maps, demands and setpoints all pass through here. `mapping` adds what a bench file says.
+Logs, maps, demands and setpoints all pass through here.
 """
 
 import math
-from collections.abc import Iterable, Sequence
-from typing import NamedTuple
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from bench.data import names
-from bench.data.channels import Channel
+from bench.data.channels import Channel, key
 from bench.data.log import Block, Log
 from bench.data.names import Match
 from bench.errors import InputError
 from dbc import units
 from policy.model.arrays import Floats
+from policy.model.gas import EXHAUST_G_MOL, GAS_CONSTANT_J_MOL_K, ZERO_CELSIUS_K
 from realtime.config.roles import GAS_ROLES, SANE_RANGES
+from realtime.tick import AnalyzerMode
+
+if TYPE_CHECKING:
+    from realtime.config.mapping import Input
+    from realtime.config.settings import Settings
 
 WET_PER_DRY = 0.88  # stoichiometric petrol exhaust is 12 % water
 
@@ -33,55 +39,66 @@ class Tap(NamedTuple):
     channel: int
     scale: float = 1.0
     offset: float = 0.0
-    on: tuple[int, ...] | None = None
+    source: "Input | None" = None  # the bench file's entry, if it describes this channel
     status: int | None = None
     status_ok: tuple[int, ...] = ()
 
     def read(self, block: Block) -> tuple[NDArray[np.bool_], Floats]:
         """Which rows are filled, and their values. NaN there is a value that cannot be right."""
-        raw = block.values[self.channel]
-        values = raw * self.scale + self.offset
+        raw, source = block.values[self.channel], self.source
+        filled, values = np.isfinite(raw), raw * self.scale + self.offset
         low, high = SANE_RANGES.get(self.role, (-1e30, 1e30))
-        bad = (values < low) | (values > high)
-        if self.on is not None:
-            values = np.isin(raw, self.on).astype(float)
-        if self.status is not None and self.status in block.values:
+        bad = (values < low) | (values > high) | np.isin(raw, (source and source.no_value) or ())
+        if source and source.on is not None:
+            values = np.isin(raw, source.on).astype(float)
+        if self.status in block.values:
             status = block.values[self.status]
             flagged = np.isfinite(status) & ~np.isin(status, self.status_ok)
             if self.role in GAS_ROLES.values():  # an analyzer that is purging is not faulty
-                return np.isfinite(raw) & ~flagged, values
+                filled &= ~flagged
             bad |= flagged
-        return np.isfinite(raw), np.where(bad, math.nan, values)
+        return filled, np.where(bad, math.nan, values)
 
 
 class Roles:
-    """`found` has the channels that may play each of the `wanted` roles, the likeliest first.
+    """`wanted` gives each role's unit, and `found` the channels that may play it.
 
-    Vague names count only `loosely`. `assumed` tells what the taps that were taken rest on.
+    Without a `bench` the file is a map or a demand, in which vague names count too.
+    `assumed` tells what the `taps` that were taken rest on.
     """
 
-    def __init__(self, log: Log, wanted: Iterable[str], loosely: bool = False) -> None:
-        self.log, self.wanted, self._loosely = log, [*wanted], loosely
+    def __init__(
+        self, log: Log, wanted: Mapping[str, str], bench: "Settings | None" = None
+    ) -> None:
+        self.log, self.wanted, self._bench = log, wanted, bench
+        self._sources = bench.sources if bench else {}
+        self.is_our_export = bool(names.called("wanted_fuel_on", log.channels))
         self.assumed: list[str] = []
-        self._used: set[int | None] = set()
-        self.found = {role: found for role in self.wanted if (found := self._matches(role))}
+        self.taps: dict[str, Tap] = {}
+        self.molar: set[str] = set()  # the roles that arrive in mol/L
+        self.found = {role: found for role in wanted if (found := self._matches(role))}
 
     def tap(self, role: str) -> Tap:
-        match, *rivals = likeliest(self.found[role], self._loosely)
-        name, *others = (self.log.channels[each.channel].name for each in (match, *rivals[:4]))
-        if rivals:
-            cause = f"columns {' and '.join([name, *others])} could each be {role}"
-            raise RivalsError(f"{cause}; --column {role}=NAME picks one", self.log.path)
-        try:
-            tap = self._tap(role, match)
-        except units.UnitError as error:
-            remedy = f'--column "{role}={name} [UNIT]" gives another'
-            raise InputError(f"{error}; {remedy}", self.log.path, f"column {name}") from None
-        self._used |= {tap.channel, tap.status}
-        return tap
+        if role not in self.taps:
+            match, *rivals = likeliest(self.found[role], loosely=not self._bench)
+            name, *others = (self.log.channels[each.channel].name for each in (match, *rivals[:4]))
+            if rivals:
+                cause = f"columns {' and '.join([name, *others])} could each be {role}"
+                raise RivalsError(f"{cause}; --column {role}=NAME picks one", self.log.path)
+            try:
+                self.taps[role] = self._tap(role, match, name)
+            except units.UnitError as error:
+                remedy = f'--column "{role}={name} [UNIT]" gives another'
+                raise InputError(f"{error}; {remedy}", self.log.path, f"column {name}") from None
+        return self.taps[role]
+
+    def used(self) -> list[int]:
+        found = {n for tap in self.taps.values() for n in (tap.channel, tap.status)}
+        return sorted(n for n in found if n is not None)
 
     def unused(self) -> list[Channel]:
-        return [each for n, each in enumerate(self.log.channels) if n not in self._used]
+        used = self.used()
+        return [each for n, each in enumerate(self.log.channels) if n not in used]
 
     def free(self) -> list[Channel]:
         """Those that fit no role."""
@@ -90,50 +107,92 @@ class Roles:
 
     def passed_over(self, role: str) -> list[Channel]:
         """Free channels that are named like this role, but lack a fitting unit."""
-        unit, free = self._unit(role), self.free()
+        unit, free = self.wanted[role], self.free()
         is_heat = units.quantity(unit) == "temperature"
         bare = [
             c if (units.quantity(c.unit) == "temperature") != is_heat else c._replace(unit="")
             for c in free
         ]
-        return [free[match.channel] for match in names.matches(role, unit, bare, self._loosely)]
-
-    def _unit(self, role: str) -> str:
-        return names.unit_of(role)
+        return [free[match.channel] for match in names.matches(role, unit, bare, not self._bench)]
 
     def _matches(self, role: str) -> list[Match]:
-        return evident(role, self._unit(role), self.log.channels, self._loosely)
+        """A flag comes first, then the bench file's column, then a usual name or the signal's."""
+        source, unit, channels = self._sources.get(role), self.wanted[role], self.log.channels
+        if source and source.column and not any(channel.role == role for channel in channels):
+            own_unit = unit * (key(source.column) == key(role))
+            stated = names.stated(source.column, channels, source.unit)
+            return [match._replace(unit=match.unit or own_unit) for match in stated]
+        found = evident(role, unit, channels, loosely=not self._bench)
+        for name in _signal_names(source):
+            stated = names.stated(name, channels, source and source.unit)
+            found += [match._replace(rank=1.5) for match in stated if fits(match.unit, unit)]
+        return found
 
-    def _tap(self, role: str, match: Match) -> Tap:
-        scale, offset = self._conversion(role, match)
-        if units.quantity(self._unit(role)) == "fraction":
-            scale *= self._to_basis(role, match)
-            atoms = self.log.hints.carbon_atoms
-            if atoms and role.startswith("thc_") and not names.counts_carbon(match.unit):
-                scale *= atoms
-                if self._loosely:  # a pattern such as "*.csv" may have been meant for logs alone
-                    self.assumed.append(f"{role} is multiplied by carbon_atoms = {atoms:g}")
-        return Tap(role, match.channel, scale, offset)
+    def _tap(self, role: str, match: Match, name: str) -> Tap:
+        source = entry = self._sources.get(role)
+        signals = () if self.is_our_export else _signal_names(entry)
+        if entry and not entry.column and key(name) not in map(key, signals):
+            source = None  # the scale and codes are a signal's, and not those of a plain column
+        scale, offset = self._conversion(role, match.unit, is_described=bool(source))
+        if source:
+            scale, offset = scale * source.scale, scale * source.offset + offset
+        if units.quantity(self.wanted[role]) == "fraction":
+            scale *= self._to_basis(role, match, name)
+        status, status_ok = (entry.status, entry.status_ok) if entry else (None, ())
+        if self._bench and role in GAS_ROLES.values() and not status:
+            status, status_ok = "analyzer_mode", (AnalyzerMode.SAMPLE,)  # as our exports have it
+        statuses = names.called(status, self.log.channels) if isinstance(status, str) else []
+        return Tap(
+            role, match.channel, scale, offset, source, min(statuses, default=None), status_ok
+        )
 
-    def _conversion(self, role: str, match: Match) -> tuple[float, float]:
-        if units.is_known(unit := self._unit(role)):
-            return units.conversion(match.unit, unit)
-        return 0.01 if match.unit == "%" and role in names.SUBJECTS else 1.0, 0.0
+    def _conversion(self, role: str, own: str, is_described: bool) -> tuple[float, float]:
+        unit, kind, bench = self.wanted[role], units.quantity(own), self._bench
+        if bench and unit == "ppm" and kind == "molar concentration":
+            self.molar.add(role)
+            return units.conversion(own, "mol/L")
+        if bench and role == "exhaust_g_s" and kind == "volume flow":
+            if (celsius := bench.emissions.volume_flow_at_c) is None:
+                cause = (
+                    "a volume flow needs its reference temperature, as emissions.volume_flow_at_c"
+                )
+                raise InputError(f"{cause} in the bench file", self.log.path, role)
+            g_l = 101.325 * EXHAUST_G_MOL / (GAS_CONSTANT_J_MOL_K * (celsius + ZERO_CELSIUS_K))
+            return units.conversion(own, "L/s")[0] * g_l, 0.0
+        if units.is_known(unit):
+            return units.conversion(own, unit, bench and bench.engine.displacement_l)
+        return 0.01 if own == "%" and role in names.SUBJECTS and not is_described else 1.0, 0.0
 
-    def _to_basis(self, role: str, match: Match) -> float:
-        """The factor for a gas whose label says dry or wet."""
-        if not match.is_dry:
-            return 1.0
-        self.assumed.append(f"dry {role} is made wet by a factor of {WET_PER_DRY:g}")
-        return WET_PER_DRY
+    def _to_basis(self, role: str, match: Match, name: str) -> float:
+        """From what a column's label says to what the bench file says, or else to wet and C1."""
+        is_dry, atoms, wet_per_dry, factor = False, 1, WET_PER_DRY, 1.0
+        if bench := self._bench:
+            gas = bench.gas(role.rpartition("_")[0])
+            is_dry, atoms, wet_per_dry = gas.dry, gas.carbon_atoms, bench.emissions.dry_to_wet
+        if match.is_dry not in (None, is_dry):
+            factor = wet_per_dry if match.is_dry else 1 / wet_per_dry
+            basis = f"{'dry' if match.is_dry else 'wet'}, as it says"
+            self.assumed.append(f"{name} is taken as {basis} (wet is {wet_per_dry:g} of dry)")
+        if names.counts_carbon(match.unit):
+            return factor / atoms
+        if (stated := self.log.hints.carbon_atoms) and role.startswith("thc_"):
+            if not bench:  # a pattern such as "*.csv" may have been meant for logs alone
+                self.assumed.append(f"{role} is multiplied by carbon_atoms = {stated:g}")
+            return factor * stated / atoms
+        return factor
 
 
 def evident(
     role: str, unit: str, channels: Sequence[Channel], loosely: bool = False
 ) -> list[Match]:
-    """By the role's own name, or by the vocabulary together with a fitting unit."""
+    """By the role's own name, or by the vocabulary together with a fitting unit.
+
+    In a log, the load may also be a torque.
+    """
     found = names.matches(role, unit, channels, loosely)
-    return [match for match in found if match.rank <= 1 or fits(match.unit, unit)]
+    found = [match for match in found if match.rank <= 1 or fits(match.unit, unit)]
+    torques = evident("torque_nm", "Nm", channels) if role == "bmep_bar" and not loosely else []
+    return found + [match._replace(rank=match.rank + 0.01) for match in torques]
 
 
 def likeliest(found: Sequence[Match], loosely: bool = False) -> list[Match]:
@@ -149,3 +208,7 @@ def fits(own: str, unit: str) -> bool:
         return is_molar or not units.is_known(unit) or bool(units.conversion(own, unit, 1.0))
     except units.UnitError:
         return False
+
+
+def _signal_names(source: "Input | None") -> tuple[str, ...]:
+    return (source.signal, source.signal.rpartition(".")[2]) if source and source.signal else ()

@@ -21,21 +21,19 @@ class Span:
         self.start_s, self.end_s = math.inf, -math.inf
         self.gaps: list[tuple[float, float]] = []  # when, and how long; negative if backwards
         self.gap_count = 0
-        self._last_s: float | None = None
-        self._limit_s: float | None = None
+        self._last_s, self._limit_s = np.empty(0), 0.0
 
     def add(self, times_s: Floats) -> None:
         if not len(times_s):
             return
         self.start_s = min(self.start_s, float(times_s.min()))
         self.end_s = max(self.end_s, float(times_s.max()))
-        joined = times_s if self._last_s is None else np.concatenate([[self._last_s], times_s])
-        self._last_s = float(times_s[-1])
+        joined, self._last_s = np.concatenate([self._last_s, times_s]), times_s[-1:]
         steps_s = np.diff(joined)
-        if self._limit_s is None and (steps_s > 0).any():
+        if not self._limit_s and (steps_s > 0).any():
             usual_s = float(np.quantile(steps_s[steps_s > 0], 0.95, method="lower"))
             self._limit_s = min(max(GAP_IN_USUAL_STEPS * usual_s, SHORTEST_GAP_S), ALWAYS_A_GAP_S)
-        found = np.flatnonzero((steps_s > (self._limit_s or 0.0)) | (steps_s < -REORDERING_S))
+        found = np.flatnonzero((steps_s > self._limit_s) | (steps_s < -REORDERING_S))
         self.gap_count += len(found)
         largest = found[np.argsort(-np.abs(steps_s[found]))[:MAX_GAPS_LISTED]]
         self.gaps += zip(joined[largest].tolist(), steps_s[largest].tolist(), strict=True)
@@ -50,17 +48,14 @@ def timing(spans: list[Span]) -> tuple[dict[str, Any], list[str]]:
     gaps = sorted({gap for span in spans for gap in span.gaps}, key=lambda gap: -abs(gap[1]))
     listed = [{"time_s": at, "length_s": length} for at, length in gaps[:MAX_GAPS_LISTED]]
     found = {"start_s": start_s, "end_s": end_s, "duration_s": end_s - start_s, "gaps": listed}
-    return found, _gap_warnings(gaps, max(span.gap_count for span in spans))
-
-
-def _gap_warnings(gaps: list[tuple[float, float]], count: int) -> list[str]:
+    count = max(span.gap_count for span in spans)
     warnings = [
         f"a gap of {duration_text(length_s)} at {at_s:.3f} s"
         if length_s > 0
         else f"time runs backwards by {duration_text(-length_s)} at {at_s:.3f} s"
         for at_s, length_s in gaps[:3]
     ]
-    return warnings + [f"{count - 3:,} more gaps, all shorter"] * (count > 3)
+    return found, warnings + [f"{count - 3:,} more gaps, all shorter"] * (count > 3)
 
 
 def duration_text(seconds: float) -> str:

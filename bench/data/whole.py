@@ -114,7 +114,7 @@ def read_table(
     """
     wanted = dict.fromkeys((*required, *optional))
     with open_log(path, names.expected(wanted), max_rows, TIME in wanted) as log:
-        roles = Roles(log, (role for role in wanted if role != TIME), loosely=True)
+        roles = Roles(log, {role: names.unit_of(role) for role in wanted if role != TIME})
         check_units(roles)
         if "speed_rpm" in wanted.keys() - {*roles.found, *required}:
             _take_lone_speed(roles)
@@ -122,7 +122,7 @@ def read_table(
         if missing := [role for role in required if role not in present]:
             raise lacking(roles, missing)
         if not roles.found:
-            raise lacking(roles, roles.wanted, f"no column {' or '.join(roles.wanted)}")
+            raise lacking(roles, [*roles.wanted], f"no column {' or '.join(roles.wanted)}")
         log.is_strict = True
         table = Table(roles)
     if len(table.rows) > max_rows:  # which a binary file shows only now
@@ -131,7 +131,7 @@ def read_table(
         table.put_on_one_clock()
     for role in (*required, *table):
         table[role]  # so that a flaw in any of them shows now
-    notes = [*table.warnings, *dict.fromkeys(roles.assumed), *filter(None, [table.unused()])]
+    notes = [*table.warnings, *roles.assumed, *filter(None, [table.unused()])]
     tell([f"{path}: {note}" for note in notes], warnings)
     return table
 

@@ -59,7 +59,7 @@ def load_engine_map(
                 found.roles, ["spark_deg"], f"no column spark_deg, and so {error}"
             ) from None
         place = "" if error.row is None else found.place(error.row)
-        raise InputError("; ".join([str(error), *dict.fromkeys(assumed)]), path, place) from None
+        raise InputError("; ".join([str(error), *assumed]), path, place) from None
     engine_map.stated_l = stated.litres if stated else None
     labels = " ".join(each.label for each in found.roles.log.channels).replace("_", " ")
     for words, (taken, remedy) in _SAID_IN_TITLES.items():
@@ -69,7 +69,7 @@ def load_engine_map(
     if not engine_map.has_spark:
         assumed.append("it has no spark, so the ECU is left to set that")
     unused = found.unused("steady")  # which a sweep writes for people
-    notes += filter(None, ["; ".join(filter(None, [*dict.fromkeys(assumed), unused]))])
+    notes += filter(None, ["; ".join(filter(None, [*assumed, unused]))])
     notes += displacement.misfits(engine_map, used, stated, found.place)
     tell([f"{path}: {note}" for note in (*found.warnings, *notes)], warnings)
     return engine_map
@@ -106,4 +106,4 @@ def _read(path: Path, sheets: list[Sheet], hints: Hints, notes: list[str]) -> Ta
 
 
 def _table(log: Log) -> Table:
-    return Table(Roles(log, names.SUBJECTS, loosely=True))
+    return Table(Roles(log, {role: names.unit_of(role) for role in names.SUBJECTS}))
