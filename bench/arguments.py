@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Mapping, Sequence
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 from bench.errors import InputError, did_you_mean
@@ -13,6 +14,7 @@ if TYPE_CHECKING:
 DEFAULT_DURATION_S = 60.0
 MAX_DURATION_S = 86_400.0
 SOAKS_C = (-40.0, 120.0)
+MAX_TAGS, MAX_TAG_CHARACTERS = 100, 500
 
 
 def parse_numbers(text: str, option: str, meaning: str) -> list[float]:
@@ -40,6 +42,27 @@ def parse_pairs(text: str, option: str, example: str, names: Mapping[str, str]) 
             raise InputError(f"{name} is given twice", place=option)
         pairs[names[name]] = value
     return pairs
+
+
+def parse_tags(texts: Sequence[str]) -> dict[str, str]:
+    tags: dict[str, str] = {}
+    for text in texts:
+        key, equals, value = (part.strip() for part in text.partition("="))
+        if not key or not equals:
+            raise InputError(f"expected KEY=VALUE, such as brick=B7, not {text!r}", place="--tag")
+        if len(text) > MAX_TAG_CHARACTERS or len(tags) >= MAX_TAGS:
+            cause = f"a run keeps {MAX_TAGS} tags of {MAX_TAG_CHARACTERS} characters at most"
+            raise InputError(cause, place="--tag")
+        if tags.setdefault(key, value) != value:
+            raise InputError(f"{key} is given twice, with different values", place="--tag")
+    return tags
+
+
+def one_bench(argument: Path | None, option: Path | None) -> Path:
+    """A real cell's bench file is never assumed. It may come with or without --bench."""
+    if (path := argument or option) is None or (argument and option):
+        raise InputError("name the cell's bench file, once")
+    return path
 
 
 def parse_start(start: str | Sequence[float], soak_c: float | None = None) -> tuple[float, ...]:

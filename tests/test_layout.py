@@ -68,8 +68,8 @@ def test_the_mathematics_has_no_device():
 
 
 def test_help_loads_nothing_heavy():
-    code = "import sys, bench.cli; bench.cli.build_app(); print(*sys.modules)"
+    code = "import sys, bench.cli.flags; print(*sys.modules)"
     done = subprocess.run([sys.executable, "-c", code], cwd=ROOT, capture_output=True, text=True)
     loaded = set(done.stdout.split())
-    assert "bench.cli.commands.sim" in loaded
-    assert not loaded & {"numba", "scipy", "can", "cantools", "aiohttp", "plotly", "pandas"}
+    assert "click" in loaded
+    assert not loaded & {"numpy", "scipy", "can", "cantools", "aiohttp", "plotly", "pandas"}

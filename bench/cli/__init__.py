@@ -3,71 +3,16 @@
 import atexit
 import errno
 import gc
-import importlib
 import io
 import signal
 import sys
-from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-from bench import version
-from bench.data.overruling import overruling
 from bench.errors import InputError
-
-if TYPE_CHECKING:
-    import typer
-
-# Each is a module of bench.commands with a function `command`.
-COMMANDS = (
-    "sim",
-    "run",
-    "rig",
-    "replay",
-    "init",
-    "check",
-    "predict",
-    "solve",
-    "pareto",
-    "calibrate",
-    "inspect",
-    "export",
-    "report",
-    "runs",
-)
-_READ_TABLES = ("sim", "run", "replay", "predict", "solve", "pareto", "calibrate", "inspect")
-_INTERRUPTED = 130
-
-
-def build_app(names: Sequence[str] = COMMANDS) -> "typer.Typer":
-    import typer
-
-    from bench.cli.table_flags import with_table_flags
-
-    def print_version(wanted: bool) -> None:
-        if wanted:
-            typer.echo(f"lightoff {version()}")
-            raise typer.Exit
-
-    flag = typer.Option(False, "--version", callback=print_version, help="Print the version.")
-
-    def general_options(_: bool = flag) -> None:
-        pass
-
-    app = typer.Typer(
-        help="Test bench controller for catalyst cold starts.",
-        no_args_is_help=True,
-        add_completion=False,
-        pretty_exceptions_enable=False,
-    )
-    app.callback()(general_options)
-    for name in names:
-        command = importlib.import_module(f"bench.cli.commands.{name}").command
-        app.command(name)(with_table_flags(command) if name in _READ_TABLES else command)
-    return app
 
 
 def main(arguments: list[str] | None = None) -> None:
-    """Exit status: 0 done, 1 the run was stopped or a check failed, 2 bad input."""
+    """Exit status: 0 done, 1 the run was stopped or a check failed, 2 bad input, 130 Ctrl-C."""
     try:
         if arguments is None:
             arguments = sys.argv[1:]
@@ -75,14 +20,14 @@ def main(arguments: list[str] | None = None) -> None:
         for stream in (sys.stdout, sys.stderr):  # whose code page may lack ° or Δ
             if isinstance(stream, io.TextIOWrapper):
                 stream.reconfigure(errors="backslashreplace")
-        named = [name for name in arguments[:1] if name in COMMANDS]
-        with overruling():
-            build_app(named or COMMANDS)(arguments, prog_name="lightoff")
+        from bench.cli.flags import app
+
+        app(arguments, prog_name="lightoff")
     except InputError as error:
         print(f"error: {error}", file=sys.stderr)
         sys.exit(2)
     except KeyboardInterrupt:
-        sys.exit(_INTERRUPTED)
+        sys.exit(128 + signal.SIGINT)
 
 
 class _Pipe(io.FileIO):

@@ -63,15 +63,3 @@ def by_phase(
             results[name] = {"from_s": from_s, "to_s": to_s, **sums, **per_km(sums, km)}
         from_s = max(to_s, 0.0)
     return {"phases": results} if phases else {}
-
-
-def phases_text(result: Mapping[str, Any]) -> list[str]:
-    """A line for each phase, per kilometre where it has a distance."""
-    lines = []
-    for name, phase in result.get("phases", {}).items():
-        km = phase.get("distance_km")
-        masses = (phase[key + "_km" * bool(km)] for key in MASSES)
-        figures = ("–" if mass is None else f"{mass:.1f}" for mass in masses)
-        unit = f"mg/km over {km:.2f} km" if km else "mg"
-        lines.append("Phase {}: {} CO, {} NOx, {} THC, in {}".format(name, *figures, unit))
-    return lines

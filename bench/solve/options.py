@@ -1,11 +1,9 @@
-"""Options that describe a policy problem."""
+"""The texts that describe a policy problem."""
 
 import math
 import re
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
-
-import typer
+from typing import TYPE_CHECKING
 
 from bench.arguments import parse_pairs
 from bench.errors import InputError, did_you_mean
@@ -13,42 +11,6 @@ from bench.errors import InputError, did_you_mean
 if TYPE_CHECKING:
     from policy.cost import Objective, Weights
     from policy.solver.grid import Grid
-
-GridChoice = Annotated[
-    str, typer.Option("--grid", metavar="GRID", help="default, paper, or a grid file.")
-]
-ObjectiveChoice = Annotated[
-    str,
-    typer.Option(
-        "--objective",
-        metavar="NAME",
-        help="bsfc: BSFC above the best, summed over time. fuel: excess fuel in grams.",
-    ),
-]
-TemperatureLimit = Annotated[
-    float | None,
-    typer.Option(metavar="°C", help="Highest catalyst temperature allowed. Default: 900."),
-]
-
-Litres = Annotated[
-    float | None, typer.Option("--displacement", metavar="LITRES", help="Of the engine.")
-]
-DemandFile = Annotated[
-    Path | None,
-    typer.Option(
-        "--demand",
-        metavar="TABLE",
-        help="What the engine must deliver: time_s with power_kw, or with speed_rpm and bmep_bar.",
-    ),
-]
-WithinChoice = Annotated[
-    str | None,
-    typer.Option(
-        "--within",
-        metavar="speed=LO:HI,...",
-        help="Use only these operating points; limits speed, bmep and spark.",
-    ),
-]
 
 MAX_ACTIVITIES = 16
 

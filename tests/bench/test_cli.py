@@ -1,12 +1,12 @@
+import re
 import subprocess
 import sys
 import tomllib
 from pathlib import Path
 
 import pytest
-import typer
 
-from bench.cli import build_app
+from bench.cli.flags import app
 from tests.conftest import ROOT
 
 
@@ -16,13 +16,20 @@ def test_the_version_is_the_projects(lightoff):
 
 
 def test_the_files_of_a_cell_have_the_same_flags_wherever_they_count():
-    commands = typer.main.get_command(build_app()).commands
-    flags = {name: {p.opts[0]: p for p in each.params} for name, each in commands.items()}
+    flags = {name: {p.opts[0] for p in each.params} for name, each in app.commands.items()}
     for name in ("sim", "run", "replay", "predict", "solve", "pareto"):
-        assert [flags[name][flag].default for flag in ("--bench", "--map", "--catalyst")] == [
-            None
-        ] * 3
+        assert flags[name] >= {"--bench", "--map", "--catalyst", "--separator"}
     assert all("--json" in each for each in flags.values())
+
+
+@pytest.mark.parametrize("name", app.commands)
+def test_a_command_reads_the_flags_that_it_has_and_no_others(name):
+    source = (ROOT / "bench" / "cli" / "commands" / f"{name}.py").read_text("utf-8")
+    if "order_of" in source:
+        source += (ROOT / "bench" / "cli" / "session.py").read_text("utf-8")
+    flags = [each.name for each in app.commands[name].params]
+    own = {*flags[: flags.index("json") + 1]} - {"list_faults"}
+    assert {*re.findall(r"\bgiven\.(\w+)", source)} - {"began_s"} == own
 
 
 def test_a_catalyst_flag_counts_before_the_bench_file(lightoff):

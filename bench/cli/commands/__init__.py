@@ -1,1 +1,1 @@
-"""One module per command. Each imports heavy packages only when it runs."""
+"""One module per command. Its function `command` gets the values of its flags."""

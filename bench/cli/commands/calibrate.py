@@ -1,73 +1,46 @@
-"""`lightoff calibrate`: a catalyst file fitted to measured cold starts."""
+"""lightoff calibrate"""
 
-import os
+import re
 import sys
-from pathlib import Path
-from typing import Annotated
+from collections.abc import Iterator
+from types import SimpleNamespace
+from typing import Any
 
-import typer
-
-from bench.cli import options
+from bench.calibrate.session import Request, calibrated
+from bench.calibrate.tables import text_tables, trust
+from bench.cli.views.terminal import Line, aligned, show
+from bench.data.clocks import parse_offsets
+from bench.report.calibration_page import write_page
 from bench.text import tell
 
 
-def command(
-    data: Annotated[
-        list[Path],
-        typer.Argument(metavar="RUN_OR_TABLE...", help="Runs, cold-start tables or logs."),
-    ],
-    out: Annotated[Path, typer.Option(metavar="CATALYST", help="The catalyst file to write.")],
-    validate: Annotated[
-        list[Path] | None,
-        typer.Option(metavar="RUN_OR_TABLE", help="Starts to judge the fit on; repeatable."),
-    ] = None,
-    catalyst_file: Annotated[
-        Path | None,
-        typer.Option("--catalyst", help="Geometry and starting values. Default: the bench's."),
-    ] = None,
-    bench: Annotated[
-        Path | None, typer.Option(help="Bench file that maps the logs. Default: the reference.")
-    ] = None,
-    offset: Annotated[
-        list[str] | None,
-        typer.Option(metavar="FILE=SEC", help="Add SEC to that log's times; repeatable."),
-    ] = None,
-    fit_all: Annotated[
-        bool, typer.Option("--fit-all", help="Without --validate, hold no start out.")
-    ] = False,
-    two_step: Annotated[
-        bool, typer.Option("--two-step", help="As the paper: closer temperatures, looser masses.")
-    ] = False,
-    no_extensions: Annotated[
-        bool, typer.Option("--no-extensions", help="Add no physics that the starting file lacks.")
-    ] = False,
-    as_json: options.Json = False,
-) -> None:
-    """Fit a catalyst's kinetics and heat transfer to runs, cold-start tables or logs.
-
-    Logs that were recorded side by side are paired by their names.
-
-    Beside NAME.toml it writes NAME-errors.csv and NAME-fit.html.
-
-    Without --validate it holds some of the starts out by itself.
-    """
-    # The fit's matrices are small, and on a busy machine BLAS threads only wait for each other.
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    from bench.calibrate.session import Request, calibrated
-    from bench.cli.views.calibrate import print_result
-    from bench.data.clocks import parse_offsets
-    from bench.report.calibration_page import write_page
-
-    validate = validate or []
-    offsets_s = parse_offsets(offset or (), [*data, *validate])
-    request = Request(
-        data, out, validate, bench, catalyst_file, offsets_s, fit_all, two_step, not no_extensions
-    )
+def command(given: SimpleNamespace) -> None:
+    offsets_s = parse_offsets(given.offset, [*given.data, *given.validate])
+    files = given.data, given.out, given.validate, given.bench, given.catalyst
+    request = Request(*files, offsets_s, given.fit_all, given.two_step, not given.no_extensions)
     result = calibrated(request, write_page, _show_progress)
     tell(result["warnings"])
-    (options.print_json if as_json else print_result)(result)
+    show(given.json, result, _lines(result))
 
 
 def _show_progress(step: str) -> None:
     if sys.stderr.isatty():
         print(f"Fitting: {step}", file=sys.stderr)
+
+
+def _lines(result: dict[str, Any]) -> Iterator[Line]:
+    for title, headings, rows, words in reversed(text_tables(result)):  # the summary stays in sight
+        yield title, "bold"
+        left = {0, *range(words or len(headings), len(headings))}
+        stacked = zip(*(heading.rpartition(" ")[::2] for heading in headings), strict=True)
+        cells = [[_shortened(name), *others] for name, *others in rows]
+        yield from (*aligned([*filter(any, stacked), *cells], left), "")
+    yield " ".join(trust(result)[1:]), "bold"
+    written = ", ".join(str(result[key]) for key in ("out", "errors", "plots"))
+    yield f"Wrote {written} in {result['seconds']:.1f} s"
+
+
+def _shortened(name: str) -> str:
+    """A parameter by its key, after the number of its monolith."""
+    name = re.sub(r"^monoliths\[(\d)]\.", lambda found: f"{int(found[1]) + 1}: ", name)
+    return name.removeprefix("chemistry.")

@@ -1,109 +1,96 @@
-"""`lightoff solve`: a policy for given weights or emission limits."""
+"""lightoff solve"""
 
 import sys
 import time
-from pathlib import Path
-from typing import Annotated
-
-import typer
+from collections.abc import Iterator
+from types import SimpleNamespace
+from typing import Any
 
 from bench.arguments import parse_start
-from bench.cli import options
-from bench.cli.start_up import uncollected
+from bench.cli.views import totals
+from bench.cli.views.terminal import Line, show
 from bench.errors import InputError
-from bench.solve import options as problem
+from bench.files.output import check_output
+from bench.results.quantities import QUANTITIES, TOTALS, Quantity
+from bench.solve.options import parse_objective, parse_weights
+from bench.solve.session import Problem
+from bench.solve.solve import solve_to_file
+from bench.solve.sources import Sources
+from bench.solve.worth import LABELS
 from bench.text import tell
+from policy.solver.limits import OutOfReach
+
+SMALL_GAIN_PERCENT = 5.0
 
 
-def command(
-    out: Annotated[Path, typer.Option(metavar="POLICY", help="The policy file to write.")],
-    map_file: options.MapFile = None,
-    catalyst_file: options.CatalystFile = None,
-    bench: options.BenchFile = None,
-    displacement: problem.Litres = None,
-    weights: Annotated[
-        str | None,
-        typer.Option(
-            metavar="co=W,nox=W,thc=W", help="A species left out is free. Default: 0.2 each."
-        ),
-    ] = None,
-    limit: Annotated[
-        str | None,
-        typer.Option(
-            metavar="nox=MG,...",
-            help="In place of weights: the most that a start may emit. Also nox=60mg/km, and "
-            "low.nox=MG for one phase.",
-        ),
-    ] = None,
-    against: Annotated[
-        str | None,
-        typer.Option(
-            metavar="STRATEGY",
-            help="Your own, such as table:FILE, as a rival at equal work. Without weights or "
-            "limits, the policy emits the least that its fuel allows.",
-        ),
-    ] = None,
-    demand: problem.DemandFile = None,
-    within: problem.WithinChoice = None,
-    start: options.Start = "cold",
-    soak: options.Soak = None,
-    objective: problem.ObjectiveChoice = "bsfc",
-    grid: problem.GridChoice = "default",
-    temperature_limit: problem.TemperatureLimit = None,
-    activities: Annotated[
-        str | None,
-        typer.Option(
-            metavar="F,F,...",
-            help="Solve for these factors on the catalyst's activity. Default: 0.1 to 1.6; "
-            "1 gives a single table, as does --grid paper.",
-        ),
-    ] = None,
-    first_monolith: Annotated[
-        bool, typer.Option("--first-monolith", help="Make a table that ignores the second.")
-    ] = False,
-    plot: Annotated[
-        Path | None, typer.Option(metavar="HTML", help="Also draw the policy and its start.")
-    ] = None,
-    as_json: options.Json = False,
-) -> None:
-    """Solve the optimal cold-start policy for a catalyst and an engine map.
-
-    The policy serves every start. --start and --soak name the one that is reported and held to
-    --limit.
-    """
-    began_s = time.monotonic()
-    with uncollected():
-        from bench.cli.views.solve import print_solved
-        from bench.files.output import check_output
-        from bench.solve.session import Problem
-        from bench.solve.solve import solve_to_file
-        from bench.solve.sources import Sources
-        from policy.solver.limits import OutOfReach
-
-    chosen = None if weights is None else problem.parse_weights(weights)
-    six, aim = parse_start(start, soak), problem.parse_objective(objective)
-    sources = Sources(map_file, catalyst_file, bench, displacement)
-    put = Problem(sources, grid, temperature_limit, demand, within, first_monolith, soak, against)
+def command(given: SimpleNamespace) -> int:
+    out, plot, soak_c = given.out, given.plot, given.soak
+    weights = None if given.weights is None else parse_weights(given.weights)
+    six, aim = parse_start(given.start, soak_c), parse_objective(given.objective)
+    sources = Sources(given.map, given.catalyst, given.bench, given.displacement)
+    bounds = given.grid, given.temperature_limit, given.demand, given.within
+    problem = Problem(sources, *bounds, given.first_monolith, soak_c, given.against)
     if plot:
         if plot.suffix.lower() not in (".html", ".htm") or plot.resolve() == out.resolve():
             raise InputError(f"name a .html file of its own, not {plot}", place="--plot")
-        check_output(plot, put.files, "a page")
+        check_output(plot, problem.files, "a page")
     try:
-        result, contest = solve_to_file(out, put, chosen, limit, six, activities, aim)
+        result, contest = solve_to_file(
+            out, problem, weights, given.limit, six, given.activities, aim
+        )
     except OutOfReach as refusal:
         tell(sources.warnings)
         print(f"{refusal}\nNo policy was written.", file=sys.stderr)
-        if as_json:
-            options.print_json({"error": str(refusal), **vars(refusal)})
-        raise typer.Exit(1) from None
+        show(given.json, {"error": str(refusal), **vars(refusal)}, ())
+        return 1
     if plot:
         from bench.report.policy_page import write_page  # slow to load, and seldom needed
 
-        write_page(plot, contest.policy, contest.runs, result["comparison"], soak)
-    result |= {"out": out, "plot": plot, "seconds": time.monotonic() - began_s}
+        write_page(plot, contest.policy, contest.runs, result["comparison"], soak_c)
+    result |= {"out": out, "plot": plot, "seconds": time.monotonic() - given.began_s}
     tell(result["warnings"])
-    if as_json:
-        options.print_json(result)
-    else:
-        engine = "a warm engine" if soak is None else f"an engine soaked at {soak:g} °C"
-        print_solved(result, f"{start} with {engine}")
+    engine = "a warm engine" if soak_c is None else f"an engine soaked at {soak_c:g} °C"
+    show(given.json, result, _lines(result, f"{given.start} with {engine}"))
+    return 0
+
+
+def _lines(result: dict[str, Any], start: str) -> Iterator[Line]:
+    yield (
+        f"Wrote {result['out']}: {result['states']:,} states × {result['controls']} controls, "
+        f"horizon {result['horizon_s']:.0f} s, solved in {result['seconds']:.1f} s"
+    )
+    if len(factors := result["activities"]) > 1:
+        yield f"It serves {factors[0]:g} to {factors[-1]:g} times the catalyst file's activity."
+    if coolants_c := result["coolants_c"]:
+        yield f"It serves engines from a soak at {coolants_c[0]:.0f} °C to warm."
+    if reduced := result["reduction"]:
+        yield (
+            "It reads {policy_states} of the model's {model_states} temperatures. Its start costs "
+            "{extra_cost_percent:.1f} % more than the best found on the whole model."
+        ).format(**reduced)
+    weights = ",".join(f"{name}={value:.4g}" for name, value in result["weights"].items())
+    seconds, rows = result["predicted"]["duration_s"], result["comparison"]
+    yield f"\nPredicted over {seconds:g} s from {start}, with the rolling average, at {weights}"
+    labelled = (([LABELS[name]], row) for name, row in rows.items())
+    yield from totals.table([""], labelled, QUANTITIES | {"cost": Quantity("Cost", "", 1)})
+    yield from ("", *_worth(rows), *totals.details(result["predicted"]))
+    if result["plot"]:
+        yield f"Drawn in {result['plot']}"
+
+
+def _worth(rows: dict[str, Any]) -> Iterator[str]:
+    def than(name: str) -> str:
+        gain = rows[name]["gain_percent"]
+        more_or_less = f"{abs(gain):.1f} % {'less' if gain > 0 else 'more'} than"
+        return more_or_less if round(gain, 1) else "the same as"
+
+    yield from (f"{LABELS[name]}: {rows[name]['plan']}." for name in ("two_phase", "fixed"))
+    yield f"The policy costs {than('two_phase')} two phases, and {than('fixed')} the fixed point."
+    if (gain := rows["two_phase"]["gain_percent"]) < SMALL_GAIN_PERCENT:
+        size = "The gain is small" if round(gain, 1) > 0 else "There is no gain"
+        how = "better" if gain < -1 else "about as well"
+        yield f"{size}: two phases do {how} if tuned for this start and catalyst."
+    if rival := rows.get("against"):
+        shares = {QUANTITIES[k].name: rows["policy"][k] / max(rival[k], 1e-9) for k in TOTALS}
+        changes = (f"{name} {100 * (share - 1):+z.1f} %" for name, share in shares.items())
+        yield f"Against your strategy, at equal work: {', '.join(changes)}."
