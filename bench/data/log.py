@@ -1,6 +1,6 @@
 """What every kind of file offers: CAN frames, measured channels, or both, as streams."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Hashable, Iterator, Sequence
 from contextlib import ExitStack
 from functools import cached_property
@@ -97,7 +97,18 @@ class Log:
 
     def streams(self, wanted: Sequence[int]) -> list[Iterator[Block]]:
         """The wanted channels, in one stream for each time axis."""
-        return []
+        groups = defaultdict(list)
+        for channel in wanted:
+            groups[self.axis_of(channel)].append(channel)
+        return [*map(self.blocks, groups.values())]
+
+    def axis_of(self, channel: int) -> Hashable:
+        """What the channels that share their times have in common."""
+        return None
+
+    def blocks(self, wanted: list[int]) -> Iterator[Block]:
+        """Of channels on one axis."""
+        raise NotImplementedError
 
     def whole(self, wanted: Sequence[int]) -> list[Block]:
         """Each stream that has any row as one block. Its `lines` are 0 where they are unknown."""

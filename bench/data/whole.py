@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -29,11 +30,11 @@ class Table(Mapping[str, Floats]):
     """
 
     def __init__(self, roles: Roles) -> None:
-        self.roles, self._log = roles, roles.log
+        self.roles, self._log, self.path = roles, roles.log, roles.log.path
         wanted = sorted({match.channel for found in roles.found.values() for match in found})
         blocks, self.warnings = self._log.whole(wanted), self._log.warnings
         if wanted and not blocks:
-            raise InputError(f"no row can be read ({'; '.join(self.warnings)})", self._log.path)
+            raise InputError(f"no row can be read ({'; '.join(self.warnings)})", self.path)
         times_s = np.concatenate([[], *(block.times_s for block in blocks)])
         row_of = firsts = np.arange(len(times_s))
         self._is_merged = len(blocks) > 1 or self._log.has_a_row_for_each_reading
@@ -65,12 +66,14 @@ class Table(Mapping[str, Floats]):
     def __getitem__(self, role: str) -> Floats:
         if role == TIME:
             return self.times_s[self.rows]
+        if role not in self:
+            raise KeyError(role)
         tap = self.roles.tap(role)
         values = self._values[tap.channel][self.rows]
         if (empty := np.isnan(values)).any():
             name = self._log.channels[tap.channel].name
             place = f"{self.place(int(empty.argmax()))}, column {name}"
-            raise InputError(f"no value.{_notes(self._log)}".rstrip("."), self._log.path, place)
+            raise InputError(f"no value.{_notes(self._log)}".rstrip("."), self.path, place)
         return values * tap.scale + tap.offset
 
     def put_on_one_clock(self) -> None:
@@ -85,6 +88,11 @@ class Table(Mapping[str, Floats]):
     def place(self, row: int) -> str:
         """Where it stood in the file."""
         return self._log.place(int(self._lines[self.rows[row]] or self.rows[row] + 1))
+
+    def refuse(self, is_flawed: Any, cause: str) -> None:
+        """Names the first row that is flawed, if any is."""
+        for row in np.flatnonzero(is_flawed)[:1]:
+            raise InputError(cause, self.path, self.place(row))
 
     def is_patchy(self, role: str) -> bool:
         found = self.roles.found[role] if role in self else ()
@@ -129,7 +137,9 @@ def read_table(
         raise InputError(f"more than the limit of {max_rows:,} rows", path)
     if TIME in required:
         table.put_on_one_clock()
-    for role in (*required, *table):
+    if empty := [role for role in required if role not in table]:
+        raise lacking(roles, empty, f"the column for {empty[0]} has no value")
+    for role in table:
         table[role]  # so that a flaw in any of them shows now
     notes = [*table.warnings, *roles.assumed, *filter(None, [table.unused()])]
     tell([f"{path}: {note}" for note in notes], warnings)

@@ -5,10 +5,10 @@ from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal
 
 import numpy as np
-from pydantic import Field, field_validator, model_validator
+from pydantic import Field, field_validator
 
 from bench.data.names import counts_carbon
 from bench.data.overruling import use_bench_tables
@@ -33,14 +33,10 @@ from policy.table import Settings as PolicySettings
 from realtime.config.drivers import Driver
 from realtime.config.settings import Settings, SetupError
 from realtime.config.setup import Plan, Setup
+from realtime.devices.signals import SignalFinder
 from realtime.recording.container import OWN_COLUMNS
 from realtime.telemetry.settings import MqttSettings
 from sim_stubs.settings import CellSettings
-
-_COUNTED_TWICE = (
-    "the unit {} of {} already counts its carbon atoms; "
-    "leave out `carbon_atoms`, or give the unit as ppm"
-)
 
 
 class Files(Frozen):
@@ -96,19 +92,6 @@ class BenchFile(Settings):
                 raise ValueError(f"lightoff uses the name {name} in its recordings")
         return channels
 
-    @model_validator(mode="after")
-    def _counts_carbon_once(self) -> Self:
-        for key, each in self.detectors().items():
-            if each.analyzer:
-                analyzer = self.all_analyzers[each.analyzer]
-                unit = analyzer.units[analyzer.order.index(each.gas)]
-            else:
-                source = self.inputs[each.channel]
-                unit = "" if source.column else source.unit or ""  # a log's is put right
-            if each.given.carbon_atoms > 1 and counts_carbon(unit):
-                raise ValueError(_COUNTED_TWICE.format(unit, key))
-        return self
-
 
 @dataclass(frozen=True)
 class Bench:
@@ -124,7 +107,8 @@ class Bench:
         if xcp := self.file.xcp:
             xcp = completed(xcp, self.file, self.locate(xcp.a2l), self.path) if xcp.a2l else xcp
             tables["xcp"] = xcp.changed(key=xcp.key and self._located(xcp.key))
-        return Settings(**tables)
+        self._check_carbon(settings := Settings(**tables))
+        return settings
 
     def with_files(self, engine_map: Path | None, catalyst: Path | None) -> "Bench":
         """With those of them that a command's flags give in place of the bench file's."""
@@ -160,11 +144,10 @@ class Bench:
 
     def setup(self, plan: Plan, policy_path: Path | None = None, *, matched: bool = True) -> Setup:
         """Unless `matched` is off, the policy must be solved for this map and catalyst."""
-        engine_map, catalyst = self.engine_map(), self.catalyst()
+        catalyst = self.catalyst()
         policy_path = policy_path or self._optional(self.file.files.policy)
         policy = load_policy(policy_path)
-        strict = matched and not self.file.files.policy_may_differ
-        if cause := _mismatch(policy, engine_map, catalyst, strict):
+        if cause := self._mismatch(policy, matched and not self.file.files.policy_may_differ):
             own = self.path != TEMPLATE
             cell = f"that of {self.path}" if own else "the reference cell's"
             solve = f"lightoff solve --bench {self.path}" if own else "lightoff solve"
@@ -183,16 +166,17 @@ class Bench:
 
     def policy_fits(self, *, matched: bool = True) -> bool:
         """Whether `setup` would take the bench file's own policy."""
-        policy = load_policy(self._optional(self.file.files.policy))
-        strict = matched and not self.file.files.policy_may_differ
-        return not _mismatch(policy, self.engine_map(), self.catalyst(), strict)
+        return not self._mismatch(self._policy, matched and not self.file.files.policy_may_differ)
 
     def setup_without_policy(self, plan: Plan) -> Setup:
-        """For a plan that follows no policy. One that does not fit the cell is left out."""
-        engine_map, catalyst = self.engine_map(), self.catalyst()
-        policy = load_policy(self._optional(self.file.files.policy))
-        if _mismatch(policy, engine_map, catalyst, strict=True):
-            policy = _always_best(policy, engine_map, catalyst)
+        """For a plan that follows no policy. A table of one entry stands in for one that does not
+        fit the cell, since a recording holds a policy."""
+        policy, engine_map, catalyst = self._policy, self.engine_map(), self.catalyst()
+        if self._mismatch(policy, strict=True):
+            best = np.array([engine_map.points.index(engine_map.best_point)])
+            axes = [[0.0]] * min(2 + 2 * len(catalyst.monoliths), 6)
+            settings = PolicySettings(weights=policy.weights)
+            policy = Policy.single(axes, best, engine_map, catalyst, settings)
         return self._setup_with(policy, plan)
 
     @contextmanager
@@ -205,18 +189,40 @@ class Bench:
                 raise InputError(error.cause, place=f"--{error.key}") from None
             raise InputError(error.cause, self.path, error.key) from None
 
-    def _setup_with(self, policy: Policy, plan: Plan) -> Setup:
-        """Only now are the DBCs' units known, which may count a gas's carbon too."""
-        settings = self._settings_for(catalyst := self.catalyst())
-        setup = Setup(settings, self.dbc_texts(), self.engine_map(), catalyst, policy, plan)
+    @cached_property
+    def _policy(self) -> Policy:
+        return load_policy(self._optional(self.file.files.policy))
+
+    def _mismatch(self, policy: Policy, strict: bool) -> str:
+        """What else the policy was solved for, if anything."""
+        if not policy.takes_states_of(self.catalyst()):
+            return "a catalyst with other monoliths or slices"
+        if strict and policy.engine_map != self.engine_map():
+            return "another engine map"
+        return "another catalyst" if strict and policy.activity_of(self.catalyst()) != 1 else ""
+
+    def _check_carbon(self, settings: Settings) -> None:
+        """A unit such as ppmC3 and `carbon_atoms` would both multiply. A log's is put right."""
         for key, each in settings.detectors().items():
-            source, place = settings.inputs.get(each.channel), f"inputs.{each.channel}"
-            if each.given.carbon_atoms > 1 and source and source.on_can and not source.unit:
-                with suppress(SetupError):  # told where the signal is needed
-                    unit = setup.signals.locate(place, source.signal or "", source.bus).field.unit
-                    if counts_carbon(unit):
-                        raise InputError(_COUNTED_TWICE.format(unit, key), self.path, place)
-        return setup
+            if each.given.carbon_atoms == 1:
+                continue
+            if each.analyzer:
+                analyzer = settings.all_analyzers[each.analyzer]
+                unit = analyzer.units[analyzer.order.index(each.gas)]
+            else:
+                source = settings.inputs[each.channel]
+                unit = source.unit or "" if source.signal or source.device else ""
+                if source.on_can and not unit:
+                    with suppress(SetupError):  # told where the signal is needed
+                        signals = SignalFinder(settings, self.dbc_texts())
+                        unit = signals.locate(key, source.signal or "", source.bus).field.unit
+            if counts_carbon(unit):
+                cause = f"the unit {unit} of {key} already counts its carbon atoms"
+                raise InputError(f"{cause}; leave out `carbon_atoms`, or give it as ppm", self.path)
+
+    def _setup_with(self, policy: Policy, plan: Plan) -> Setup:
+        settings = self._settings_for(catalyst := self.catalyst())
+        return Setup(settings, self.dbc_texts(), self.engine_map(), catalyst, policy, plan)
 
     def _settings_for(self, catalyst: Catalyst) -> Settings:
         """The template maps all of the paper's thermocouples, half of them in a second monolith."""
@@ -250,21 +256,3 @@ def load_bench(path: Path | None) -> Bench:
     file = load_toml(path, BenchFile)
     use_bench_tables(file.tables)
     return Bench(path, file)
-
-
-def _always_best(like: Policy, engine_map: EngineMap, catalyst: Catalyst) -> Policy:
-    """A table of one entry, which stands in a recording where a policy would."""
-    best = np.array([engine_map.points.index(engine_map.best_point)])
-    axes = [[0.0]] * min(2 + 2 * len(catalyst.monoliths), 6)
-    return Policy.single(axes, best, engine_map, catalyst, PolicySettings(weights=like.weights))
-
-
-def _mismatch(policy: Policy, engine_map: EngineMap, catalyst: Catalyst, strict: bool) -> str:
-    """What else the policy was solved for, if anything."""
-    if not policy.takes_states_of(catalyst):
-        return "a catalyst with other monoliths or slices"
-    if strict and policy.engine_map != engine_map:
-        return "another engine map"
-    if strict and policy.activity_of(catalyst) != 1:
-        return "another catalyst"
-    return ""

@@ -46,13 +46,15 @@ def load_duty(
             demand_file, ["time_s"], _COLUMNS, max_rows=MAX_DEMAND_ROWS, warnings=warnings
         )
         litres = displacement_l or round(engine_map.displacement_l, 3)
-        check_times(table, demand_file, MAX_DEMAND_S, warnings)
+        check_times(table, warnings)
+        cause = f"a demand lasts at most {MAX_DEMAND_S:g} s from fuel on"
+        table.refuse(table["time_s"] > MAX_DEMAND_S, cause)
         if "vehicle_km_h" in table and not table.keys() & _ENGINE:
-            columns = _on_the_road(table, demand_file, vehicle, engine_map, litres)
+            columns = _on_the_road(table, vehicle, engine_map, litres)
         else:
-            columns = _from_fuel_on(table, demand_file, litres, warnings)
+            columns = _from_fuel_on(table, litres, warnings)
         lists = {name: column.tolist() for name, column in columns.items()}
-        demand = DemandTable(**lists, displacement_l=litres, phases=_phases(table, demand_file))
+        demand = DemandTable(**lists, displacement_l=litres, phases=_phases(table))
     try:
         duty = Duty(engine_map, within, demand)
         warnings += [f"{demand_file}: {text}" for text in duty.check()]
@@ -64,59 +66,65 @@ def load_duty(
     return duty
 
 
-def check_times(table: Table, path: Path, longest_s: float, warnings: list[str]) -> None:
+def check_times(table: Table, warnings: list[str]) -> None:
     times_s = table["time_s"]
-    if (backwards := np.flatnonzero(np.diff(times_s) < 0)).size:
-        raise InputError("time_s goes backwards", path, table.place(backwards[0] + 1))
-    if times_s[-1] > longest_s:
-        cause = f"a demand lasts at most {longest_s:g} s from fuel on, not {times_s[-1]:g} s"
-        raise InputError(cause, path, table.place(len(times_s) - 1))
-    if times_s[0] > 0:
-        warnings.append(f"{path} starts at {times_s[0]:g} s; its first row also holds before that")
+    table.refuse(np.diff(times_s, prepend=times_s[0]) < 0, "time_s goes backwards")
+    if (first_s := times_s[0]) > 0:
+        warnings.append(
+            f"{table.path} starts at {first_s:g} s; its first row also holds before that"
+        )
+
+
+def load_bar(table: Table, litres: float) -> Floats:
+    """From BMEP, torque or power. Where a table has several of them, they must agree."""
+    load, *others = loads_bar(table, litres)
+    given = ", ".join(name for name in _ENGINE if name in table)
+    for other in others:
+        cause = f"{given} do not agree for an engine of {litres:g} l: leave one out"
+        table.refuse(np.abs(other - load) > 0.05 * np.abs(load) + 0.05, cause)
+    return load
 
 
 def _on_the_road(
-    table: Table, path: Path, vehicle: Vehicle | None, engine_map: EngineMap, litres: float
+    table: Table, vehicle: Vehicle | None, engine_map: EngineMap, litres: float
 ) -> dict[str, Floats]:
     if vehicle is None:
         cause = "road speed needs a bench file with [vehicle]: mass_kg, road_load_n, rpm_per_km_h"
-        raise InputError(cause, path)
+        raise InputError(cause, table.path)
     given = table["vehicle_km_h"]
-    if (odd := np.flatnonzero((given < -1) | (given > _FASTEST_KM_H))).size:
-        cause = f"{given[odd[0]]:g} km/h is outside 0 to {_FASTEST_KM_H:g}"
-        raise InputError(cause, path, table.place(odd[0]))
+    cause = f"the road speed is outside 0 to {_FASTEST_KM_H:g} km/h"
+    table.refuse((given < -1) | (given > _FASTEST_KM_H), cause)
     times_s = np.arange(math.ceil(max(table["time_s"][-1].round(1), 0) or START_S) + 1.0)
     km_h = np.maximum(np.interp(times_s, table["time_s"], given), 0.0)
     speed_rpm, bmep_bar = driven(vehicle, km_h, engine_map.envelope, litres).round(3)
     return {"time_s": times_s, "speed_rpm": speed_rpm, "bmep_bar": bmep_bar, "vehicle_km_h": km_h}
 
 
-def _from_fuel_on(
-    table: Table, path: Path, litres: float, warnings: list[str]
-) -> dict[str, Floats]:
+def _from_fuel_on(table: Table, litres: float, warnings: list[str]) -> dict[str, Floats]:
     """Times count from fuel on, so the table's clock is moved if it begins without fuel."""
-    asked = _asked(table, path, litres)
+    asked = _asked(table, litres)
     fires = (next(iter(asked.values())) > 0) & (asked.get("bmep_bar", 0) >= 0)
     if not fires.any():
-        raise InputError("the engine is never fired: every row is overrun or the engine off", path)
+        raise InputError("the engine is never fired: each row is overrun or off", table.path)
     first = max(int(fires.argmax()) - 1, 0)
     if first and (late_s := table["time_s"][first]) > 0:
-        warnings.append(f"{path}: times count from fuel on, so its first {late_s:g} s are left out")
+        cause = f"times count from fuel on, so its first {late_s:g} s are left out"
+        warnings.append(f"{table.path}: {cause}")
         table.times_s -= late_s
     further = {name: table[name] for name in ("time_s", "vehicle_km_h") if name in table}
     return {name: column[first:] for name, column in (asked | further).items()}
 
 
-def _phases(table: Table, path: Path) -> tuple[tuple[str, float], ...]:
+def _phases(table: Table) -> tuple[tuple[str, float], ...]:
     """As the column `phase` numbers them, or else those of a known cycle."""
     times_s = table["time_s"]
     if "phase" in table:
         firsts = [0, *np.flatnonzero(np.diff(table["phase"])) + 1]
         names = [f"{number:g}" for number in table["phase"][firsts]]
         if len(set(names)) < len(names) or not all(map(str.isdigit, names)):
-            raise InputError("each phase needs a whole number of its own", path, "column phase")
+            raise InputError("each phase needs a whole number of its own", table.path)
         return tuple(zip(names, times_s[[*firsts[1:], -1]].tolist(), strict=True))
-    km_h = table["vehicle_km_h"] if "vehicle_km_h" in table else 0 * times_s
+    km_h = table.get("vehicle_km_h", 0 * times_s)
     km = float(np.diff(times_s) @ km_h[1:]) / 3600
     began_s, last_s = min(float(times_s[0]), 0.0), float(times_s[-1])  # it may begin before fuel on
     for (length_s, length_km), ends_s in _CYCLES.items():
@@ -125,7 +133,7 @@ def _phases(table: Table, path: Path) -> tuple[tuple[str, float], ...]:
     return ()
 
 
-def _asked(table: Table, path: Path, litres: float) -> dict[str, Floats]:
+def _asked(table: Table, litres: float) -> dict[str, Floats]:
     """With a speed, the load may be given as BMEP, torque or power."""
     given = [name for name in _ENGINE if name in table]
     if given == ["power_kw"]:
@@ -133,13 +141,8 @@ def _asked(table: Table, path: Path, litres: float) -> dict[str, Floats]:
     if "speed_rpm" not in given or len(given) == 1:
         found = f"; it has {' and '.join(given)}" if given else ""
         cause = "a demand needs power_kw, or speed_rpm and bmep_bar, or vehicle_km_h"
-        raise InputError(cause + found + (table.unused() and f"; {table.unused()}"), path)
-    load, *others = loads_bar(table, litres)
-    for other in others:
-        if (apart := np.flatnonzero(np.abs(other - load) > 0.05 * np.abs(load) + 0.05)).size:
-            cause = f"{', '.join(given)} do not agree for an engine of {litres:g} l: leave one out"
-            raise InputError(cause, path, table.place(apart[0]))
-    return {"speed_rpm": table["speed_rpm"], "bmep_bar": load}
+        raise InputError(cause + found + (table.unused() and f"; {table.unused()}"), table.path)
+    return {"speed_rpm": table["speed_rpm"], "bmep_bar": load_bar(table, litres)}
 
 
 def parse_within(text: str | None) -> Within | None:

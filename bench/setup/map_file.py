@@ -14,9 +14,9 @@ from bench.data.tables.sniff import open_sheets
 from bench.data.whole import Table, lacking
 from bench.errors import InputError
 from bench.setup.maps import displacement
-from bench.setup.maps.conversion import Conversion
+from bench.setup.maps.conversion import model_columns
 from bench.setup.maps.displacement import Displacement
-from bench.setup.maps.matrices import Grid, MatrixLog, find_matrices
+from bench.setup.maps.matrices import MatrixLog, find_matrices
 from bench.text import tell
 from policy import reference
 from policy.model.engine_map import MAX_POINTS, EngineMap, MapError
@@ -42,22 +42,20 @@ def load_engine_map(
 
     What was assumed or looks wrong is added to `warnings`, or printed if there is no such list.
     """
-    path, notes = path or reference.ENGINE_MAP_FILE, list[str]()
-    hints = hints_for(path)
+    hints = hints_for(path := path or reference.ENGINE_MAP_FILE)
     sheets = _sheets(path, hints)
-    found = _read(path, sheets, hints, notes)
+    found = _read(path, sheets, hints)
+    notes, assumed = found.warnings, found.roles.assumed
     lines = (line for sheet in sheets for _, batch in sheet.batches() for line in batch)
     titles = [(line if isinstance(line, str) else " ".join(line))[:300].strip() for line in lines]
-    stated = displacement.stated_in(found, titles, notes)
+    stated = displacement.stated_in(found, titles)
     used = given or stated or displacement.ASSUMED
-    assumed = found.roles.assumed
     try:
-        engine_map = EngineMap(Conversion(found, used, notes).columns())
+        engine_map = EngineMap(model_columns(found, used))
     except MapError as error:
         if "spark_deg" not in found and "twice" in str(error):
-            raise lacking(
-                found.roles, ["spark_deg"], f"no column spark_deg, and so {error}"
-            ) from None
+            cause = f"no column spark_deg, and so {error}"
+            raise lacking(found.roles, ["spark_deg"], cause) from None
         place = "" if error.row is None else found.place(error.row)
         raise InputError("; ".join([str(error), *assumed]), path, place) from None
     engine_map.stated_l = stated.litres if stated else None
@@ -71,7 +69,7 @@ def load_engine_map(
     unused = found.unused("steady")  # which a sweep writes for people
     notes += filter(None, ["; ".join(filter(None, [*assumed, unused]))])
     notes += displacement.misfits(engine_map, used, stated, found.place)
-    tell([f"{path}: {note}" for note in (*found.warnings, *notes)], warnings)
+    tell([f"{path}: {note}" for note in notes], warnings)
     return engine_map
 
 
@@ -86,7 +84,7 @@ def _sheets(path: Path, hints: Hints) -> list[Sheet]:
     return [sheet for f in small if f.suffix.lower() != ".mat" for sheet in open_sheets(f, hints)]
 
 
-def _read(path: Path, sheets: list[Sheet], hints: Hints, notes: list[str]) -> Table:
+def _read(path: Path, sheets: list[Sheet], hints: Hints) -> Table:
     """As a row for each point, unless that finds no speeds and the file holds matrices."""
     by_rows: Table | InputError = InputError("the folder holds no speed-by-load matrices", path)
     if not path.is_dir():
@@ -97,9 +95,9 @@ def _read(path: Path, sheets: list[Sheet], hints: Hints, notes: list[str]) -> Ta
                 return by_rows
         except InputError as error:
             by_rows = error
-    matrices = [each for sheet in sheets for each in find_matrices(Grid(sheet, hints), hints)]
+    matrices = [each for sheet in sheets for each in find_matrices(sheet, hints)]
     if any(matrix.is_known for matrix in matrices):
-        return _table(MatrixLog(path, matrices, notes))
+        return _table(MatrixLog(path, matrices))
     if isinstance(by_rows, InputError):
         raise by_rows
     return by_rows

@@ -7,8 +7,7 @@ import numpy as np
 from bench.arguments import parse_numbers
 from bench.data.whole import read_table
 from bench.errors import InputError
-from bench.setup.duty import check_times
-from bench.setup.maps.displacement import loads_bar
+from bench.setup.duty import check_times, load_bar
 from policy.model.engine_map import EngineMap
 from policy.model.point import Point
 from policy.strategies import Setpoints
@@ -44,15 +43,15 @@ def load_setpoints(
     Without a displacement in `litres`, a torque is converted with that of the map.
     """
     needed = ["time_s", "spark_deg"] if engine_map.has_spark else ["time_s"]
-    file = read_table(path, needed, (*Point._fields, "torque_nm"))
+    file = read_table(path, needed, (*Point._fields, "torque_nm"), warnings=warnings)
     table = dict(file)
     if "torque_nm" in table:
-        table["bmep_bar"] = next(loads_bar(file, litres or engine_map.displacement_l))
+        table["bmep_bar"] = load_bar(file, litres or engine_map.displacement_l)
     if not engine_map.has_spark:
         warnings += [_NO_SPARK] if np.any(table.get("spark_deg", 0)) else []
         table["spark_deg"] = np.zeros(len(table["time_s"]))
     times_s = table["time_s"]
-    check_times(file, path, np.inf, warnings)
+    check_times(file, warnings)
     if times_s[0] >= duration_s:
         cause = f"time_s starts at {times_s[0]:g} s, after the run ends; times count from fuel on"
         raise InputError(cause, path, file.place(0))

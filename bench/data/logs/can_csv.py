@@ -19,8 +19,10 @@ SIGNATURE = re.compile(
     re.IGNORECASE | re.MULTILINE,
 )
 
-_BYTE = re.compile(r"(d|b|byte|data)(\d*)")
-_SAME = {"canid": "id", "identifier": "id", "dlc": "len", "length": "len", "channel": "bus"}
+_BYTE = re.compile(r"(?:d|b|byte|data|databytes)(\d*)")
+_SAME = {"canid": "id", "identifier": "id", "arbitrationid": "id", "ide": "extended"}
+_SAME |= {"length": "len", "datalength": "len", "channel": "bus", "buschannel": "bus"}
+_FLAGS = {"edl": FD, "brs": BITRATE_SWITCH, "rtr": REMOTE, "remote": REMOTE, "error": ERROR}
 _SET = ("1", "true", "True", "TRUE")
 
 
@@ -28,87 +30,58 @@ class CsvCanLog(TextCanLog):
     format = "CAN frames as CSV"
 
     def begin(self) -> None:
-        self._unit = ""
-        self._names: list[str] = []
-        self._bytes: list[str] = []
-        self._separator = ","
+        self._unit, self._separator, self._is_base_64 = "", ",", False
+        self._names, self._bytes = list[str](), list[str]()
 
     def parse(self, line: str) -> Frame | None:
         line = line.replace('"', "").strip(" ")
         if not line[:1].isdigit() and self._is_header(line):
             return None
         cells = line.split(self._separator)
-        is_bytewise = "databytes" not in self._names and "arbitrationid" not in self._names
-        named = map(str.strip, cells[: len(self._names)])
-        row = dict(zip(self._names, named, strict=not is_bytewise))
-        if is_bytewise:
-            return self._from_bytes(row, cells[len(self._names) :])
-        return self._from_python_can(row) if "arbitrationid" in row else self._from_css(row)
+        row = dict(zip(self._names, map(str.strip, cells), strict=False))
+        flags = sum(flag for name, flag in _FLAGS.items() if row.get(name) in _SET)
+        length = int(row.get("len", row.get("dlc", -1)))
+        count = length if "len" in row or 0 <= length <= 8 else None  # CAN FD's DLC is a code
+        can_id, data = int(row["id"], 16), self._payload(row, cells, count)[:count]
+        if len(data) < length and not flags & (REMOTE | ERROR):
+            raise ValueError
+        flags |= flags_of(can_id, data, row.get("extended") in _SET)
+        time_s, bus = self._time(row["time"]), self.bus_number(row.get("bus", "1"))
+        return Frame(time_s, bus, can_id, ERROR if flags & ERROR else flags, data)
 
-    def _from_bytes(self, row: dict[str, str], more: list[str]) -> Frame:
-        """SavvyCAN's layout: hex, whole microseconds, and `more` bytes than names for CAN FD."""
-        words = " ".join([*(row.get(name, "") for name in self._bytes), *more]).split()
-        if len(words) == 1 and len(words[0].removeprefix("0x")) > 2:
-            words = re.findall("..?", words[0].removeprefix("0x"))
-        can_id, length = int(row["id"], 16), int(row.get("len", len(words)))
-        data = bytes(int(word, 16) for word in words[:length])
-        if len(data) != length:
-            raise ValueError
-        stamp = row["time"]
-        if not re.fullmatch(r"[-+]?[.,]?\d.*", stamp):  # or it would settle the unit
-            raise ValueError
-        is_savvy = "extended" in row and re.fullmatch(r"-?\d+|.*[eE]\+?\d+", stamp)
-        unit = self._unit = self.hints.time_unit or self._unit or ("us" if is_savvy else "s")
+    def _payload(self, row: dict[str, str], cells: list[str], count: int | None) -> bytes:
+        if self._is_base_64:
+            return base64.b64decode(row["data"], validate=True)
+        more = cells[len(self._names) :]  # SavvyCAN has no names for CAN FD's further bytes
+        words = " ".join([*(row.get(name, "") for name in self._bytes), *more]).split()[:count]
+        return b"".join(bytes.fromhex(word.removeprefix("0x").zfill(2)) for word in words)
+
+    def _time(self, stamp: str) -> float:
         if ":" in stamp:
-            time_s = self._time(stamp)
-        else:
-            scale = units.conversion(unit, "s")[0]
-            time_s = round(self.since_origin(float(stamp.replace(",", ".")) * scale), 9)
-        if "extended" not in row and not self.notes:
-            self.notes.append(f"ids and bytes are taken as hex, and times as {unit}")
-        flags = flags_of(can_id, data, row.get("extended") in _SET)
-        return Frame(time_s, self.bus_number(row.get("bus", "1")), can_id, flags, data)
-
-    def _from_python_can(self, row: dict[str, str]) -> Frame:
-        can_id, data = int(row["arbitrationid"], 16), base64.b64decode(row["data"], validate=True)
-        flags = flags_of(can_id, data, row["extended"] in _SET)
-        if row["error"] in _SET:
-            flags = ERROR
-        elif row["remote"] in _SET:
-            flags |= REMOTE
-        elif len(data) < int(row["dlc"]):
+            if (clock := parse_moment(stamp)) and not clock.days and not clock.two_parts:
+                return clock.seconds or 0.0
+            moment = datetime.fromisoformat(stamp)
+            return self.since_origin(moment.replace(tzinfo=moment.tzinfo or UTC).timestamp())
+        if not re.match(r"[-+]?[.,]?\d", stamp):  # or it would settle the unit
             raise ValueError
-        return Frame(self._time(row["timestamp"]), self.bus_number("1"), can_id, flags, data)
-
-    def _from_css(self, row: dict[str, str]) -> Frame:
-        can_id, data = int(row["id"], 16), bytes.fromhex(row["databytes"])
-        flags = flags_of(can_id, data, row.get("ide") in _SET)
-        for name, flag in (("edl", FD), ("brs", BITRATE_SWITCH), ("rtr", REMOTE)):
-            flags |= flag if row.get(name) in _SET else 0
-        if len(data) != int(row.get("datalength", len(data))) and not flags & REMOTE:
-            raise ValueError
-        time_s = self._time(row.get("timestampepoch") or row["timestamp"])
-        return Frame(time_s, self.bus_number(row.get("buschannel", "1")), can_id, flags, data)
-
-    def _time(self, text: str) -> float:
-        if ":" not in text:
-            return self.since_origin(float(text.replace(",", ".")))
-        if (clock := parse_moment(text)) and not clock.days and not clock.two_parts:
-            return clock.seconds or 0.0
-        moment = datetime.fromisoformat(text)
-        return self.since_origin(moment.replace(tzinfo=moment.tzinfo or UTC).timestamp())
+        is_savvy = len(self._bytes) > 1 and re.fullmatch(r"-?\d+|.*[eE]\+?\d+", stamp)
+        self._unit = self._unit or ("us" if is_savvy and "extended" in self._names else "s")
+        if "extended" not in self._names and not self.notes:
+            self.notes.append(f"ids and bytes are taken as hex, and times as {self._unit}")
+        scale = units.conversion(self._unit, "s")[0]
+        return round(self.since_origin(float(stamp.replace(",", ".")) * scale), 9)
 
     def _is_header(self, line: str) -> bool:
         if not SIGNATURE.match(line[:200]):
             return not line.strip(",;\t") or line.startswith("sep=")
         self._separator = max(",;\t", key=line.count)
         texts = line.rstrip(self._separator).split(self._separator)
-        self._names = [key(text) for text in texts]
-        if not {"databytes", "arbitrationid"} & {*self._names}:
-            columns = [labelled(re.sub(r"(?i)\W*\bhex\b\W*", "", text)) for text in texts]
-            self._names = [_SAME.get(key(c.name), key(c.name)) for c in columns]
-            clock = max(columns, key=time_rank)
-            self._names[columns.index(clock)], self._unit = "time", time_unit(clock)
-            numbered = filter(None, map(_BYTE.fullmatch, self._names))
-            self._bytes = [m[0] for m in sorted(numbered, key=lambda m: int(m[2] or 0))]
+        columns = [labelled(re.sub(r"(?i)\W*\bhex\b\W*", "", text)) for text in texts]
+        names, clock = [key(each.name) for each in columns], max(columns, key=time_rank)
+        self._is_base_64 = "arbitrationid" in names  # as python-can writes it
+        self._names = [_SAME.get(name, name) for name in names]
+        self._names[columns.index(clock)] = "time"
+        self._unit = self.hints.time_unit or time_unit(clock)
+        numbered = filter(None, map(_BYTE.fullmatch, names))
+        self._bytes = [found[0] for found in sorted(numbered, key=lambda m: int(m[1] or 0))]
         return True

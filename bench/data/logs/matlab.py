@@ -2,7 +2,6 @@
 
 import re
 import struct
-import warnings
 import zlib
 from collections.abc import Iterator
 from contextlib import ExitStack
@@ -12,10 +11,8 @@ from typing import Any
 
 import numpy as np
 
-from bench.data.channels import (
-    Channel,
-    labelled,
-)
+from bench.data.channels import Channel, labelled
+from bench.data.logs.extras import fenced
 from bench.data.logs.vectors import Vector, VectorLog
 from bench.errors import InputError
 from bench.files.text import check_ratio, unpacked
@@ -43,9 +40,7 @@ class MatlabLog(VectorLog):
         self._matrices: list[str] = []  # those whose columns have no names
         vectors = [*self._vectors(_load(path), "", "")]
         if self._matrices and not is_timed:
-            cause = (
-                f"{', '.join(self._matrices):.200} are matrices, whose axes a file does not tell"
-            )
+            cause = f"{', '.join(self._matrices):.200} are matrices, whose axes are not told"
             remedy = "save a vector for each quantity, as ndgrid and (:) give"
             raise InputError(f"{cause}; {remedy}", path)
         self.take(vectors, self._left_out, is_timed)
@@ -103,14 +98,9 @@ def _load(path: Path) -> dict[str, Any]:
         content = file.read(MAX_BYTES + 1)
     if content.startswith(b"MATLAB 7.3"):
         raise InputError("a MATLAB 7.3 (HDF5) file; save it with save(name, '-v7')", path)
-    try:
+    with fenced(path, "the MATLAB file is cut off or damaged"):
         _check_size(content, path)
-        with warnings.catch_warnings(action="ignore"):
-            return loadmat(BytesIO(content), simplify_cells=True)
-    except InputError:
-        raise
-    except Exception as error:  # SciPy raises many kinds
-        raise InputError(f"the MATLAB file is cut off or damaged ({error})", path) from None
+        return loadmat(BytesIO(content), simplify_cells=True)
 
 
 def _check_size(content: bytes, path: Path) -> None:

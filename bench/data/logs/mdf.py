@@ -4,7 +4,7 @@ import heapq
 import math
 import shutil
 import tempfile
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from itertools import repeat
 from pathlib import Path
 from typing import IO, Any
@@ -50,11 +50,8 @@ class MdfLog(Log):
         if not self.channels and not self.has_frames:
             raise InputError(_FAILURE if self.notes else "the MDF file has no channels", path)
 
-    def streams(self, wanted: Sequence[int]) -> list[Iterator[Block]]:
-        by_group: dict[int, list[int]] = {}
-        for channel in wanted:
-            by_group.setdefault(self._sources[channel][0], []).append(channel)
-        return [self._blocks(group, channels) for group, channels in by_group.items()]
+    def axis_of(self, channel: int) -> int:
+        return self._sources[channel][0]
 
     def frames(self) -> Iterator[Frame]:
         return heapq.merge(*(self._frames_of(*item) for item in self._frame_groups.items()))
@@ -93,11 +90,8 @@ class MdfLog(Log):
                 self.notes.append(f"the group of {names[-1]} has no time axis, and was not read")
                 continue
             for index, channel in enumerate(group.channels):
-                is_element = channel.name.endswith("]") and channel.name.split("[")[0] in names
-                if is_element:
-                    self.notes.append(
-                        f"of the array {channel.name.split('[')[0]}, only the first element is read"
-                    )
+                if channel.name.endswith("]") and (array := channel.name.split("[")[0]) in names:
+                    self.notes.append(f"of the array {array}, only the first element is read")
                 elif index != master:
                     self._sources.append((number, index))
                     yield self._channel(number, index)
@@ -127,7 +121,8 @@ class MdfLog(Log):
             return block.original_size
         return max(0, min(block.original_size, self._size - block.address))
 
-    def _blocks(self, group: int, wanted: list[int]) -> Iterator[Block]:
+    def blocks(self, wanted: list[int]) -> Iterator[Block]:
+        group = self.axis_of(wanted[0])
         unit = self._channel(group, self._mdf.masters_db[group]).unit  # seconds, by the standard
         step_s = units.conversion(unit, "s")[0] if units.quantity(unit) == "time" else 1.0
         selection = [(None, *self._sources[channel]) for channel in wanted]
@@ -137,9 +132,8 @@ class MdfLog(Log):
                 times_s = np.asarray(signals[0].timestamps, float) * step_s
                 known = np.abs(times_s) < 1e11
                 columns = [_physical(signal)[known] for signal in signals]
-            self.texts.update(
-                {n: int(known.sum()) for n, s in zip(wanted, signals, strict=True) if _is_text(s)}
-            )
+            for n, signal in zip(wanted, signals, strict=True):
+                self.texts[n] += int(known.sum()) * (signal.samples.dtype.kind in "SUO")
             yield Block(times_s[known], dict(zip(wanted, columns, strict=True)))
 
     def _frames_of(self, group: int, kind: str) -> Iterator[Frame]:
@@ -168,10 +162,6 @@ class MdfLog(Log):
         buses = [self.bus_number(str(channel)) for channel in part("BusChannel").tolist()]
         columns = (signal.timestamps.tolist(), buses, (ids & 0x1FFFFFFF).tolist(), flags.tolist())
         return [frame for frame in map(Frame, *columns, payloads) if abs(frame.time_s) < 1e11]
-
-
-def _is_text(signal: Any) -> bool:
-    return signal.samples.dtype.kind in "SUO"
 
 
 def _physical(signal: Any) -> Floats:

@@ -1,8 +1,7 @@
 """Files of named vectors, such as MATLAB's and TDMS, in which each has to find its time vector."""
 
 import re
-from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -67,14 +66,12 @@ class VectorLog(Log):
     def numbers(self, values: Any, first: int, end: int) -> Floats:
         return np.array(values[first:end], float)
 
-    def streams(self, wanted: Sequence[int]) -> list[Iterator[Block]]:
-        groups = defaultdict(list)
-        for channel in wanted:
-            vector, axis = self._sources[channel]
-            groups[id(axis), min(len(vector.values), len(axis.values))].append(channel)
-        return [self._blocks(channels, length) for (_, length), channels in groups.items()]
+    def axis_of(self, channel: int) -> tuple[int, int]:
+        vector, axis = self._sources[channel]
+        return id(axis), min(len(vector.values), len(axis.values))
 
-    def _blocks(self, wanted: list[int], length: int) -> Iterator[Block]:
+    def blocks(self, wanted: list[int]) -> Iterator[Block]:
+        length = self.axis_of(wanted[0])[1]
         counts, scale, origin, start = self._sources[wanted[0]][1]
         shift_s = start.epoch_s - self.start.epoch_s if start and self.start else 0.0
         step = max(_BLOCK_VALUES // len(wanted), BLOCK_ROWS)

@@ -35,23 +35,18 @@ class Displacement(NamedTuple):
 ASSUMED = Displacement(REFERENCE_L, "the reference engine's; --displacement sets another")
 
 
-def stated_in(readings: Table, titles: Sequence[str], notes: list[str]) -> Displacement | None:
+def stated_in(readings: Table, titles: Sequence[str]) -> Displacement | None:
     """In a column of its own, in a title, or by giving both torque and BMEP."""
     if "displacement_l" in readings and not readings.is_patchy("displacement_l"):
         return Displacement(float(readings["displacement_l"][0]), "as the file states")
-    passed_over = []
-    for title in titles:
-        word = _WORD.search(title)
-        if word and (litres := _litres(title[word.end() :])) and not _OF_ONE_CYLINDER.search(title):
-            return Displacement(litres, "as the file states")
-        if word or _A_VOLUME.search(title):
-            passed_over.append(title)
-    notes += [
-        f"the title {t!r:.80} is passed over; write Displacement: 1.6 l" for t in passed_over[:3]
-    ]
-    if "torque_nm" in readings and "bmep_bar" in readings:
-        if readings.is_patchy("torque_nm"):
-            return None
+    titles = [title for title in titles if _WORD.search(title) or _A_VOLUME.search(title)]
+    for litres in filter(None, map(_litres, titles)):
+        return Displacement(litres, "as the file states")
+    for title in titles[:3]:
+        readings.warnings.append(
+            f"the title {title!r:.80} is passed over; write Displacement: 1.6 l"
+        )
+    if "torque_nm" in readings and "bmep_bar" in readings and not readings.is_patchy("torque_nm"):
         torque_nm, bmep_bar = readings["torque_nm"].sum(), readings["bmep_bar"].sum()
         if torque_nm > 0 and bmep_bar > 0:
             litres = round(float(torque_nm / bmep_bar) / torque_nm_per_bar(1.0), 3)
@@ -69,9 +64,10 @@ def loads_bar(table: Table, litres: float) -> Iterator[Floats]:
         yield table["power_kw"] / power_kw(np.maximum(table["speed_rpm"], 1.0), 1.0, litres)
 
 
-def _litres(text: str) -> float | None:
+def _litres(title: str) -> float | None:
     """The unit stands before or after the number, and tells 1,598 cc from 1,598 l."""
-    if not (found := _AMOUNT.match(text)):
+    word = not _OF_ONE_CYLINDER.search(title) and _WORD.search(title)
+    if not (found := word and _AMOUNT.match(title, word.end())):
         return None
     for unit in (found[3] or "", found[1] or ""):
         for mark in ".," if units.quantity(unit) == "volume" else ():

@@ -96,9 +96,10 @@ class Matrix(NamedTuple):
     values: dict[Point, float]  # untested points are absent
 
 
-def find_matrices(grid: Grid, hints: Hints) -> Iterator[Matrix]:
+def find_matrices(sheet: Sheet, hints: Hints) -> Iterator[Matrix]:
+    grid = Grid(sheet, hints)
     for row, column, across, down in grid.corners():
-        place, titles = grid.sheet.place(row + 1), grid.titles(row, column, len(across), len(down))
+        place, titles = sheet.place(row + 1), grid.titles(row, column, len(across), len(down))
         labels = [label for title in titles for label in _labels(title)]
         labels = names.with_roles(labels, hints.columns or {}, [])
         kinds = [*map(subject_of, labels)]
@@ -109,7 +110,7 @@ def find_matrices(grid: Grid, hints: Hints) -> Iterator[Matrix]:
         strangers = [each for each in axes if each.unit and not subject_of(each)]
         if held and strangers and not (speed and load):
             cause = f"its axis {strangers[0].label} is no speed, torque, power or BMEP"
-            raise InputError(f"{cause}; convert it to one", grid.sheet.path, place)
+            raise InputError(f"{cause}; convert it to one", sheet.path, place)
         at = next(filter(None, map(_AT_SPARK.search, titles)), None)
         spark = at and float(at[1].replace(",", ".")) * (-1 if "atdc" in at[2].lower() else 1)
         is_across, values = _is_speed_across(across, down, speed, titles[0]), {}
@@ -119,9 +120,7 @@ def find_matrices(grid: Grid, hints: Hints) -> Iterator[Matrix]:
                 if not math.isnan(value := grid.number(r, c)):
                     values[(*point, spark)] = value
                 elif held and re.search(r"\d", text := grid.text(r, c)):
-                    raise InputError(
-                        f"{text!r} is not a number", grid.sheet.path, grid.sheet.place(r + 1)
-                    )
+                    raise InputError(f"{text!r} is not a number", sheet.path, sheet.place(r + 1))
         title = Channel(f"the matrix {titles[1]!r} at {place}")
         yield Matrix(held[0] if held else title, bool(held), place, speed, load, values)
 
@@ -160,7 +159,7 @@ def _is_speed_across(
 class MatrixLog(Log):
     """With a row for each point. A matrix without a spark in its title holds at every spark."""
 
-    def __init__(self, path: Path, matrices: Sequence[Matrix], notes: list[str]) -> None:
+    def __init__(self, path: Path, matrices: Sequence[Matrix]) -> None:
         super().__init__(path)
         known = [each for each in matrices if each.is_known]
         tables = _by_channel(path, known)
@@ -170,9 +169,7 @@ class MatrixLog(Log):
         if not (load := _axis(path, [matrix.load for matrix in known])):
             is_bmep = max((p[1] for p in points), default=0) <= RANGES["bmep_bar"][1]
             load = Channel("load", "bar" if is_bmep else "Nm")
-            notes.append(
-                f"no title gives the load axis a unit; by its size it is taken as {load.unit}"
-            )
+            self.notes.append(f"the load axis has no unit; by its size it is taken as {load.unit}")
         axes = [speed, load, Channel("spark_deg")][: 2 + any(p[2] is not None for p in points)]
         self.channels = [*axes, *tables, *(each.channel for each in matrices if not each.is_known)]
         self.has_times = False
@@ -182,12 +179,11 @@ class MatrixLog(Log):
         self._rows = {point: row for point, row in rows.items() if all(x == x for x in row)}
         if partial := sorted(points - self._rows.keys()):
             count = f"{len(partial)} (first: {self._text(partial[0])})"
-            notes.append(f"points that some matrix lacks are left out: {count}")
+            self.notes.append(f"points that some matrix lacks are left out: {count}")
 
-    def whole(self, wanted: Sequence[int]) -> list[Block]:
+    def blocks(self, wanted: list[int]) -> Iterator[Block]:
         numbers = np.arange(1.0, len(self._rows) + 1)
-        columns = {n: np.array([row[n] for row in self._rows.values()]) for n in wanted}
-        return [Block(numbers, columns, numbers)]
+        yield Block(numbers, {n: np.array([r[n] for r in self._rows.values()]) for n in wanted})
 
     def place(self, line: int) -> str:
         return self._text([*self._rows][line - 1])
