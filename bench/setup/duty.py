@@ -92,8 +92,9 @@ def _on_the_road(
         cause = "road speed needs a bench file with [vehicle]: mass_kg, road_load_n, rpm_per_km_h"
         raise InputError(cause, table.path)
     given = table["vehicle_km_h"]
-    cause = f"the road speed is outside 0 to {_FASTEST_KM_H:g} km/h"
-    table.refuse((given < -1) | (given > _FASTEST_KM_H), cause)
+    for row in np.flatnonzero((given < -1) | (given > _FASTEST_KM_H))[:1]:
+        cause = f"{given[row]:g} km/h is outside 0 to {_FASTEST_KM_H:g}"
+        raise InputError(cause, table.path, table.place(row))
     times_s = np.arange(math.ceil(max(table["time_s"][-1].round(1), 0) or START_S) + 1.0)
     km_h = np.maximum(np.interp(times_s, table["time_s"], given), 0.0)
     speed_rpm, bmep_bar = driven(vehicle, km_h, engine_map.envelope, litres).round(3)
