@@ -16,10 +16,10 @@ from policy import rollout
 from policy.cost import DEFAULT_WEIGHTS, Objective, Weights
 from policy.duty import Duty, DutyError
 from policy.model.catalyst import CatalystModel
-from policy.solver import reduction
 from policy.solver.grid import PAPER_GRID
 from policy.solver.limits import solve_for_limits
 from policy.solver.rival import SAME_FUEL, solve_within_fuel
+from policy.solver.search import extra_cost_percent
 from policy.solver.solver import Solver
 from policy.table import Policy
 
@@ -76,12 +76,12 @@ def solve_to_file(
 def _reduction(
     policy: Policy, six: Sequence[float], soak_c: float | None
 ) -> dict[str, float] | None:
-    if not reduction.is_reduced(policy):
+    if policy.catalyst.heat_count == len(policy.state_names) and not policy.proxy:
         return None
     return {
         "model_states": policy.catalyst.heat_count,
         "policy_states": len(policy.state_names),
-        "extra_cost_percent": reduction.extra_cost_percent(policy, six, soak_c),
+        "extra_cost_percent": extra_cost_percent(policy, six, soak_c),
     }
 
 

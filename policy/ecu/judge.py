@@ -11,7 +11,6 @@ from policy.model.arrays import Floats
 from policy.model.catalyst import STARTS
 from policy.rollout import START_S, run_policy
 from policy.solver import closed_loop
-from policy.solver.heat import HeatLimit
 from policy.table import Policy
 
 _SOAKS_C = np.array([-20.0, 100.0, 150.0, 250.0, 300.0, 400.0])
@@ -71,9 +70,7 @@ def check_safe(full: Policy, small: Policy) -> None:
     """From the solver's own extreme starts: no hotter than allowed, and the same end point."""
     limit_c = full.temperature_limit_c
     duration_s = min(max(full.settings.horizon_s, START_S), _LONGEST_CHECK_S)
-    heat = HeatLimit(full.catalyst, full.engine_map, limit_c)
-    harmless = heat.harmless(small.used_points()).all()
-    peak_c = limit_c if harmless else closed_loop.peak_c(small, duration_s)
+    peak_c = closed_loop.peak_c(small, duration_s)
     if peak_c > limit_c and peak_c > closed_loop.peak_c(full, duration_s) + _SAME_PEAK_K:
         raise ExportError(
             f"so small a table heats the catalyst to {peak_c:.0f} °C, and the limit is "

@@ -253,6 +253,10 @@ def even_start(celsius: float) -> tuple[float, ...]:
     return celsius, celsius, celsius, 0.0, celsius, 0.0
 
 
+def cold_start(soak_c: float | None) -> tuple[float, ...]:
+    return STARTS["cold"] if soak_c is None else even_start(soak_c)
+
+
 def cold_factors(
     engine: ColdEngine, bmep_bar: Any, coolant_c: Any, run_s: Any
 ) -> tuple[Any, Any, Any, Any]:

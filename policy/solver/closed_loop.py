@@ -8,11 +8,12 @@ import numpy as np
 
 from policy.cost import DECISION_S
 from policy.model.arrays import Floats
-from policy.model.catalyst import STARTS, CatalystModel
+from policy.model.catalyst import STARTS, CatalystModel, even_start
 from policy.model.point import Point
 from policy.rollout import run_policy
 from policy.smoothing import WINDOW_S, RollingAverage
 from policy.solver.grid import COLDEST_C
+from policy.solver.heat import HeatLimit
 from policy.solver.lanes import Lanes
 from policy.table import Policy
 
@@ -70,16 +71,21 @@ def settle(policy: Policy) -> Settling:
 
 
 def peak_c(policy: Policy, duration_s: float) -> float:
-    """The hottest that any probe start gets, with the rolling average and without.
+    """The hottest that any soak or probe start gets, with the rolling average and without. It is
+    the limit itself for a policy that has no point which could pass it.
 
     The starts soon forget where they began, so only the hottest is followed through a long demand.
     """
-    starts, brief_s = probe_starts(policy.temperature_limit_c), min(duration_s, _LONGEST_PROBE_S)
+    limit_c = policy.temperature_limit_c
+    if HeatLimit(policy.catalyst, policy.engine_map, limit_c).harmless(policy.used_points()).all():
+        return limit_c
+    starts, brief_s = probe_starts(limit_c), min(duration_s, _LONGEST_PROBE_S)
     runs = [
         run_policy(policy, six, brief_s, filtered) for six in starts for filtered in (True, False)
     ]
     if duration_s > brief_s:
         runs.append(run_policy(policy, max(starts, key=sum), duration_s))
+    runs += [run_policy(policy, even_start(c), brief_s, soak_c=c) for c in policy.coolants_c[:-1]]
     if policy.soak_c is not None:
         runs.append(run_policy(policy, starts[0], duration_s, soak_c=policy.soak_c))
     return max(float(CatalystModel(policy.catalyst).hottest_c(run.states).max()) for run in runs)

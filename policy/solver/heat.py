@@ -30,10 +30,10 @@ class HeatLimit:
         """After the closed loop overshot the limit by this much."""
         self.aim_c -= max(excess_k + 1, (self.limit_c - self.aim_c) / 2)
 
-    def harmless(self, points: Sequence[Point], at_c: float | None = None) -> Mask:
-        """For each point, whether it takes heat from a catalyst at `at_c`, or else at the aim."""
+    def harmless(self, points: Sequence[Point]) -> Mask:
+        """For each point, whether it takes heat from a catalyst at the aim."""
         model = self._model
-        state = model.state_from_six(even_start(at_c or self.aim_c))
+        state = model.state_from_six(even_start(self.aim_c))
         feeds = np.hstack([model.feed(self._map.under(point)) for point in points])
         rates = model.evaluate(np.repeat(state[:, None], len(points), axis=1), feeds)[0]
         centres = np.vstack([rates[rows] for rows in model.centre_rows])

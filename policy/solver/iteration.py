@@ -16,8 +16,7 @@ from policy.solver.workers import Progress, in_parallel, silent, spans
 
 MAX_ROUNDS = 300
 _SWEEPS_PER_ROUND = 20
-# Of the largest value. A wall goes on warming for minutes after the choices have settled.
-_TOLERANCE, _TOLERANCE_WITH_WALL = 2e-5, 3e-4
+_TOLERANCE = 2e-4  # of the largest value, which goes on moving long after the choices have settled
 _SHORTEST_SPAN = 8000  # fewer nodes take two milliseconds, and threads would add as much
 _LONGEST_SPAN = 20_000  # nodes between two looks at Ctrl-C
 
@@ -64,14 +63,13 @@ class Iteration:
     def converge(self, problem: Problem, progress: Progress = silent) -> None:
         """From the values that it has, until trying every control no longer lowers any."""
         self._places[:] = 0
-        tolerance = _TOLERANCE_WITH_WALL if self._counts[FIRST_AXES - 1] > 1 else _TOLERANCE
         for _ in range(MAX_ROUNDS):
             residual = self._sweep(problem, try_all=True)
-            if residual <= tolerance:
+            if residual <= _TOLERANCE:
                 return
-            progress("policy", max(0.0, math.log(residual) / math.log(tolerance)))
+            progress("policy", max(0.0, math.log(residual) / math.log(_TOLERANCE)))
             for _ in range(_SWEEPS_PER_ROUND):
-                if self._sweep(problem, try_all=False) <= tolerance / 2:
+                if self._sweep(problem, try_all=False) <= _TOLERANCE / 2:
                     break
         raise SolverError("the policy does not converge: does the grid cover the hot catalyst?")
 

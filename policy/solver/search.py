@@ -2,7 +2,7 @@
 
 The solver knows neither the thin slices, the oxygen store nor the average. The search shows what
 that costs. A better plan for a start is written back into the tables: under a demand the search's,
-and otherwise the beginning of the best two phases.
+and otherwise the beginning of a rival's.
 """
 
 import math
@@ -12,22 +12,21 @@ from itertools import islice, product
 import numpy as np
 
 from policy.model.arrays import Floats, Integers
-from policy.model.catalyst import STEP_S, CatalystModel, even_start
+from policy.model.catalyst import STEP_S, cold_start, even_start
 from policy.model.point import ALIKE, Point
-from policy.rollout import run_policy
+from policy.rollout import START_S, run_policy
 from policy.smoothing import WINDOW_S
 from policy.solver import closed_loop
 from policy.solver.horizon import RUN_OUT_S, STAGE_S, FiniteHorizon
 from policy.solver.lanes import FUEL_G_S, Lanes
-from policy.table import Policy
-from policy.two_phase import SimplePlans
+from policy.table import Law, Policy
 
 _NEIGHBOURS, _PASSES = 12, 2
 _FOLLOW_S = 0.5
 _MOST_POINTS = 2**16  # that a table can number
 _MOST_FOLLOWED_S = 20_000  # some five seconds of computing
 _LEAST_GAIN = 0.002  # below which the tables, which serve every start, are left as they are
-_CLOSE_ENOUGH = 0.005  # to the cost of two phases
+_CLOSE_ENOUGH = 0.005  # to the rival's cost
 _UNFILTERED_WEIGHT = 0.25  # the bench never runs without the average
 _LONGEST_COPIED_S = 12.0  # later cells are those of half-warm starts
 _NEARBY_SOAKS_K = (-15.0, 15.0)
@@ -129,41 +128,47 @@ def refined(
     return _written(policy, search.plan[:count], states, round(STAGE_S))
 
 
-def caught_up(policy: Policy, soak_c: float) -> Policy:
-    """Without a demand: where two phases beat this soak's cold start, it begins as they do.
+def caught_up(policy: Policy, rival: Law, soak_c: float | None) -> Policy:
+    """Without a demand: where the rival beats this soak's cold start, it begins as the rival does.
 
     The average starts filled with the first point, which so acts for longer than the solver
     priced it. Other starts read the same cells, so the policy only catches up, and in the way that
     harms them least.
     """
-    six, cost = even_start(soak_c), policy.cost()
-    # A wall warms the face slowly, and then the proxy ranks the plans about as well, and sooner.
-    ranked_on = (policy.catalyst.wall and policy.proxy) or policy.catalyst
-    plan = SimplePlans(ranked_on, policy.duty, six, soak_c).best_two_phase(cost)
-    rival = run_policy(policy, six, soak_c=soak_c, instead=plan.strategy(policy.duty))
-    aim = (1 + _CLOSE_ENOUGH) * rival.cost(cost)
-    if run_policy(policy, six, soak_c=soak_c).cost(cost) <= aim:
+    cost, six = policy.cost(), cold_start(soak_c)
+
+    def cost_of(tried: Policy, warmer_k: float = 0.0, filtered: bool = True) -> float:
+        own_c = None if soak_c is None else soak_c + warmer_k
+        return run_policy(tried, even_start(six[0] + warmer_k), None, filtered, own_c).cost(cost)
+
+    run = run_policy(policy, six, soak_c=soak_c, instead=rival)
+    if cost_of(policy) <= (aim := (1 + _CLOSE_ENOUGH) * run.cost(cost)):
         return policy
-    states, first = rival.states[:: round(1 / STEP_S)], rival.points[0]
+    states, first = run.states[:: round(1 / STEP_S)], run.points[0]
     halfway = (first + policy.lookup(states[0])) / 2
     points = dict.fromkeys(_nearest(policy.points, each)[0] for each in (halfway, first))
-    whole_phase_s = round(min(plan.switch_s + policy.settings.lead_s, _LONGEST_COPIED_S))
-    ways = product(points, sorted({*range(round(WINDOW_S) + 1), whole_phase_s}))
-    tried = [policy, *(_written(policy, [point], states, reach_s) for point, reach_s in ways)]
-    peaks_c, own, unfiltered, *nearby = np.transpose([_trial(each, soak_c) for each in tried])
-    harm = np.max([each - each[0] for each in nearby], axis=0).clip(0)
-    scores = np.maximum(own, aim) + harm + _UNFILTERED_WEIGHT * unfiltered
-    is_safe = peaks_c <= max(peaks_c[0], policy.temperature_limit_c)
-    return tried[np.where(is_safe, scores, np.inf).argmin()]
+    held_s = STEP_S * (run.points == first).all(axis=1).cumprod().sum() + policy.settings.lead_s
+    reaches_s = sorted({*range(round(WINDOW_S) + 1), round(min(held_s, _LONGEST_COPIED_S))})
+    ways = (_written(policy, [point], states, s) for point, s in product(points, reaches_s))
+    nearby = {warmer_k: cost_of(policy, warmer_k) for warmer_k in _NEARBY_SOAKS_K}
+
+    def score(tried: Policy) -> float:
+        harm = max(0.0, *(cost_of(tried, warmer_k) - own for warmer_k, own in nearby.items()))
+        return max(cost_of(tried), aim) + harm + _UNFILTERED_WEIGHT * cost_of(tried, filtered=False)
+
+    return min((policy, *ways), key=score)
 
 
-def _trial(policy: Policy, soak_c: float) -> list[float]:
-    """The highest temperature, then the costs: with the average, without, after nearby soaks."""
-    starts = [(soak_c, True), (soak_c, False), *((soak_c + k, True) for k in _NEARBY_SOAKS_K)]
-    runs = [run_policy(policy, even_start(c), None, filtered, c) for c, filtered in starts]
-    model, cost = CatalystModel(policy.catalyst), policy.cost()
-    peak_c = max(float(model.hottest_c(run.states).max()) for run in runs)
-    return [peak_c, *(run.cost(cost) for run in runs)]
+def extra_cost_percent(policy: Policy, six: Sequence[float], soak_c: float | None = None) -> float:
+    """The policy's first minute, over the best that a search finds on the whole model.
+
+    The search leaves the second half alone, where a finite run gains by letting the catalyst cool.
+    """
+    search = Search(policy, six, soak_c, START_S)
+    own = search.run()[1]
+    search.improve(START_S / 2, lambda _: START_S)
+    least = search.run()[1]
+    return 100 * (own - least) / max(least, 1e-9)
 
 
 def _nearest(points: Sequence[Point], to: Point | Floats) -> list[Point]:

@@ -10,7 +10,7 @@ from policy.cost import DECISION_S, Cost, Objective, Weights
 from policy.duty import Duty
 from policy.header import DEFAULT_TEMPERATURE_LIMIT_C
 from policy.lookup import Table
-from policy.model.catalyst import STARTS, CatalystModel, even_start
+from policy.model.catalyst import CatalystModel, cold_start
 from policy.model.engine_map import EngineMap
 from policy.model.parameters import Catalyst
 from policy.smoothing import LEAD_S, WINDOW_S
@@ -25,6 +25,7 @@ from policy.solver.stationary import Stationary
 from policy.solver.transitions import FIRST_AXES
 from policy.solver.workers import Progress, in_parallel, silent
 from policy.table import Policy, Settings, aged
+from policy.two_phase import SimplePlans
 
 ACTIVITIES = (0.1, 0.16, 0.25, 0.4, 0.63, 1.0, 1.6)
 FEWER_ACTIVITIES = (0.1, 0.22, 0.47, 1.0, 1.6)  # under a demand or a warm-up, each takes longer
@@ -92,24 +93,37 @@ class Solver:
         It is refined for each soak's cold start, or under a demand for `six` after its own soak.
         """
         policy, warnings = self.verified(self.draft(weights, objective, progress), progress)
-        return Solution(self._refined(policy, progress, six), warnings)
+        better = self._searched(policy, progress, six) if self.duty.demand else self._raced(policy)
+        return Solution(self._if_cool(better, policy), warnings)
 
-    def _refined(
-        self, policy: Policy, progress: Progress = silent, six: Sequence[float] | None = None
-    ) -> Policy:
-        better, soaks_c = policy, [method.soak_c for method in self.methods]
+    def _searched(self, policy: Policy, progress: Progress, six: Sequence[float] | None) -> Policy:
+        soaks_c = [method.soak_c for method in self.methods]
         own = soaks_c.index(self.soak_c) if self.soak_c in soaks_c else 0  # else it is nearly warm
         for n, method in enumerate(self.methods):
-            if isinstance(method, horizon.FiniteHorizon):
-                progress("refining", n / len(self.methods))
-                soak_c = self.soak_c if n == own else method.soak_c
-                cold = STARTS["cold"] if soak_c is None else even_start(soak_c)
-                better = refined(better, method, six if six and n == own else cold, soak_c)
-        if not self.duty.demand:
-            # The warmest first, because a start goes on to read the tables of warmer soaks.
-            for soak_c in sorted((c for c in soaks_c if c is not None), reverse=True):
-                better = caught_up(better, soak_c)
-        return better if better is policy or self._excess_k(better) <= 0 else policy
+            assert isinstance(method, horizon.FiniteHorizon)
+            progress("refining", n / len(self.methods))
+            soak_c = self.soak_c if n == own else method.soak_c
+            policy = refined(
+                policy, method, six if six and n == own else cold_start(soak_c), soak_c
+            )
+        return policy
+
+    def _raced(self, policy: Policy, nominal: Policy | None = None) -> Policy:
+        """Against two phases after each soak. A family's member also races the `nominal` tables."""
+        # A wall warms the face slowly, and then the proxy ranks plans about as well, and sooner.
+        ranked_on = (policy.catalyst.wall and self.proxy) or policy.catalyst
+        # The warmest first, because a start goes on to read the tables of warmer soaks.
+        for soak_c in (None, *reversed(policy.coolants_c[:-1])):
+            if nominal:
+                policy = caught_up(policy, nominal.law(), soak_c)
+            if soak_c is not None and not (nominal and self.proxy):  # that would double the time
+                plans = SimplePlans(ranked_on, self.duty, cold_start(soak_c), soak_c)
+                plan = plans.best_two_phase(policy.cost())
+                policy = caught_up(policy, plan.strategy(self.duty), soak_c)
+        return policy
+
+    def _if_cool(self, better: Policy, verified: Policy) -> Policy:
+        return better if better is verified or self._excess_k(better) <= 0 else verified
 
     def draft(
         self, weights: Weights, objective: Objective = Objective.BSFC, progress: Progress = silent
@@ -196,8 +210,8 @@ class Solver:
                 method.useful = np.array([point in used for point in method.points])
         draft = solver.draft(nominal.weights, nominal.settings.objective)
         policy = solver._below_the_limit(draft)
-        if not (self.duty.demand or self.proxy):  # for those it would take as long as the solve
-            policy = solver._refined(policy)
+        if not self.duty.demand:  # under one, refining would take as long as the solve
+            policy = solver._if_cool(solver._raced(policy, nominal), policy)
         return [each.changed(activity=activity) for each in policy.tables]
 
     def _below_the_limit(self, policy: Policy, progress: Progress = silent) -> Policy:
@@ -219,8 +233,6 @@ class Solver:
         )
 
     def _excess_k(self, policy: Policy) -> float:
-        if self._heat.harmless(policy.used_points(), self._heat.limit_c).all():
-            return 0.0
         hot_until_s = max(method.hot_until_s for method in self.methods)
         return closed_loop.peak_c(policy, hot_until_s) - self._heat.limit_c
 

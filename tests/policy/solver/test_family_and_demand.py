@@ -6,7 +6,7 @@ from policy.demand import DemandTable
 from policy.duty import Duty
 from policy.model.catalyst import STARTS
 from policy.rollout import run_policy
-from policy.solver.reduction import extra_cost_percent
+from policy.solver.search import extra_cost_percent
 from policy.solver.solver import Solver
 from policy.table import aged
 from tests.policy.solver.forward_search import extra_percent
