@@ -20,8 +20,13 @@ from bench.data.merged import Merged
 from bench.errors import InputError, did_you_mean
 from bench.files.output import is_recording
 from bench.files.policy_file import load_policy
-from bench.results.measured_states import placed_sensors
-from bench.results.recorded_starts import RecordedStart, carried, recorded_starts, starts_in
+from bench.results.recorded_starts import (
+    RecordedStart,
+    carried,
+    placed_sensors,
+    recorded_starts,
+    starts_in,
+)
 from bench.running.replay.of_logs import LogReplay
 from bench.setup.bench_file import Bench
 from policy.calibration.engine import with_map

@@ -11,8 +11,7 @@ from bench.data.merged import Merged, Readings
 from bench.data.names import unit_of
 from bench.data.tables.hints import FEED
 from bench.errors import InputError
-from bench.results.measured_states import temperature_columns
-from bench.results.recorded_starts import RecordedStart, cold_start_table
+from bench.results.recorded_starts import RecordedStart, cold_start_table, temperature_columns
 from bench.results.sampling import Sampling
 from bench.results.trace import Span, Trace
 from policy.calibration.engine import mapped_columns

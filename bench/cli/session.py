@@ -8,10 +8,10 @@ from typing import Any
 from bench.cli.views.summary import summary_lines
 from bench.cli.views.terminal import Line, aligned, show, typed
 from bench.results.groups import COMPARED
-from bench.results.intervals import with_interval
 from bench.results.verdicts import meets_criteria
 from bench.results.verdicts.junit import check_junit, write_junit
 from bench.running.prepare import Order
+from bench.text import number
 
 _RESUMABLE = ("point-result", "characterise-result", "start-result", "measure-result")
 
@@ -57,6 +57,11 @@ def _comparison(found: dict[str, Any]) -> Iterator[Line]:
     for key, (label, unit, digits) in COMPARED.items():
         intervals = [each.get(key) for each in found["means"].values()]
         if any(each and each["count"] for each in intervals):
-            table.append([f"{label}, {unit}", *(with_interval(each, digits) for each in intervals)])
+            table.append([f"{label}, {unit}", *(_interval(each, digits) for each in intervals)])
     if table[1:]:
         yield from (*aligned(table), "")
+
+
+def _interval(found: dict[str, Any], digits: int) -> str:
+    half = "" if found["high"] is None else f" ± {found['high'] - found['mean']:,.{digits}f}"
+    return number(found["mean"], f",.{digits}f") + half

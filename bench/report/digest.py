@@ -15,7 +15,9 @@ from bench.report.panels import Drawn, Panel, channel_panels, plots
 from bench.report.signals import Signals, between, of_start, read_signals
 from bench.results.comparison import compare
 from bench.results.records import tests_of
-from bench.results.samples import samples
+from bench.results.repeats import samples
+from bench.results.sampling import Sampling
+from bench.results.trace import Trace
 from policy.model.thermocouples import THERMOCOUPLES
 from realtime.procedures.cold_start import RESULT
 from realtime.recording.reader import Run
@@ -61,12 +63,17 @@ class Digest:
         self.own_panels += of(run.setup.settings.calculated, "calculated")
         whole = [*panels.RUN_PANELS, *self.own_panels, *of(run.setup.settings.channels)]
         named = [_named_channels(trip, run) for trip in trips]
-        wanted = [name for each in chain(whole, *named) for name in each.signals.values()]
+        wanted = (
+            name
+            for panel in chain(whole, panels.START_PANELS, panels.TRIP_PANELS, *named)
+            for source, name in panel.signals.items()
+            # Without an engine the model ran on a guess, and its curves would mislead.
+            if self.engine or not self.tests or source not in ("estimated", "engine_out")
+        )
         with np.errstate(all="ignore"):
-            signals = read_signals(run, wanted)
-        if self.tests and not self.engine:  # the model ran on a guess, and its curves would mislead
-            signals = {name: each for name, each in signals.items() if name not in panels.MODELLED}
-        self.starts = {test["test"]: of_start(signals, test) for test in self.tests[:MOST_STARTS]}
+            signals, trace = read_signals(run, wanted), Trace.of(run)
+            spans = trace.tests[:MOST_STARTS]
+            self.starts = {span.number: of_start(signals, Sampling(trace, span)) for span in spans}
         self.trips = [_trip(*each, signals) for each in zip(trips, named, strict=True)]
         self.overview = plots(whole, [Drawn(signals)], [trip.clock_s for trip in trips])
 

@@ -8,7 +8,7 @@ from jinja2 import Environment, FileSystemLoader, StrictUndefined
 from markupsafe import Markup
 from plotly.offline import get_plotlyjs
 
-from bench import version
+from bench import text, version
 from bench.files.output import atomic_output
 from bench.results.quantities import GAS_NAMES, QUANTITIES
 from bench.setup.map_file import load_engine_map
@@ -49,10 +49,7 @@ def engine_in_words(engine_map: EngineMap, soak_c: float | None) -> str:
 
 
 def number(value: object, digits: int = 1, sign: str = "") -> str:
-    """A dash for anything that is no number."""
-    if not isinstance(value, int | float) or value != value:
-        return "–"
-    return f"{value:{sign}z,.{digits}f}".replace("-", "−")
+    return text.number(value, f",.{digits}f", sign).replace("-", "−")
 
 
 _TEMPLATES = Environment(

@@ -1,6 +1,7 @@
 """The page that `pareto` writes."""
 
 from collections.abc import Sequence
+from itertools import compress
 
 from bench.report import figures
 from bench.report.figures import COLOURS, GREY, INK, Figure, Key
@@ -29,26 +30,15 @@ def page(policy: Policy, front: list[Row], paper: list[Row]) -> str:
     numbers = {row["policy"]: n for n, row in enumerate(cold, 1)}
     for rows in starts.values():
         rows.sort(key=lambda row: numbers[row["policy"]])
-    paper = [row for row in paper if row["our_co_mg"] is not None]
-    taken = to_take(cold)
+    paper, taken = [row for row in paper if row["our_co_mg"] is not None], to_take(cold)
     plots = {
-        start: [
-            _plot(gas, rows, [row for row in paper if row["start"] == start], numbers, taken)
-            for gas in GAS_NAMES
-        ]
+        start: [_plot(gas, rows, paper, numbers, taken) for gas in GAS_NAMES]
         for start, rows in starts.items()
     }
     values = {"starts": starts, "numbers": numbers, "taken": taken, "paper": paper, "plots": plots}
-    return document(
-        article(
-            "front",
-            policy=policy,
-            engine=engine_in_words(policy.engine_map, None),
-            legend=_KEYS if paper else _KEYS[:-1],
-            NEARLY_AS_CLEAN=NEARLY_AS_CLEAN,
-            **values,
-        )
-    )
+    engine, legend = engine_in_words(policy.engine_map, None), _KEYS if paper else _KEYS[:-1]
+    values |= {"engine": engine, "legend": legend, "NEARLY_AS_CLEAN": NEARLY_AS_CLEAN}
+    return document(article("front", policy=policy, **values))
 
 
 def to_take(rows: Sequence[Row]) -> Row:
@@ -58,19 +48,17 @@ def to_take(rows: Sequence[Row]) -> Row:
     """
     least = {key: max(min(row[key] for row in rows), 1e-9) for key in MASSES}
     dirt = [sum(row[key] / least[key] for key in MASSES) for row in rows]
-    clean = (
-        r for r, own in zip(rows, dirt, strict=True) if own <= (1 + NEARLY_AS_CLEAN) * min(dirt)
-    )
-    return min(clean, key=lambda row: row[_FUEL])
+    is_clean = (own <= (1 + NEARLY_AS_CLEAN) * min(dirt) for own in dirt)
+    return min(compress(rows, is_clean), key=lambda row: row[_FUEL])
 
 
 def _plot(
     gas: str, rows: list[Row], paper: list[Row], numbers: dict[str, int], taken: Row
 ) -> Figure:
-    def dots(own: list[Row], key: Key, prefix: str, **more: object) -> figures.Trace:
+    def dots(own: list[Row], key: Key, prefix: str) -> figures.Trace:
         x, y = ([row[prefix + name] for row in own] for name in (_FUEL, f"{gas}_mg"))
         marker = {"color": key.colour, "size": 6 if key.name else 9}
-        return figures.dots(x, y, marker, meta=[key.name], **more)
+        return figures.dots(x, y, marker, meta=[key.name])
 
     def labelled(own: list[Row], key: Key) -> figures.Trace:
         return dots(own, key, "") | {
@@ -83,7 +71,7 @@ def _plot(
 
     traces = [
         dots(rows, _KEYS[2], "two_phase_"),
-        dots(paper, _KEYS[3], ""),
+        dots([row for row in paper if row["start"] == rows[0]["start"]], _KEYS[3], ""),
         labelled([row for row in rows if row["policy"] != taken["policy"]], _KEYS[0]),
         labelled([row for row in rows if row["policy"] == taken["policy"]], _KEYS[1]),
     ]

@@ -1,7 +1,6 @@
 """An engine map as contours over speed and load, with the points that were tested."""
 
 from collections.abc import Iterator
-from typing import NamedTuple
 
 import numpy as np
 from markupsafe import Markup
@@ -10,7 +9,6 @@ from bench.report import figures
 from bench.report.figures import CONTROLS, INK, Figure
 from bench.report.frame import article
 from bench.setup.map_file import load_engine_map
-from policy.model.arrays import Floats
 from policy.model.engine_map import COLUMNS, EngineMap
 from policy.model.point import Point
 
@@ -28,53 +26,27 @@ _LEAST_SPANS = (50.0, 0.35, 0.5)  # of speed, load and spark: less is the scatte
 _RETARDED, _ADVANCED = 0, 1  # the ends of a spark range
 
 
-class Surface(NamedTuple):
-    """The map along one end of its spark range. Beyond the tested loads it holds the nearest."""
-
-    speeds_rpm: Floats
-    loads_bar: Floats
-    values: Floats  # by load, speed and the map's COLUMNS
-    is_on_it: list[bool]  # for each tested point
-
-
 def map_article(engine_map: EngineMap, name: str) -> Markup:
-    envelope, (low, high) = engine_map.envelope, _bounds(engine_map)
-    varies, titles = high - low > _LEAST_SPANS, _titles(engine_map).items()
+    envelope, points = engine_map.envelope, engine_map.table[:, :3]
+    varies = np.ptp(points, axis=0) > _LEAST_SPANS
     has_area = varies[0] and np.ptp(envelope.load_ranges, axis=1).max() > _LEAST_SPANS[1]
     ends = {_ADVANCED: "At the most advanced spark", _RETARDED: "At the most retarded spark"}
     if np.ptp(envelope.spark_ranges, axis=2).max() <= _LEAST_SPANS[2]:
         ends = {_ADVANCED: "Over speed and load"}
-    plots = {} if has_area else {"The points": [*_along_a_line(engine_map, int(varies.argmax()))]}
-    for end, heading in ends.items() if has_area else ():
-        found = surface(engine_map, end)
-        plots[heading] = [_contours(engine_map, found, *each) for each in titles]
+    if has_area:
+        plots = {heading: [*_contours(engine_map, end)] for end, heading in ends.items()}
+    else:
+        plots = {"The points": [*_along_a_line(engine_map, int(varies.argmax()))]}
     return article(
         "map",
         name=name,
         map=engine_map,
-        spans=list(zip(low, high, strict=True)),
+        spans=list(zip(points.min(axis=0), points.max(axis=0), strict=True)),
         is_reference=engine_map == load_engine_map(None),
         has_area=has_area,
         plots=plots,
         rows=list(zip(*engine_map.columns().values(), strict=True)),
     )
-
-
-def surface(engine_map: EngineMap, end: int) -> Surface:
-    envelope, (low, high) = engine_map.envelope, _bounds(engine_map)
-    speeds, loads = np.linspace(low[:2], high[:2], _STEPS).T
-
-    def row(speed_rpm: float, bmep_bar: float) -> tuple[float | None, ...]:
-        point = envelope.clamp(Point(speed_rpm, bmep_bar, 1e3 if end == _ADVANCED else -1e3))
-        return (*point, *engine_map.at(point))[: len(COLUMNS)]
-
-    values = np.array([[row(speed, load) for speed in speeds] for load in loads])
-    gaps = (p.spark_deg - envelope.spark_range(*p[:2])[end] for p in engine_map.points)
-    return Surface(speeds, loads, values, [abs(gap) < _LEAST_SPANS[2] for gap in gaps])
-
-
-def _bounds(engine_map: EngineMap) -> tuple[Floats, Floats]:
-    return engine_map.table[:, :3].min(axis=0), engine_map.table[:, :3].max(axis=0)
 
 
 def _titles(engine_map: EngineMap) -> dict[int, str]:
@@ -83,21 +55,30 @@ def _titles(engine_map: EngineMap) -> dict[int, str]:
     return {COLUMNS.index(name): _TITLES[name] for name in shown}
 
 
-def _contours(engine_map: EngineMap, found: Surface, column: int, title: str) -> Figure:
-    values, is_on_it = found.values[..., column], np.array(found.is_on_it)
-    on, off = engine_map.table[is_on_it], engine_map.table[~is_on_it]
-    style = {"ncontours": 12, "line": {"width": 0.5, "color": "#5b6573"}}
-    kind = "contour" if np.ptp(values) > 1e-3 * np.abs(values).max() else "heatmap"
+def _contours(engine_map: EngineMap, end: int) -> Iterator[Figure]:
+    """The map along one end of its spark range. Beyond the tested loads it holds the nearest."""
+    envelope, table = engine_map.envelope, engine_map.table
+    speeds, loads = np.linspace(table[:, :2].min(axis=0), table[:, :2].max(axis=0), _STEPS).T
+    spark_deg = 1e3 if end == _ADVANCED else -1e3
+    grid = [envelope.clamp(Point(speed, load, spark_deg)) for load in loads for speed in speeds]
+    rows = np.array([(*point, *engine_map.at(point))[: len(COLUMNS)] for point in grid])
+    gaps = [p.spark_deg - envelope.spark_range(*p[:2])[end] for p in engine_map.points]
+    is_on_it = np.abs(gaps) < _LEAST_SPANS[2]
+    on, off = table[is_on_it], table[~is_on_it]
+    style = {"ncontours": 12, "line": {"width": 0.5, "color": "#5b6573"}, "hoverinfo": "skip"}
     dot, ring = {"color": INK, "size": 6 if len(on) < 200 else 3}, {"symbol": "circle-open"}
-    tested, told = figures.rounded(on[:, column]), "%{customdata} at %{x} rpm, %{y} bar"
-    traces = [
-        figures.shaded(kind, found.speeds_rpm, found.loads_bar, values, hoverinfo="skip", **style),
-        *_untested(engine_map),
-        figures.dots(off[:, 0], off[:, 1], dot | ring, hoverinfo="skip"),
-        figures.dots(on[:, 0], on[:, 1], dot, customdata=tested, hovertemplate=told),
-    ]
-    x, y = ({"range": [span[0], span[-1]]} for span in (found.speeds_rpm, found.loads_bar))
-    return figures.figure(title, traces, CONTROLS[0], CONTROLS[1], xaxis=x, yaxis=y)
+    x, y = ({"range": [span[0], span[-1]]} for span in (speeds, loads))
+    for column, title in _titles(engine_map).items():
+        values = rows[:, column].reshape(_STEPS, _STEPS)
+        kind = "contour" if np.ptp(values) > 1e-3 * np.abs(values).max() else "heatmap"
+        tested, told = figures.rounded(on[:, column]), "%{customdata} at %{x} rpm, %{y} bar"
+        traces = [
+            figures.shaded(kind, speeds, loads, values, **style),
+            *_untested(engine_map),
+            figures.dots(off[:, 0], off[:, 1], dot | ring, hoverinfo="skip"),
+            figures.dots(on[:, 0], on[:, 1], dot, customdata=tested, hovertemplate=told),
+        ]
+        yield figures.figure(title, traces, CONTROLS[0], CONTROLS[1], xaxis=x, yaxis=y)
 
 
 def _untested(engine_map: EngineMap) -> Iterator[figures.Trace]:

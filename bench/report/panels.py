@@ -87,12 +87,6 @@ RUN_PANELS = [
     *_each_gas("{} as read, ppm", measured="{}_ppm"),
     Panel("Lateness of the tick, ms", {"measured": "lateness_ms"}),
 ]
-MODELLED = {
-    name
-    for panel in (*START_PANELS, _HOTTEST)
-    for source, name in panel.signals.items()
-    if source in ("estimated", "engine_out")
-}
 
 
 def channel_panels(

@@ -1,6 +1,6 @@
 """A policy: what it does, what it chooses, and the start that follows."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -43,18 +43,6 @@ def policy_article(policy: Policy, name: str) -> Markup:
     return _article(policy, name, {"policy": run}, {"policy": totals}, soak_c)
 
 
-def _choices(
-    policy: Policy, cases: Sequence[tuple[Sequence[float], float]], soak_c: float | None
-) -> Floats:
-    """Speed, load and spark as a run would hold them, for each six states and time."""
-    model, envelope = CatalystModel(policy.catalyst.soaked(soak_c)), policy.engine_map.envelope
-    points = []
-    for six, time_s in cases:
-        point = policy.lookup(model.state_from_six(six, soak_c), 1.0, time_s)
-        points.append(policy.duty.hold(envelope.clamp(point), time_s))
-    return np.array(points).reshape(_STEPS, _STEPS, 3)
-
-
 def _article(
     policy: Policy,
     name: str,
@@ -64,7 +52,6 @@ def _article(
 ) -> Markup:
     run, model = runs["policy"], CatalystModel(policy.catalyst.soaked(soak_c))
     paths = {key: each.states @ model.summary.T for key, each in runs.items()}
-    over = _over_time if policy.settings.demand else _over_two_states
     return article(
         "policy",
         name=name,
@@ -74,7 +61,7 @@ def _article(
         start_c=paths["policy"][0, 0],
         duration_s=run.time_s[-1],
         totals={LABELS[key]: totals[key] for key in runs},
-        chosen=over(policy, paths["policy"], run.time_s, soak_c),
+        chosen=[*_chosen(policy, paths["policy"], run.time_s, soak_c)],
         start=_start(policy, runs, paths),
         legend=[Key(LABELS[key], colour) for key, colour in zip(runs, COLOURS, strict=False)],
         settings=flattened(policy.describe()),
@@ -108,32 +95,27 @@ def _answer(policy: Policy, run: Trajectory, front_c: Floats) -> Answer:
     )
 
 
-def _over_two_states(policy: Policy, path: Floats, _: Floats, soak_c: float | None) -> list[Figure]:
-    axis = np.linspace(0, 50 * np.ceil(path[:, :2].max() / 50 + 1), _STEPS)
-    warming = np.flatnonzero(np.diff(np.maximum.accumulate(path[:, 0]), prepend=-np.inf) > 0)
-    others = np.transpose([np.interp(axis, path[warming, 0], c) for c in path[warming, 2:6].T])
-    rows = list(zip(axis, others.tolist(), strict=True))
-    points = _choices(policy, [((t1, t2, *rest), 0.0) for t2 in axis for t1, rest in rows], soak_c)
-    titles = ("T₁, front, °C", "T₂, middle, °C")
-    return _shaded(policy, (axis, axis, points), (path[:, 0], path[:, 1]), titles)
-
-
-def _over_time(policy: Policy, path: Floats, time_s: Floats, soak_c: float | None) -> list[Figure]:
-    times_s, celsius = np.linspace(0, time_s[-1], _STEPS), np.linspace(0, 700, _STEPS)
-    points = _choices(policy, [(even_start(c), at_s) for c in celsius for at_s in times_s], soak_c)
-    titles = (_FUEL_ON, "Evenly warm catalyst, °C")
-    return _shaded(policy, (times_s, celsius, points), (time_s, path[:, 1]), titles)
-
-
-def _shaded(
-    policy: Policy, grid: Sequence[Floats], path: Sequence[Floats], titles: tuple[str, str]
-) -> list[Figure]:
-    (x, y, points), start = grid, figures.line(path[0], path[1], INK, hoverinfo="skip")
-    return [
-        figures.figure(title, [figures.shaded("heatmap", x, y, points[..., n]), start], *titles)
-        for n, title in _controls(policy)
-        if n in _free(policy)
-    ]
+def _chosen(policy: Policy, path: Floats, time_s: Floats, soak_c: float | None) -> Iterator[Figure]:
+    """Each free control as a run would hold it: over time under a demand, else over T₁ and T₂."""
+    if policy.settings.demand:
+        x, y = np.linspace(0, time_s[-1], _STEPS), np.linspace(0, 700, _STEPS)
+        cases = [(even_start(celsius), at_s) for celsius in y for at_s in x]
+        path_x, titles = time_s, (_FUEL_ON, "Evenly warm catalyst, °C")
+    else:
+        x = y = np.linspace(0, 50 * np.ceil(path[:, :2].max() / 50 + 1), _STEPS)
+        warming = path[np.diff(np.maximum.accumulate(path[:, 0]), prepend=-np.inf) > 0]
+        others = np.transpose([np.interp(x, warming[:, 0], each) for each in warming[:, 2:6].T])
+        cases = [((t1, t2, *rest), 0.0) for t2 in y for t1, rest in zip(x, others, strict=True)]
+        path_x, titles = path[:, 0], ("T₁, front, °C", "T₂, middle, °C")
+    model, points = CatalystModel(policy.catalyst.soaked(soak_c)), []
+    for six, at_s in cases:
+        point = policy.lookup(model.state_from_six(six, soak_c), 1.0, at_s)
+        points.append(policy.duty.hold(policy.engine_map.envelope.clamp(point), at_s))
+    grid = np.reshape(points, (_STEPS, _STEPS, 3))
+    start = figures.line(path_x, path[:, 1], INK, hoverinfo="skip")
+    for n in _free(policy):
+        shades = figures.shaded("heatmap", x, y, grid[..., n])
+        yield figures.figure(CONTROLS[n], [shades, start], *titles)
 
 
 def _start(
@@ -144,7 +126,7 @@ def _start(
         masses = (f"{gas} so far, mg" for gas in GAS_NAMES.values())
         curves = {
             **dict(zip(masses, run.step_mg.cumsum(axis=0).T, strict=True)),
-            **{title: run.points[:, n] for n, title in _controls(policy)},
+            **dict(zip(CONTROLS[: 2 + policy.engine_map.has_spark], run.points.T, strict=False)),
             "T₁, front, °C": paths[name][1:, 0],
             "BSFC, g/kWh": run.exhaust("bsfc_g_kwh"),
         }
@@ -153,12 +135,8 @@ def _start(
     return [figures.figure(title, lines, _FUEL_ON) for title, lines in plots.items()]
 
 
-def _controls(policy: Policy) -> list[tuple[int, str]]:
-    return list(enumerate(CONTROLS[: 2 + policy.engine_map.has_spark]))
-
-
 def _free(policy: Policy) -> list[int]:
     """The controls that the demand leaves to the policy."""
     demand = policy.settings.demand
     taken = () if not demand else (1,) if demand.power_kw else (0, 1)
-    return [n for n, _ in _controls(policy) if n not in taken]
+    return [n for n in range(2 + policy.engine_map.has_spark) if n not in taken]

@@ -73,7 +73,7 @@ def _rows(runs: Sequence[Digest], repeats: Mapping[str, Any] | None) -> list[Row
     names = [test["strategy"] or test["procedure"] for _, test in tests]
     if repeats:
         samples = [sample for run in runs for sample in run.samples]
-        places = ((sample.run, sample.estimated.get("test")) for sample in samples)
+        places = ((sample.run, sample.test.get("test")) for sample in samples)
         groups = dict(zip(places, group_names(samples, repeats["by"]), strict=True))
         names = [groups.get((str(run.path), test["test"]), "") for run, test in tests]
     if len(set(names)) == 1:

@@ -1,6 +1,7 @@
 """What the analyzer checks in a recording say about each gas: its response and its drift."""
 
 import math
+from contextlib import suppress
 from typing import Any
 
 from bench.results.trace import Trace
@@ -35,17 +36,10 @@ def drift_of(trace: Trace, gas: str, began_s: float, ended_s: float) -> Correcti
 
 
 def _results(trace: Trace, code: str, one: str, other: str, gas: str) -> list[tuple[float, ...]]:
-    rows = [
-        (event.clock_s, _number(event.data, one, gas), _number(event.data, other, gas))
-        for event in trace.events
-        if event.code == code
-    ]
-    return [row for row in rows if all(map(math.isfinite, row))]
-
-
-def _number(data: Any, key: str, gas: str) -> float:
     """A user's own procedure may report anything under these codes."""
-    try:
-        return float(data[key][gas])
-    except (KeyError, IndexError, TypeError, ValueError, OverflowError):
-        return math.nan
+    rows = []
+    for event in (each for each in trace.events if each.code == code):
+        data: Any = event.data
+        with suppress(KeyError, IndexError, TypeError, ValueError, OverflowError):
+            rows.append((event.clock_s, float(data[one][gas]), float(data[other][gas])))
+    return [row for row in rows if all(map(math.isfinite, row))]

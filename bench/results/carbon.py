@@ -24,8 +24,10 @@ _IN_TRANSIT_S = 0.3  # the fuel of this long may be on either side of a stretch'
 
 def carbon_balance(sampling: Sampling, place: SamplePosition) -> tuple[float | None, str]:
     """The carbon found over that of the fuel, None if that is unknown, and what is wrong."""
-    fuel = sampling.trace.setup.settings.emissions
-    found_g_s = fuel_for_carbon_g_s(_carbon_ppm(sampling, place), sampling.flow_g_s, fuel)
+    # Only CO₂ is needed. The other two carry a few per cent at most, and count where measured.
+    co2, *others = (sampling.at(name, place).ppm for name in ("co2", "co", "thc"))
+    carbon_ppm = co2 - _AMBIENT_CO2_PPM + np.nansum(others, axis=0)
+    found_g_s = fuel_for_carbon_g_s(carbon_ppm, sampling.flow_g_s, sampling.settings.emissions)
     fuel_g_s, tolerance = _fuel_g_s(sampling)
     known = np.isfinite(found_g_s) & np.isfinite(fuel_g_s)
     found_g, fuel_g = (
@@ -37,16 +39,16 @@ def carbon_balance(sampling: Sampling, place: SamplePosition) -> tuple[float | N
     if not sampling.trace.has("fuel_g_s") and not sampling.trace.is_commanded:
         # Such a log does not show its fuel cuts, so only the usual second can be judged.
         share = float(np.median((found_g / fuel_g)[fuel_g > 0]))
-        return share, _finding(share, "") if abs(share - 1) > tolerance else ""
+        return share, imbalance(share) if abs(share - 1) > tolerance else ""
     in_transit_g = _IN_TRANSIT_S * float(fuel_g.sum() / sampling.steps_s[known].sum())
     if abs(found_g.sum() - fuel_g.sum()) > tolerance * fuel_g.sum() + in_transit_g:
-        return share, _finding(share, "")
+        return share, imbalance(share)
     stretch = ((sampling.edges_s[:-1] - sampling.edges_s[0]) // _STRETCH_S).astype(int)
     found_g, fuel_g = np.bincount(stretch, found_g), np.bincount(stretch, fuel_g)
     allowed_g = (tolerance + _STRETCH_TOLERANCE) * fuel_g + in_transit_g
     for first in np.flatnonzero((np.abs(found_g - fuel_g) > allowed_g) & (fuel_g > in_transit_g)):
         when = f" from {first * _STRETCH_S:.0f} to {(first + 1) * _STRETCH_S:.0f} s"
-        return share, _finding(float(found_g[first] / fuel_g[first]), when)
+        return share, imbalance(float(found_g[first] / fuel_g[first]), when)
     return share, ""
 
 
@@ -54,28 +56,15 @@ def fuel_for_carbon_g_s(carbon_ppm: Fraction, exhaust_g_s: Fraction, fuel: Emiss
     return 1e-6 * carbon_ppm * exhaust_g_s / EXHAUST_G_MOL * fuel.fuel_g_per_carbon_mol
 
 
-def _carbon_ppm(sampling: Sampling, place: SamplePosition) -> Floats:
-    """NaN without CO₂. The other two carry a few per cent at most, and count where measured."""
-    carbon_ppm = np.full(len(sampling.steps_s), -_AMBIENT_CO2_PPM)
-    for name in ("co2", "co", "thc"):
-        gas, there = sampling.at(name, place)
-        ppm = np.where(there, gas.wet_ppm if gas else np.nan, np.nan)
-        carbon_ppm += ppm if name == "co2" else np.nan_to_num(ppm)
-    return carbon_ppm
-
-
 def _fuel_g_s(sampling: Sampling) -> tuple[Floats, float]:
     """The meter's, or else what the exhaust flow stands for, with the tolerance that is due."""
-    trace = sampling.trace
-    if trace.has("fuel_g_s"):
+    if sampling.trace.has("fuel_g_s"):
         return sampling.fuel_g_s, _TOLERANCE
-    excess_air = np.nan_to_num(trace["lambda"][sampling.span.ends], nan=1.0)
-    fuel_g_s = sampling.flow_g_s / trace.setup.settings.emissions.exhaust_per_fuel(excess_air)
-    tolerance = _TOLERANCE + _MIXTURE_TOLERANCE * (not trace.has("lambda"))
-    return np.where(sampling.firing, fuel_g_s, np.nan), tolerance
+    fuel_g_s = np.where(sampling.firing, sampling.flow_g_s / sampling.exhaust_per_fuel, np.nan)
+    return fuel_g_s, _TOLERANCE + _MIXTURE_TOLERANCE * (not sampling.trace.has("lambda"))
 
 
-def _finding(share: float, when: str) -> str:
+def imbalance(share: float, when: str = "") -> str:
     cause = (
         "The probe draws air, the sample line leaks, or a flow is wrong"
         if share < 1

@@ -13,7 +13,6 @@ import numpy as np
 from bench.results.trace import Span, Trace
 from policy.emissions import Response
 from policy.model.arrays import Floats
-from realtime.config.detectors import Detector
 
 _QUIET_S = 2.0  # before the fuel, from which a signal's noise is taken
 _LEAST_QUIET_READINGS = 5
@@ -38,6 +37,14 @@ class Timing(NamedTuple):
     response: Response  # as used
     is_checked: bool = False
     seen_s: float | None = None  # the delay that the front shows, if it refutes the stated one
+
+    def flaw(self, is_sampled: bool) -> str:
+        stated_s, remedy = self.response.delay_s, "The procedure analyzer-check measures it."
+        if self.seen_s is not None:
+            found = f"arrived {self.seen_s:.1f} s after the fuel"
+            return f"{found}, but its `delay_s` is {stated_s:g}. {remedy}"
+        is_lacking = is_sampled and not (stated_s or self.is_checked)
+        return f"is sampled, but has no `delay_s`. {remedy}" if is_lacking else ""
 
 
 class _Front(NamedTuple):
@@ -69,7 +76,7 @@ def ignition_of(trace: Trace, span: Span) -> Ignition:
 
 
 def timing_of(
-    time_s: Floats, readings: Floats, stated: Response, ignition: Ignition, detector: Detector
+    time_s: Floats, readings: Floats, stated: Response, ignition: Ignition, gas: str
 ) -> Timing:
     front = _front(time_s, readings, ignition.earliest_s, _CLEAR_SIGMAS)
     if front is None:
@@ -78,7 +85,7 @@ def timing_of(
     # Without a lag, a delay is the time to half of a step.
     arrived_s = foot_s if stated.lag_s else max(_half_risen_s(time_s, front), foot_s)
     longest_s, shortest_s = arrived_s - ignition.earliest_s, foot_s - ignition.latest_s
-    can_refute = (ignition.is_cold or detector.gas == "co2") and math.isfinite(shortest_s)
+    can_refute = (ignition.is_cold or gas == "co2") and math.isfinite(shortest_s)
     if not can_refute or _came_earlier(time_s, front, ignition.latest_s + stated.delay_s):
         shortest_s = -math.inf
     nearest_s = max(min(stated.delay_s, longest_s), shortest_s, 0.0)

@@ -3,10 +3,11 @@
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
-from bench.results.intervals import Rows, differences, means
+from bench.results.intervals import difference, mean
 from bench.results.quantities import GAS_NAMES, MASSES, QUANTITIES, Quantity
 from bench.text import listed
 
+Rows = Sequence[Mapping[str, Any]]
 Groups = Mapping[str, Rows]
 Changes = Mapping[str, Mapping[str, Any]]
 
@@ -26,8 +27,8 @@ def figures_of(part: Mapping[str, Any]) -> dict[str, float | None]:
 
 def decisive(measured: Mapping[str, Any], estimated: Mapping[str, Any]) -> dict[str, Any]:
     """The gases are the analyzer's alone. Fuel is estimated where no meter measured it."""
-    others = {key: estimated.get(key) for key in QUANTITIES if key not in MASSES}
-    return others | {key: value for key, value in measured.items() if value is not None}
+    lacking = (key for key in QUANTITIES if key not in MASSES and measured.get(key) is None)
+    return {**measured, **{key: estimated.get(key) for key in lacking}}
 
 
 def statistics(groups: Groups, confidence: float) -> dict[str, Any]:
@@ -37,11 +38,22 @@ def statistics(groups: Groups, confidence: float) -> dict[str, Any]:
     return {
         "confidence": confidence,
         "baseline": baseline or None,
-        "means": {name: means(rows, keys, confidence) for name, rows in groups.items()},
-        "differences": {
-            name: differences(groups[name], groups[baseline], keys, confidence) for name in others
+        "means": {
+            name: {key: mean(_column(rows, key), confidence) for key in keys}
+            for name, rows in groups.items()
         },
+        "differences": {n: _changes(groups[n], groups[baseline], keys, confidence) for n in others},
     }
+
+
+def _changes(rows: Rows, base: Rows, keys: Sequence[str], confidence: float) -> Changes:
+    return {key: difference(_column(rows, key), _column(base, key), confidence) for key in keys}
+
+
+def _column(rows: Rows, key: str) -> list[float]:
+    """If a start never lit off, the mean of those that did would flatter the group."""
+    values = [row[key] for row in rows if key in row]
+    return [] if key in _LIT and None in values else [each for each in values if each is not None]
 
 
 def conclusion(groups: Groups, source: str, confidence: float) -> dict[str, Any]:
@@ -70,7 +82,7 @@ def conclusion(groups: Groups, source: str, confidence: float) -> dict[str, Any]
 def _wins(name: str, groups: Groups, confidence: float) -> list[str]:
     """The gases of which it emits clearly less than every other group."""
     others = [rows for other, rows in groups.items() if other != name]
-    changes = [differences(groups[name], rows, MASSES, confidence) for rows in others]
+    changes = [_changes(groups[name], rows, MASSES, confidence) for rows in others]
     return [
         QUANTITIES[key].name
         for key in MASSES
@@ -114,20 +126,16 @@ def _in_words(name: str, baseline: str, changes: Changes) -> Iterator[str]:
         yield f"Against {baseline}, {name} gives {listed(told)}{doubt}."
     if unclear:
         whose = "" if told else f" between {name} and {baseline}"
-        yield f"The difference{whose} in {_names(unclear)} is within the scatter."
+        names = listed([nouns[key] if key in MASSES else "fuel" for key in unclear])
+        yield f"The difference{whose} in {names} is within the scatter."
     if differs_in_work(changes):
         yield f"The work is not the same: {name} does {_change(changes['work_kwh'], 'work')}."
 
 
 def differs_in_work(changes: Changes) -> bool:
     work = changes["work_kwh"]
-    return (work["significant"] or work["low"] is None) and abs(
-        work["percent"] or 0
-    ) > _SAME_PERCENT
-
-
-def _names(keys: Sequence[str]) -> str:
-    return listed([QUANTITIES[key].name if key in MASSES else "fuel" for key in keys])
+    may_be_real = work["significant"] or work["low"] is None
+    return may_be_real and abs(work["percent"] or 0) > _SAME_PERCENT
 
 
 def _change(found: Mapping[str, Any], noun: str) -> str:

@@ -7,7 +7,6 @@ from typing import NamedTuple
 import numpy as np
 
 from bench.results.carbon import carbon_balance
-from bench.results.measured_states import SENSORS, temperature_columns, trusted
 from bench.results.sampling import Sampling
 from bench.results.trace import Trace
 from dbc import units
@@ -15,15 +14,15 @@ from policy.calibration.engine import mapped_columns
 from policy.calibration.start import Start, gas_column
 from policy.emissions import unheld
 from policy.model.arrays import Floats
-from policy.model.catalyst import SamplePosition
+from policy.model.catalyst import STATE_NAMES, SamplePosition
 from policy.model.gas import SPECIES
 from policy.model.point import Point
 from policy.model.surroundings import RUN_FADES_S
-from policy.model.thermocouples import Place
+from policy.model.thermocouples import THERMOCOUPLES, Place, six_states
 from realtime.config.roles import LINES
 from realtime.config.settings import Settings
-from realtime.config.setup import Setup
 from realtime.recording.reader import Run
+from realtime.sensing.readings import Health
 
 Channels = dict[str, Floats]
 
@@ -32,6 +31,8 @@ _FEED = ("o2_ppm", "h2_ppm", "lambda")  # where the bench has channels of these 
 _CARRIED = (*Point._fields, *_WANTED, "exhaust_temp_c", "coolant_c", *_FEED)
 _SAME_POINT = np.array([50.0, 0.5, 1.5])  # rpm, bar, degrees
 _SETTLED_S = 3.0
+# These take time to notice, so the readings before the verdict are no better than those after.
+_SLOW_FAULTS = (Health.STUCK, Health.DRIFTING, Health.IMPLAUSIBLE)
 
 
 class RecordedStart(NamedTuple):
@@ -51,7 +52,7 @@ def recorded_starts(run: Run) -> Iterator[RecordedStart]:
 
 def carried(settings: Settings) -> list[str]:
     """The channels that a start needs beyond those of the results."""
-    sensors = _sensors(settings)
+    sensors = settings.thermocouple_names
     return [*_CARRIED, *sensors, *(f"{name}_health" for name in sensors)]
 
 
@@ -64,62 +65,67 @@ def starts_in(trace: Trace, unit_of: Mapping[str, str]) -> Iterator[RecordedStar
 
 def cold_start_table(sampling: Sampling, unit_of: Mapping[str, str]) -> tuple[Channels, list[str]]:
     """What was measured in one test, with every correction, and why any gas was left out."""
-    setup, clock_s, channels = sampling.trace.setup, sampling.edges_s, _channels(sampling)
-    celsius = {name: _unlagged(setup, channels, name) for name in _sensors(setup.settings)}
-    gases, problems = _gases(sampling)
-    table = {
-        "time_s": np.round(clock_s - clock_s[0], 6),
-        "exhaust_g_s": _at_ticks(sampling.flow_g_s),
-        "exhaust_temp_c": _unlagged(setup, channels, "exhaust_temp_c"),
-        **temperature_columns(celsius, setup.settings),
-        **_feed(unit_of, channels),
-        **{name: channels[name] for name in ("coolant_c",) if name in channels},
-        **gases,
+    trace, ticks, settings = sampling.trace, sampling.span.ticks, sampling.settings
+    celsius = {
+        name: _unlagged(sampling, name) for name in (*THERMOCOUPLES, *settings.thermocouples)
     }
-    return table, problems
+    table = {
+        "time_s": np.round(sampling.edges_s - sampling.edges_s[0], 6),
+        "exhaust_g_s": _at_ticks(sampling.flow_g_s),
+        "exhaust_temp_c": _unlagged(sampling, "exhaust_temp_c"),
+        **temperature_columns(celsius, settings),
+    }
+    for name in filter(trace.channels.__contains__, (*_FEED, "coolant_c")):
+        is_share = name.endswith("_ppm") and units.quantity(unit_of[name]) == "fraction"
+        scale = units.conversion(unit_of[name], "ppm")[0] if is_share else 1.0
+        table[name] = scale * trace[name][ticks]
+    gases, problems = _gases(sampling)
+    return table | gases, problems
 
 
-def _sensors(settings: Settings) -> list[str]:
-    return list(dict.fromkeys((*SENSORS, *settings.thermocouples)))
+def placed_sensors(settings: Settings) -> list[str]:
+    """Those whose place the bench file gives. The others sit where the paper's do."""
+    sensors = settings.thermocouples.items()
+    return [name for name, each in sensors if each.gas or each.depth_mm is not None]
 
 
-def _channels(sampling: Sampling) -> Channels:
-    return {name: values[sampling.span.ticks] for name, values in sampling.trace.channels.items()}
+def temperature_columns(celsius: Mapping[str, Floats], settings: Settings) -> Channels:
+    """The six states from the paper's sensors, and each placed sensor under its own name."""
+    placed = {name: celsius[name] for name in placed_sensors(settings) if name in celsius}
+    nothing = np.full_like(next(iter(celsius.values())), np.nan)
+    papers = {n: nothing if n in placed else celsius.get(n, nothing) for n in THERMOCOUPLES}
+    return dict(zip(STATE_NAMES, six_states(papers), strict=True)) | placed
 
 
 def _start(sampling: Sampling, unit_of: Mapping[str, str]) -> RecordedStart:
-    setup, channels = sampling.trace.setup, _channels(sampling)
-    points, firing = _points(channels), np.append(sampling.firing[:1], sampling.firing)
+    """Its points are the feedback where there is any, or else what was asked for."""
+    trace, ticks, setup = sampling.trace, sampling.span.ticks, sampling.trace.setup
+    seen, wanted = (
+        np.transpose([trace[n][ticks] for n in own]) for own in (Point._fields, _WANTED)
+    )
+    points = np.nan_to_num(np.where(np.isfinite(seen), seen, wanted))
+    firing = np.append(sampling.firing[:1], sampling.firing)
     mapped = mapped_columns(setup.engine_map, points, firing, setup.catalyst.ambient_c)
     mapped["run_s"] = _fired_before_s(sampling) + np.append(0, sampling.steps_s).cumsum()
     if sampling.flow_sources[:1] == ["model_exhaust_g_s"]:
         mapped["seen_exhaust_g_s"] = np.full(len(points), np.nan)
     table, problems = cold_start_table(sampling, unit_of)
     table["profile_time"] = mapped.pop("profile_time")
-    point = _steady_point(channels, points)
+    # The last tick already asks for what follows the start.
+    point = _steady_point(points[table["time_s"] >= _SETTLED_S], wanted[-2])
     return RecordedStart(sampling.span.number, point, table, mapped, problems)
-
-
-def _feed(unit_of: Mapping[str, str], channels: Channels) -> Channels:
-    columns = {}
-    for name in filter(channels.__contains__, _FEED):
-        has_unit = units.quantity(unit_of[name]) == "fraction" and name != "lambda"
-        scale = units.conversion(unit_of[name], "ppm")[0] if has_unit else 1.0
-        columns[name] = scale * channels[name]
-    return columns
 
 
 def _gases(sampling: Sampling) -> tuple[Channels, list[str]]:
     """Without what is not valid, which must not teach the model either."""
     columns, problems = {}, []
     for name, place in product(SPECIES, SamplePosition):
-        gas, there = sampling.at(name, place)
-        if not gas or not np.isfinite(gas.read[there]).any():
+        gas = sampling.at(name, place)
+        if not np.isfinite(gas.ppm).any():
             continue
-        ppm = np.where(there & ~gas.over_range & ~gas.doubtful, gas.wet_ppm, np.nan)
-        if gas.timing.seen_s is not None:
-            cause = f"It arrived {gas.timing.seen_s:.1f} s after the fuel, unlike its `delay_s`."
-            problems.append(f"{gas_column(name, place)} is left out. {cause}")
+        ppm = np.where(gas.over_range | gas.doubtful, np.nan, gas.ppm)
+        if gas.flaws:
+            problems.append(f"{gas_column(name, place)} is left out. {gas.flaws[0]}")
         elif imbalance := carbon_balance(sampling, place)[1]:
             problems.append(f"the gases at {LINES[place]} are left out. {imbalance}")
         elif np.isfinite(ppm).any():
@@ -127,12 +133,13 @@ def _gases(sampling: Sampling) -> tuple[Channels, list[str]]:
     return columns, [*dict.fromkeys(problems)]
 
 
-def _unlagged(setup: Setup, channels: Channels, name: str) -> Floats:
-    """What the sensor was exposed to. Beside a gap, it is what the sensor read."""
-    clock_s, given = channels["clock_s"], setup.settings.sources.get(name)
-    if name not in channels or given is None:
+def _unlagged(sampling: Sampling, name: str) -> Floats:
+    """What the sensor was exposed to, while it worked. Beside a gap, it is what it read."""
+    clock_s, given = sampling.edges_s, sampling.settings.sources.get(name)
+    read, health = (sampling.trace[each][sampling.span.ticks] for each in (name, f"{name}_health"))
+    if given is None or np.isin(health, _SLOW_FAULTS).any():
         return np.full(len(clock_s), np.nan)
-    read = unheld(clock_s, trusted(channels[name], channels.get(f"{name}_health")))
+    read = unheld(clock_s, np.where(health >= Health.OPEN, np.nan, read))
     celsius = read + given.lag_s * np.nan_to_num(np.gradient(read, clock_s))
     if name != "exhaust_temp_c":
         celsius[0] = read[0]  # the heat has not come yet, so there is no lag to undo
@@ -144,25 +151,14 @@ def _at_ticks(means: Floats) -> Floats:
     return np.concatenate([means[:1], (means[:-1] + means[1:]) / 2, means[-1:]])
 
 
-def _points(channels: Channels) -> Floats:
-    """Feedback where there is any, or else what was asked for."""
-    nothing = np.full(len(channels["clock_s"]), np.nan)
-    seen = np.array([channels.get(name, nothing) for name in Point._fields]).T
-    wanted = np.array([channels.get(name, nothing) for name in _WANTED]).T
-    return np.nan_to_num(np.where(np.isfinite(seen), seen, wanted))
-
-
-def _steady_point(channels: Channels, points: Floats) -> Point | None:
-    settled = channels["clock_s"] - channels["clock_s"][0] >= _SETTLED_S
-    if not settled.any():
+def _steady_point(settled: Floats, wanted: Floats) -> Point | None:
+    if not len(settled):
         return None
-    usual = np.median(points[settled], axis=0)
-    if np.mean((np.abs(points[settled] - usual) <= _SAME_POINT).all(axis=1)) < 0.98:
+    usual = np.median(settled, axis=0)
+    if np.mean((np.abs(settled - usual) <= _SAME_POINT).all(axis=1)) < 0.98:
         return None
-    # The last tick already asks for what follows the start.
-    wanted = np.array([channels.get(name, channels["clock_s"])[:-1] for name in _WANTED]).T
-    if (np.abs(wanted[-1] - usual) <= _SAME_POINT).all():
-        return Point(*np.round(wanted[-1], 3).tolist())
+    if (np.abs(wanted - usual) <= _SAME_POINT).all():
+        return Point(*np.round(wanted, 3).tolist())
     return Point(*(np.round(usual / (50, 0.5, 1)) * (50, 0.5, 1)).tolist())
 
 

@@ -1,19 +1,28 @@
 """One record for each test. The terminal, JSON, JUnit, dashboard and reports all read these."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from statistics import fmean
 from typing import Any
 
 import numpy as np
 
 from bench.plain import plain
-from bench.results.measured import flow_mg_s, measured_in
+from bench.results.measured import measured_in
 from bench.results.quantities import AT_THE_START, MASSES, QUANTITIES, TOTALS
 from bench.results.sampling import Sampling
 from bench.results.trace import Span, Trace
-from bench.results.work import brake_kw, by_phase, integral, mean_bsfc_g_kwh, per_km, work_results
+from bench.results.work import (
+    brake_kw,
+    bridged,
+    by_phase,
+    mean_bsfc_g_kwh,
+    per_km,
+    total,
+    work_results,
+)
 from policy.demand import LOADED_BAR
 from policy.emissions import light_off_times
+from policy.model.arrays import Floats
 from policy.model.catalyst import SUMMARY_NAMES
 from policy.model.gas import SPECIES
 from realtime.config.setup import ATTENDED
@@ -61,6 +70,12 @@ def counted_tests(tests: Sequence[Record], procedure: str) -> list[Record]:
     return starts if starts and procedure == ATTENDED else list(tests)
 
 
+def invalidity(measured: Mapping[str, Any]) -> str:
+    """Why a measurement does not count, if so."""
+    cause = " ".join(measured.get("problems", ())).rstrip(".")
+    return "" if measured.get("valid") else f"the measurement is not valid. {cause}".rstrip(". ")
+
+
 def _together(tests: Sequence[Record]) -> Record:
     if len(tests) == 1:
         return {key: value for key, value in tests[0].items() if key not in _OWN_TO_A_TEST}
@@ -93,16 +108,22 @@ def _together(tests: Sequence[Record]) -> Record:
 
 
 def _record(trace: Trace, span: Span) -> Record:
-    sampling, time_s = Sampling(trace, span), trace.clock_s[span.ends] - trace.clock_s[span.first]
-    events = _own_events(trace, span)
-    flows = {
-        gas: (trace[f"engine_out_{gas}_mg_s"][span.ends], trace[f"tailpipe_{gas}_mg_s"][span.ends])
-        for gas in SPECIES
-    }
+    sampling, events = Sampling(trace, span), _own_events(trace, span)
+    time_s, steering = sampling.edges_s - sampling.edges_s[0], _steering(trace, span)
+    flows = {g: (sampling[f"engine_out_{g}_mg_s"], sampling[f"tailpipe_{g}_mg_s"]) for g in SPECIES}
+    demand = demand_of(trace.setup) if steering["procedure"] == "cold-start" else None
+    step_km = bridged(sampling["vehicle_km_h"], sampling.steps_s) / 3600
+    if demand and not total(step_km):  # the distance that was asked for stands in
+        step_km = demand.step_km(time_s)
+
+    def summed(amounts: Mapping[str, Floats], whole: Record) -> Record:
+        phases = by_phase(demand.phases if demand else (), time_s, step_km, amounts)
+        return whole | per_km(whole, total(step_km)) | phases
+
     record = {
         "test": span.number,
-        **_steering(trace, span),
-        "began_s": float(trace.clock_s[span.first] - trace.zero_s),
+        **steering,
+        "began_s": float(sampling.edges_s[0] - trace.zero_s),
         "duration_s": float(time_s[-1]),
         "outcome": _outcome(trace, span, events),
         "unmeasurable": _too_warm(trace, span, events),
@@ -111,72 +132,50 @@ def _record(trace: Trace, span: Span) -> Record:
         "start_state": _state(trace, span.first, ""),
         "activity": float(trace["activity"][span.last]),
         "activity_sigma": float(trace["activity_sigma"][span.last]),
-        **_totals(trace, span, ""),
-        **light_off_times(time_s, flows),
-        "measured": measured_in(sampling) | _metered_fuel(sampling),
+        **summed(*_counted(sampling, "")),
+        **light_off_times(time_s[1:], flows),
+        "measured": summed(*_measured(sampling)),
     }
     if not _knows_the_engine(trace):
-        unknown = [*QUANTITIES, "final_state", "activity", "activity_sigma"]
+        unknown = [*QUANTITIES, *_STATE_AT_THE_END, *(key for key in record if "_mg_km" in key)]
         record |= dict.fromkeys(unknown) | light_off_times(time_s, {})
         record["fuel_g"] = record["measured"].get("fuel_g")
     if "true_co_mg" in trace.channels:
-        record["truth"] = _totals(trace, span, "true_")
-    _add_distance_and_phases(record, sampling)
+        record["truth"] = summed(*_counted(sampling, "true_"))
     return record
 
 
-def _add_distance_and_phases(record: Record, sampling: Sampling) -> None:
-    """The distance is the measured one, or else the one that was asked for."""
-    trace, span, steps_s = sampling.trace, sampling.span, sampling.steps_s
-    edges_s, km_h = sampling.edges_s - sampling.edges_s[0], trace["vehicle_km_h"][span.ends]
-    demand = demand_of(trace.setup) if record["procedure"] == "cold-start" else None
-    step_km, km = km_h * steps_s / 3600, (integral(km_h, steps_s) or 0.0) / 3600
-    if demand and not km:
-        step_km = demand.step_km(edges_s)
-        km = float(step_km.sum())
-    measured = {f"{gas}_mg": flow_mg_s(sampling, gas) * steps_s for gas in SPECIES}
-    parts = [(record["measured"], {**measured, "fuel_g": sampling.fuel_g_s * steps_s})]
-    for part, prefix in ((record, ""), (record.get("truth"), "true_")):
-        if part:
-            parts.append((part, {key: np.diff(trace[prefix + key][span.ticks]) for key in TOTALS}))
-    for part, amounts in parts:
-        part |= per_km(part, km)
-        part |= by_phase(demand.phases if demand else (), edges_s, step_km, amounts)
-
-
 def _knows_the_engine(trace: Trace) -> bool:
-    return trace.is_commanded or (trace.has("speed_rpm") and trace.has("bmep_bar"))
+    return trace.is_commanded or trace.has_its_points
 
 
-def _totals(trace: Trace, span: Span, prefix: str) -> Record:
-    def channel(name: str) -> Any:
-        return trace[prefix + name][span.ends]
-
-    steps_s, litres = trace.steps_s(span), trace.setup.settings.engine.displacement_l
-    totals = {name: float(channel(name)[-1] - trace[prefix + name][span.first]) for name in TOTALS}
-    kw = brake_kw(channel("speed_rpm"), channel("bmep_bar"), litres)
-    return {
-        **{name: max(total, 0.0) for name, total in totals.items()},
-        "bsfc_g_kwh": mean_bsfc_g_kwh(channel("bsfc_g_kwh"), channel("bmep_bar"), steps_s),
-        **work_results(kw, steps_s, totals["fuel_g"]),
+def _counted(sampling: Sampling, prefix: str) -> tuple[dict[str, Floats], Record]:
+    """Each step's amounts and the whole, from the running totals of the observer or the cell."""
+    trace, span, steps_s = sampling.trace, sampling.span, sampling.steps_s
+    running = {name: trace[prefix + name][span.ticks] for name in TOTALS}
+    whole = {name: max(float(each[-1] - each[0]), 0.0) for name, each in running.items()}
+    speed_rpm, bmep_bar = sampling[f"{prefix}speed_rpm"], sampling[f"{prefix}bmep_bar"]
+    kw = brake_kw(speed_rpm, bmep_bar, sampling.settings.engine.displacement_l)
+    return {name: np.diff(each) for name, each in running.items()}, {
+        **whole,
+        "bsfc_g_kwh": mean_bsfc_g_kwh(sampling[f"{prefix}bsfc_g_kwh"], bmep_bar, steps_s),
+        **work_results(kw, steps_s, whole["fuel_g"]),
         "final_state": _state(trace, span.last, prefix),
     }
 
 
-def _metered_fuel(sampling: Sampling) -> Record:
-    trace, ends, steps_s = sampling.trace, sampling.span.ends, sampling.steps_s
-    if (fuel_g := integral(sampling.fuel_g_s, steps_s)) is None:
-        return {}
-    bmep_bar = trace["bmep_bar"][ends]
-    kw = brake_kw(trace["speed_rpm"][ends], bmep_bar, trace.setup.settings.engine.displacement_l)
-    is_settled = (bmep_bar > LOADED_BAR) & (np.cumsum(steps_s) > _SETTLED_S)
-    metered, mapped = 3600 * sampling.fuel_g_s / kw, trace["bsfc_g_kwh"][ends]
-    bsfc = (
-        mean_bsfc_g_kwh(np.where(is_settled, metered, mapped), bmep_bar, steps_s)
-        if is_settled.any()
-        else None
-    )
-    return {"fuel_g": fuel_g, "bsfc_g_kwh": bsfc, **work_results(kw, steps_s, fuel_g)}
+def _measured(sampling: Sampling) -> tuple[dict[str, Floats], Record]:
+    """Each step's amounts and the whole, from the analyzer and the fuel meter."""
+    steps_s, bmep_bar, whole = sampling.steps_s, sampling["bmep_bar"], measured_in(sampling)
+    amounts = {f"{gas}_mg": sampling.mg_s(gas) * steps_s for gas in SPECIES}
+    amounts["fuel_g"] = bridged(sampling.fuel_g_s, steps_s)
+    if (fuel_g := total(amounts["fuel_g"])) is not None:
+        kw = brake_kw(sampling["speed_rpm"], bmep_bar, sampling.settings.engine.displacement_l)
+        is_settled = (bmep_bar > LOADED_BAR) & (np.cumsum(steps_s) > _SETTLED_S)
+        each = np.where(is_settled, 3600 * sampling.fuel_g_s / kw, sampling["bsfc_g_kwh"])
+        bsfc = mean_bsfc_g_kwh(each, bmep_bar, steps_s) if is_settled.any() else None
+        whole |= {"fuel_g": fuel_g, "bsfc_g_kwh": bsfc, **work_results(kw, steps_s, fuel_g)}
+    return amounts, whole
 
 
 def _state(trace: Trace, tick: int, prefix: str) -> list[float]:

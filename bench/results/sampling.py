@@ -1,27 +1,29 @@
 """What the analyzers read during one test, moved back to the time at which the gas was drawn."""
 
 import math
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from bench.results.analyzer_checks import drift_of, response_of
-from bench.results.fronts import Ignition, Timing, ignition_of, timing_of
+from bench.results.fronts import Timing, ignition_of, timing_of
+from bench.results.quantities import GAS_NAMES
 from bench.results.trace import Span, Trace
 from policy.emissions import (
     LONGEST_BRIDGE_S,
-    Correction,
+    MAX_DRIFT,
     aligned_means,
     at_times,
     humidity_factor,
+    mass_mg,
     unheld,
 )
 from policy.model.arrays import Floats
 from policy.model.catalyst import SamplePosition
-from policy.model.gas import SPECIES
 from realtime.config.detectors import Detector
-from realtime.config.roles import LINES
+from realtime.config.settings import Settings
 from realtime.tick import AnalyzerMode
 
 Flags = NDArray[np.bool_]
@@ -31,19 +33,15 @@ _LONGEST_HOLD_TICKS = 5
 
 
 class Gas(NamedTuple):
-    """One detector through one test. The arrays have the intervals between its ticks."""
+    """One gas at one place, through one test. The arrays have the intervals between its ticks."""
 
-    read: Floats  # aligned and freed of lag, and otherwise raw; NaN where unmeasured
+    is_there: Flags  # whether its detector sampled that place
+    ppm: Floats  # aligned, freed of lag and drift, wet, and THC as C1; NaN where unmeasured
     over_range: Flags
     doubtful: Flags
     timing: Timing
-    drift: Correction | None  # None where no zero and span check was made
-    is_check_absurd: bool
-    to_wet_ppm: float  # with THC as C1
-
-    @property
-    def wet_ppm(self) -> Floats:
-        return (self.drift or Correction())(self.read) * self.to_wet_ppm
+    drift: float | None  # the share by which the correction changed its mass, if one was made
+    flaws: list[str]  # of the detector, which spoil all that it read
 
 
 class Sampling:
@@ -55,47 +53,43 @@ class Sampling:
 
     def __init__(self, trace: Trace, span: Span, as_curves: bool = False) -> None:
         self.trace, self.span, self._as_curves = trace, span, as_curves
-        self.edges_s, self.steps_s = trace.clock_s[span.ticks], trace.steps_s(span)
-        settings = trace.setup.settings
-        self.firing = trace["engine_out_co_mg_s"][span.ends] != 0
-        self.fuel_g_s = self._metered("fuel_g_s", settings.emissions.fuel_delay_s)
+        self.edges_s, self.steps_s = trace.clock_s[span.ticks], np.diff(trace.clock_s[span.ticks])
+        self.settings = trace.setup.settings
+        self.firing = self["engine_out_co_mg_s"] != 0
+        self.fuel_g_s = self._metered("fuel_g_s", self.settings.emissions.fuel_delay_s)
+        excess_air = np.nan_to_num(self["lambda"], nan=1.0)
+        self.exhaust_per_fuel = self.settings.emissions.exhaust_per_fuel(excess_air)
         self.flow_g_s, self.flow_sources = self._flow()
-        mapped = settings.detectors()
-        self._detectors = {gas: Detector(gas, settings.gas(gas)) for gas in SPECIES} | mapped
-        self._position = self._positions() if mapped.switched else SamplePosition.TAILPIPE
-        self._around = slice(
-            trace.tick_at(self.edges_s[0] - _BEFORE_S), trace.tick_at(self.edges_s[-1] + _AFTER_S)
-        )
-        ignition = ignition_of(trace, span)
-        self.gases = {key: self._gas(each, ignition) for key, each in self._detectors.items()}
+        self.detectors = self.settings.detectors()
+        self._ignition = ignition_of(trace, span)
+        self.at = cache(self._at)
 
-    def at(self, gas: str, place: SamplePosition) -> tuple[Gas | None, Flags]:
-        """The detector for this gas at this place, and when it sampled there."""
-        always = np.ones(len(self.steps_s), dtype=bool)
-        if own := self.gases.get(f"{gas}_{LINES[place]}"):
-            return own, always
-        return self.gases.get(gas), always & (self._position == place)
+    def __getitem__(self, channel: str) -> Floats:
+        return self.trace[channel][self.span.ends]
 
-    def humidity_factor(self, gas: str) -> float:
-        water = self.trace.setup.settings.emissions.intake_water_fraction
-        return humidity_factor(water) if gas == "nox" and water is not None else 1.0
+    def mg_s(self, name: str, place: SamplePosition = SamplePosition.TAILPIPE) -> Floats:
+        """With every correction; NaN where it was not measured."""
+        mg = mass_mg(name, humidity_factor_of(self.settings, name))
+        return mg * self.at(name, place).ppm * self.flow_g_s
+
+    def engine_out_mg_s(self, name: str) -> Floats:
+        """A probe's, or else the map's if the engine's speed and load are known."""
+        if f"{name}_engine_out" in self.detectors:
+            return self.mg_s(name, SamplePosition.ENGINE_OUT)
+        return np.where(self.trace.has_its_points, self[f"engine_out_{name}_mg_s"], math.nan)
 
     def _metered(self, role: str, delay_s: float) -> Floats:
         if not delay_s:
-            return self.trace[role][self.span.ends]
+            return self[role]
         return at_times(self.trace.clock_s, self.trace[role], self.edges_s[1:] + delay_s)
 
     def _flow(self) -> tuple[Floats, list[str]]:
         """From the best source in each interval. The map stands in only for a meter not fitted."""
-        trace, ends, emissions = self.trace, self.span.ends, self.trace.setup.settings.emissions
-        excess_air = np.nan_to_num(trace["lambda"][ends], nan=1.0)
-        from_fuel_g_s = self.fuel_g_s * emissions.exhaust_per_fuel(excess_air)
-        has_fuel_meter = trace.has("fuel_g_s")
-        modelled = ~self.firing if has_fuel_meter else not trace.has("exhaust_g_s")
+        modelled = ~self.firing if self.trace.has("fuel_g_s") else not self.trace.has("exhaust_g_s")
         sources = {
-            "exhaust_g_s": self._metered("exhaust_g_s", emissions.flow_delay_s),
-            "fuel_g_s": np.where(self.firing, from_fuel_g_s, math.nan),
-            "model_exhaust_g_s": np.where(modelled, trace["model_exhaust_g_s"][ends], math.nan),
+            "exhaust_g_s": self._metered("exhaust_g_s", self.settings.emissions.flow_delay_s),
+            "fuel_g_s": np.where(self.firing, self.fuel_g_s * self.exhaust_per_fuel, math.nan),
+            "model_exhaust_g_s": np.where(modelled, self["model_exhaust_g_s"], math.nan),
         }
         flows = np.array([*sources.values()])
         chosen = np.argmax(np.isfinite(flows), axis=0)
@@ -104,46 +98,62 @@ class Sampling:
         used = np.bincount(chosen[np.isfinite(flow_g_s) & self.firing], minlength=len(sources))
         return flow_g_s, [[*sources][place] for place in np.argsort(-used) if used[place]]
 
-    def _positions(self) -> Floats:
-        """Where the valve says it is, else where it was sent, else the tailpipe."""
+    def _is_at(self, detector: Detector, place: SamplePosition) -> Flags:
+        """The main line is where the valve says, else where it was sent, else at the tailpipe."""
+        if detector.position is not None or not self.detectors.switched:
+            fixed = SamplePosition.TAILPIPE if detector.position is None else detector.position
+            return np.full(len(self.steps_s), fixed == place)
         sent = self.trace["set_sample_position"][self.span.first : self.span.last]
-        sent = np.nan_to_num(sent, nan=SamplePosition.TAILPIPE)
-        reported = self.trace["sample_position"][self.span.ends]
-        return np.rint(np.where(np.isnan(reported), sent, reported))
+        sent, reported = np.nan_to_num(sent, nan=SamplePosition.TAILPIPE), self["sample_position"]
+        return np.rint(np.where(np.isnan(reported), sent, reported)) == place
 
-    def _gas(self, detector: Detector, ignition: Ignition) -> Gas:
-        trace, (time_s, readings) = self.trace, self._replies(detector)
-        timing = timing_of(time_s, readings, response_of(trace, detector.key), ignition, detector)
+    def _at(self, name: str, place: SamplePosition) -> Gas:
+        """By the place's own probe, or else by the main line."""
+        trace, key = self.trace, self.detectors.at(name, place)
+        detector = self.detectors.get(key) or Detector(key, self.settings.gas(key))
+        (time_s, readings), is_there = self._replies(detector), self._is_at(detector, place)
+        timing = timing_of(time_s, readings, response_of(trace, key), self._ignition, name)
         readings = unheld(time_s, readings) if self._as_curves else readings
-        means = aligned_means(time_s, readings, timing.response, self.edges_s)
-        read = np.where(self._is_sampling(detector, self.span.ends), means, math.nan)
+        read = aligned_means(time_s, readings, timing.response, self.edges_s)
+        read[~(is_there & self._is_sampling(detector, self.span.ends))] = math.nan
         read_at = np.searchsorted(trace.clock_s, self.edges_s[1:] + timing.response.delay_s - 0.05)
         read_at, known = np.minimum(read_at, len(trace.clock_s) - 1), np.isfinite(read)
-        over_range = known & (
-            trace[detector.channel][read_at] >= (detector.given.range or math.inf)
-        )
+        is_over = known & (trace[detector.channel][read_at] >= (detector.given.range or math.inf))
         doubtful = known & (trace[detector.doubt_channel][read_at] > 0)
+        corrected, drift, flaw = self._without_drift(key, read)
+        flaws = [timing.flaw(is_sampled=trace.is_commanded and bool(known.any())), flaw]
+        ppm = corrected * self.settings.wet_factor(key) * (1e4 if name == "co2" else 1)
+        named = [f"{GAS_NAMES.get(name)} {text}" for text in flaws if text]
+        return Gas(is_there, ppm, is_over, doubtful, timing, drift, named)
+
+    def _without_drift(self, key: str, read: Floats) -> tuple[Floats, float | None, str]:
+        """The readings, the share by which their mass has changed, and what is wrong."""
         try:
-            drift, is_absurd = drift_of(trace, detector.key, *self.edges_s[[0, -1]]), False
+            if not (correction := drift_of(self.trace, key, *self.edges_s[[0, -1]])):
+                return read, None, ""
         except ValueError:
-            drift, is_absurd = None, True
-        to_ppm = trace.setup.settings.wet_factor(detector.key) * (
-            1e4 if detector.gas == "co2" else 1
+            return read, None, "read no higher on span gas than on zero gas."
+        raw, right = np.nansum([read, correction(read)] * self.flow_g_s * self.steps_s, axis=1)
+        drift = float((right - raw) / abs(raw)) if raw else 0.0
+        flaw = (
+            f"is corrected for drift by {100 * drift:+.1f} %; {100 * MAX_DRIFT:g} % is the limit."
         )
-        return Gas(read, over_range, doubtful, timing, drift, is_absurd, to_ppm)
+        return correction(read), drift, flaw if abs(drift) > MAX_DRIFT else ""
 
     def _replies(self, detector: Detector) -> tuple[Floats, Floats]:
         """Without the ticks that only repeat this analyzer's last reply; NaN unless sampling."""
-        around, clock_s = self._around, self.trace.clock_s[self._around]
+        trace, (first_s, last_s) = self.trace, self.edges_s[[0, -1]]
+        around = slice(trace.tick_at(first_s - _BEFORE_S), trace.tick_at(last_s + _AFTER_S))
+        clock_s = trace.clock_s[around]
         repeated = np.arange(len(clock_s)) > 0
-        for each in self._detectors.values():
+        for each in (detector, *self.detectors.values()):
             if each.analyzer == detector.analyzer:
-                read = self.trace[each.channel][around]
+                read = trace[each.channel][around]
                 repeated[1:] &= (read[1:] == read[:-1]) | np.isnan(read[1:])
         # A long run of equal values is a steady reading, and no wait for the next reply.
         reply = np.cumsum(~repeated)
         fresh = ~repeated | (np.bincount(reply)[reply] > _LONGEST_HOLD_TICKS + 1)
-        read = self.trace[detector.channel][around]
+        read = trace[detector.channel][around]
         read = np.where(self._is_sampling(detector, around) & np.isfinite(read), read, math.nan)
         fresh |= np.isnan(read) & ~np.isnan(np.roll(read, 1))
         return clock_s[fresh], read[fresh]
@@ -152,3 +162,8 @@ class Sampling:
         if detector.mode_channel not in self.trace.channels:
             return True
         return self.trace[detector.mode_channel][ticks] == AnalyzerMode.SAMPLE
+
+
+def humidity_factor_of(settings: Settings, gas: str) -> float:
+    water = settings.emissions.intake_water_fraction
+    return humidity_factor(water) if gas == "nox" and water is not None else 1.0

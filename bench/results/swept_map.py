@@ -7,9 +7,10 @@ from statistics import median
 from typing import Any
 
 from bench.results.analyzer_checks import drift_of
-from bench.results.carbon import fuel_for_carbon_g_s
+from bench.results.carbon import fuel_for_carbon_g_s, imbalance
+from bench.results.sampling import humidity_factor_of
 from bench.results.trace import Trace
-from policy.emissions import Correction, humidity_factor
+from policy.emissions import Correction
 from policy.model.catalyst import SamplePosition
 from policy.model.engine_map import (
     COLUMNS,
@@ -29,7 +30,7 @@ from realtime.procedures.sweep import RESULT
 from realtime.recording.reader import Run
 from realtime.tick import Event
 
-_LEAST_CARBON = 0.82  # a lean mixture and the meters explain no more
+_LEAST_CARBON = 0.82  # the mixture and the meters explain no more
 
 
 def swept_points(run: Run) -> list[dict[str, Any]]:
@@ -48,9 +49,8 @@ def engine_map(points: list[dict[str, Any]]) -> tuple[EngineMap | None, list[str
         row = {**each["row"], "profile_time": each["row"]["profile_time"] or usual}
         wrong = [name for name in row if not RANGES[name][0] <= row[name] <= RANGES[name][1]]
         where = "{:g} rpm, {:g} bar, {:g}°".format(*each["point"])
-        if (carbon := each.get("carbon_balance", 1.0)) < _LEAST_CARBON:
-            found = f"the sample holds {carbon:.0%} of the fuel's carbon, so it draws air"
-            problems.append(f"{where} is left out of the map: {found}.")
+        if not _LEAST_CARBON <= (carbon := each.get("carbon_balance", 1.0)) <= 1 / _LEAST_CARBON:
+            problems.append(f"{where} is left out of the map. {imbalance(carbon)}")
         elif wrong:
             problems.append(f"{where} is left out of the map: {wrong[0]} is {row[wrong[0]]:.5g}.")
         else:
@@ -115,6 +115,4 @@ def _wet_ppm(run: Run, gas: str, clock_s: float, means: dict[str, float]) -> flo
     with suppress(ValueError):  # such a check has failed the run already
         drift = drift_of(Trace(run.setup, run.events, {}), key, clock_s, clock_s)
     ppm = float((drift or Correction())(means[GAS_CHANNELS[key]])) * settings.wet_factor(key)
-    if gas == "nox" and (water := settings.emissions.intake_water_fraction) is not None:
-        ppm *= humidity_factor(water)
-    return float(at_least_a_trace(f"{gas}_ppm", ppm))
+    return float(at_least_a_trace(f"{gas}_ppm", ppm * humidity_factor_of(settings, gas)))

@@ -81,9 +81,6 @@ class Trace:
     def tick_at(self, clock_s: float) -> int:
         return int(np.searchsorted(self.clock_s, clock_s - 1e-6))
 
-    def steps_s(self, span: Span) -> Floats:
-        return np.diff(self.clock_s[span.ticks])
-
     @property
     def clock_s(self) -> Floats:
         return self.channels["clock_s"]
@@ -96,6 +93,11 @@ class Trace:
     def is_commanded(self) -> bool:
         """False for another tool's log, in which firing is only inferred."""
         return any(event.code == "armed" for event in self.events)
+
+    @cached_property
+    def has_its_points(self) -> bool:
+        """Without them, the engine map was read at a guess."""
+        return self.has("speed_rpm") and self.has("bmep_bar")
 
     @cached_property
     def tests(self) -> list[Span]:

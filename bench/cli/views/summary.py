@@ -8,8 +8,7 @@ from bench.cli.views import totals
 from bench.cli.views.terminal import LEVEL_STYLES, Line, event_line
 from bench.results.groups import decisive
 from bench.results.records import Record
-from bench.results.verdicts import FAIL, NOT_MEASURABLE, PASS
-from bench.results.verdicts.rows import finding, rows_of
+from bench.results.verdicts import FAIL, NOT_MEASURABLE, PASS, finding, rows_of
 from bench.text import number
 from realtime.config.roles import LINES
 

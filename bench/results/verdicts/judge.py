@@ -1,10 +1,10 @@
 """Each criterion passes, fails or is not measurable. What is spoilt or cut short never passes."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from typing import Any
 
-from bench.results.records import Record, counted_tests
+from bench.results.records import Record, counted_tests, invalidity
 from bench.results.trace import Span, Trace
 from bench.results.verdicts import FAIL, NOT_MEASURABLE, PASS
 from bench.results.verdicts.windows import window_of
@@ -65,7 +65,7 @@ def _row(criterion: Criterion, results: Record, trace: Trace, span: Span | None)
         # More samples could not take back an extreme that is beyond its bound already.
         is_final = value is not None and _is_past_recall(criterion, value)
         if reads_gas and span and results["measured"]["complete"]:
-            flaw = _invalidity([results["measured"]]) or flaw
+            flaw = invalidity(results["measured"]) or flaw
     else:
         value = _look_up(results, criterion.result or "")
         flaw, is_final = _flaw(criterion.result or "", value, results), False
@@ -115,27 +115,19 @@ def _look_up(found: Any, path: str) -> float | None:
     return float(found) if isinstance(found, int | float) and math.isfinite(found) else None
 
 
-def _measurements(key: str, summary: Mapping[str, Any]) -> list[Mapping[str, Any]]:
-    """Those on which this key of `measured` rests."""
-    tailpipe = summary.get("measured") or {}
-    if key == "conversion":
-        return [tailpipe, tailpipe.get("engine_out", {})]
-    return [tailpipe.get(key, {}) if key in LINES else tailpipe]
-
-
-def _invalidity(measurements: Iterable[Mapping[str, Any]]) -> str:
-    for measured in measurements:
-        if not measured.get("valid"):
-            cause = " ".join(measured.get("problems", ())).rstrip(".")
-            return f"the measurement is not valid. {cause}" if cause else "no gas was measured"
-    return ""
+def _rests_on(key: str, tailpipe: Record) -> list[Record]:
+    """The measurements from which this key of `measured` comes."""
+    if key == "conversion" or key.startswith("light_off"):
+        return [tailpipe, tailpipe.get("engine_out", tailpipe)]
+    return [tailpipe.get(key, tailpipe) if key in LINES else tailpipe]
 
 
 def _flaw(path: str, value: float | None, results: Mapping[str, Any]) -> str:
     first, second = [*path.split("."), ""][:2]
     if first not in _OF_THE_WHOLE_RUN and not results["duration_s"] and value is None:
         return "the run has no test"
-    if first == "measured" and (flaw := _invalidity(_measurements(second, results))):
+    flaws = map(invalidity, _rests_on(second, results["measured"]) if first == "measured" else ())
+    if flaw := next(filter(None, flaws), ""):
         return flaw
     if value is None:
         return f"the run has no number {path}"
@@ -148,10 +140,6 @@ def _in_words(criterion: Criterion) -> str:
     subject = " ".join(filter(None, (criterion.statistic, criterion.result or criterion.channel)))
     bounds = (("above", criterion.above), ("below", criterion.below))
     times = (("from", criterion.from_s), ("to", criterion.to_s))
-    return " ".join(
-        [
-            subject,
-            " and ".join(f"{word} {bound:g}" for word, bound in bounds if bound is not None),
-            *(f"{word} {time_s:g} s" for word, time_s in times if time_s is not None),
-        ]
-    )
+    within = " and ".join(f"{word} {bound:g}" for word, bound in bounds if bound is not None)
+    window = (f"{word} {time_s:g} s" for word, time_s in times if time_s is not None)
+    return " ".join([subject, within, *window])

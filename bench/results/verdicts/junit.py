@@ -1,6 +1,5 @@
 """A run's verdicts as JUnit XML, which CI servers show."""
 
-import re
 from collections.abc import Mapping
 from os.path import realpath
 from pathlib import Path
@@ -9,12 +8,11 @@ from xml.etree import ElementTree
 
 from bench.errors import InputError
 from bench.files.output import atomic_output, check_output
-from bench.results.verdicts import FAIL, NOT_MEASURABLE
-from bench.results.verdicts.rows import finding, rows_of
+from bench.results.verdicts import FAIL, NOT_MEASURABLE, finding, rows_of
+from bench.text import printable
 
 # Not measurable is an error: CI servers count a skipped test as green.
 _ELEMENTS = {FAIL: "failure", NOT_MEASURABLE: "error"}
-_NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 
 
 def check_junit(path: Path | None, out: Path | None) -> None:
@@ -32,20 +30,12 @@ def write_junit(path: Path, summary: Mapping[str, Any]) -> None:
     if summary["outcome"] != "completed" or not cases:
         trips = [e["text"] for e in summary["events"] if e["level"] in ("stop", "emergency")]
         element = None if summary["outcome"] == "completed" else "failure"
-        cases.append(
-            ("the run completes", element, " ".join([f"{summary['outcome']}.", *trips[:1]]))
-        )
-    elements = [element for _, element, _ in cases]
-    root = ElementTree.Element("testsuites")
+        text = " ".join([f"{summary['outcome']}.", *trips[:1]])
+        cases.append(("the run completes", element, text))
+    counts = {f"{tag}s": sum(case[1] == tag for case in cases) for tag in _ELEMENTS.values()}
+    root, time = ElementTree.Element("testsuites"), f"{summary['duration_s']:.1f}"
     suite = _add(
-        root,
-        "testsuite",
-        name="lightoff",
-        tests=len(cases),
-        failures=elements.count("failure"),
-        errors=elements.count("error"),
-        skipped=0,
-        time=f"{summary['duration_s']:.1f}",
+        root, "testsuite", name="lightoff", tests=len(cases), **counts, skipped=0, time=time
     )
     properties = _add(suite, "properties")
     for name, value in (*summary.get("tags", {}).items(), ("run", summary.get("run", ""))):
@@ -54,12 +44,12 @@ def write_junit(path: Path, summary: Mapping[str, Any]) -> None:
         case = _add(suite, "testcase", classname="lightoff", name=name, time=0)
         if element:
             _add(case, element, message=text)
-        _add(case, "system-out").text = _NOT_XML.sub(" ", text)
+        _add(case, "system-out").text = printable(text)
     ElementTree.indent(root)
     with atomic_output(path) as temporary:
         ElementTree.ElementTree(root).write(temporary, "utf-8", xml_declaration=True)
 
 
 def _add(parent: ElementTree.Element, tag: str, **attributes: Any) -> ElementTree.Element:
-    texts = {key: _NOT_XML.sub(" ", str(value)) for key, value in attributes.items()}
+    texts = {key: printable(str(value)) for key, value in attributes.items()}
     return ElementTree.SubElement(parent, tag, texts)

@@ -127,7 +127,8 @@ def test_a_run_with_few_channels(lightoff, edited, kept):
 def test_nothing_modelled_is_drawn_for_a_log_whose_engine_is_unknown(lightoff, edited):
     change = "json_set(json, '$.tests[0].co_mg', NULL)"
     unknown = f"UPDATE meta SET json = {change} WHERE key = 'summary'"
-    text = text_of(lightoff, edited(unknown))
+    no_speed = "UPDATE channels SET name = 'x' WHERE name = 'speed_rpm'"
+    text = text_of(lightoff, edited(unknown, no_speed))
     assert "assume" not in text and "converted" not in text and "Light-off" not in text
     assert [line["name"] for line in figures("CO so far, mg")[0]] == ["measured", "true, simulated"]
 

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from bench.results.cold_start_tables import cold_start_tables
-from bench.results.measured_states import SENSORS
 from policy.model.point import Point
+from policy.model.thermocouples import THERMOCOUPLES
 from realtime.sensing.readings import Health
 
 CLOCK_S = np.arange(300) / 10
@@ -25,7 +25,7 @@ def start(position, wet_ppm, per_s=10.0, **changes):
         "exhaust_g_s": 15.0,
         "exhaust_temp_c": 700.0,
         "co_ppm": -wet_ppm / 0.88 * np.expm1(-np.maximum(FIRED_S - 2.5, 0) / 0.8),
-        **{name: lagged_ramp(per_s - 2 * name.endswith(rims)) for name in SENSORS},
+        **{name: lagged_ramp(per_s - 2 * name.endswith(rims)) for name in THERMOCOUPLES},
         **changes,
     }
 
@@ -69,3 +69,17 @@ def test_gas_that_is_diluted_with_air_is_left_out_with_the_reason(recorded):
     table = cold_start_tables([recorded(CLOCK_S, leaking)], problems)[POINT]
     assert np.isnan(table["co_mid_ppm"]).all()
     assert any("the gases at mid are left out" in text for text in problems)
+
+
+@pytest.mark.parametrize(
+    ("span", "cause"), [(0.0, "no higher on span gas"), (0.9, "drift by +11.1 %"), (0.98, "")]
+)
+def test_the_model_learns_from_no_gas_whose_mass_is_not_valid(recorded, span, cause):
+    check = (1, "analyzer-result", {"zero": {"co": 0.0}, "span": {"co": 9000 * span}})
+    gases = {"co": {"span": 9000, "dry": True, "delay_s": 2.5, "lag_s": 0.8}}
+    run, problems = recorded(CLOCK_S, start(1, 5000), [check], gases=gases), []
+    table = cold_start_tables([run], problems)[POINT]
+    assert table["co_mid_ppm"] == pytest.approx(
+        np.nan if cause else 5000 / span, 0.005, nan_ok=True
+    )
+    assert [cause in text for text in problems] == [True] * bool(cause)

@@ -69,7 +69,7 @@ def test_drift_comes_from_the_nearest_checks(traced, reading, valid):
     corrected = 1800 * (2 * reading - 0.6 + 5.2) / (1800.5 + 1695.8 - 0.6 + 5.2)
     assert result["nox_mg"] == pytest.approx(STEADY_MG[1] * corrected / 100)
     assert result["valid"] == valid
-    assert valid or "drift correction changes NOx by +8.3 %" in result["problems"][0]
+    assert valid or "NOx is corrected for drift by +8.3 %" in result["problems"][0]
 
 
 @pytest.mark.parametrize("data", [None, {"zero": 3}, {"zero": {"nox": "x"}, "span": []}])

@@ -67,6 +67,37 @@ def test_a_finished_start_keeps_its_verdict_whatever_the_operator_does_around_it
     assert found["measured"]["nox_mg"] == pytest.approx(10 * MG_S)
 
 
+def test_phases_bridge_a_gap_in_fuel_and_speed_as_the_whole_test_does(traced):
+    gap = np.where((CLOCK_S > 8) & (CLOCK_S < 9.05), np.nan, 1.0)
+    channels = {"test": (CLOCK_S > 4.99) & (CLOCK_S < 44.99), "exhaust_g_s": 28.9, "nox_ppm": 100.0}
+    channels |= {"fuel_g_s": 2 * gap, "vehicle_km_h": 36 * gap}
+    trace = traced(CLOCK_S, channels, [(0, "armed", None)], gases=GASES)
+    demand = {"time_s": [0, 40], "power_kw": [5, 5], "phases": [["a", 10], ["b", 40]]}
+    trace.setup.plan.data["demand"] = demand | {"displacement_l": 2}
+    measured = summarise(trace)["measured"]
+    first = measured["phases"]["a"]
+    assert (first["fuel_g"], first["distance_km"]) == pytest.approx((20, 0.1))
+    assert first["nox_mg_km"] == pytest.approx(measured["nox_mg_km"])
+
+
+def test_light_off_rests_on_the_gas_that_enters_too(traced):
+    def verdict(**more):
+        channels = {"test": (CLOCK_S > 4.99) & (CLOCK_S < 14.99), "exhaust_g_s": 28.9}
+        channels |= {"co_ppm": 1.0, "nox_ppm": 1.0, "thc_ppm": 1.0, "analyzer_mode": 1.0} | more
+        own = traced(CLOCK_S, {}).setup.settings.inputs
+        inputs = own | {name: own["speed_rpm"] for name in more if "_ppm" in name}
+        criteria = [{"result": "measured.light_off_s.co", "below": 5}]
+        gases = {**GASES, "co_engine_out": {"range": 5000}}
+        trace = traced(CLOCK_S, channels, gases=gases, inputs=inputs, criteria=criteria)
+        return judged(plain(summarise(trace)) | {"outcome": "completed"}, trace)["verdict"]
+
+    assert verdict(co_engine_out_ppm=4000.0) == "pass"
+    assert verdict(co_engine_out_ppm=5000.0) == "not-measurable"
+    mapped = {"engine_out_co_mg_s": 100.0, "bmep_bar": 5.0}
+    assert verdict(**mapped, speed_rpm=1500.0) == "pass"
+    assert verdict(**mapped) == "not-measurable"  # the map was read at a guessed speed
+
+
 def test_a_start_that_tripped_never_passes(traced):
     found = results(traced, [(1, 5, 15), (2, 20, 25)], [(25, "trip", None)])
     assert [test["verdict"] for test in found["tests"]] == ["pass", "not-measurable"]

@@ -7,15 +7,15 @@ from scipy import stats
 from bench.errors import InputError
 from bench.results.groups import conclusion
 from bench.results.intervals import difference, mean
-from bench.results.repeats import repeats
-from bench.results.samples import Sample, Steering
+from bench.results.repeats import Sample, repeats
 
 
-def sample(nox_mg, policy="a@1", valid=True, **changes):
+def sample(nox_mg, policy="a@1", valid=True, run=None, kind="real", tags=(), **changes):
     masses = {"co_mg": 800 + nox_mg % 10, "nox_mg": nox_mg, "thc_mg": 20.0}
-    estimated = {**masses, "nox_mg": 2 * nox_mg, "fuel_g": 50.0, "start_temperature_c": 25}
-    fields = (f"{nox_mg}.run", None, "real", "completed", {}, Steering("policy", policy), 60)
-    return Sample(*fields, estimated, {**masses, "valid": valid})._replace(**changes)
+    test = {**masses, "nox_mg": 2 * nox_mg, "fuel_g": 50.0, "start_temperature_c": 25}
+    test |= {"outcome": "completed", "duration_s": 60, "measured": {**masses, "valid": valid}}
+    steering = f"policy {policy}", ("policy", policy.partition("@")[2])
+    return Sample(run or f"{nox_mg}.run", None, kind, dict(tags), *steering, test | changes)
 
 
 @pytest.mark.parametrize("seed", range(10))
@@ -43,7 +43,7 @@ def test_a_difference_is_told_from_the_spread():
             sample(101, "renamed@1"),
             *(sample(mg, "b@2") for mg in (49, 50, 51)),
             *(sample(mg, "c@3") for mg in (90, 102)),
-            sample(5, steering=Steering("best")),
+            sample(5, "d@4"),
         ]
     )
     assert found["means"]["policy a@1"]["nox_mg"].items() >= {"mean": 100, "sd": 1}.items()
@@ -73,6 +73,15 @@ def test_each_gas_has_its_winner_and_fuel_is_set_against_work():
     )
 
 
+def test_a_start_that_never_lit_off_is_not_left_out_of_the_mean_light_off():
+    def lit(nox_mg, co_s):
+        masses = {"co_mg": 1.0, "nox_mg": nox_mg, "valid": True}
+        return sample(nox_mg, measured={**masses, "light_off_s": {"co": co_s, "nox": nox_mg}})
+
+    [means] = repeats([lit(10, 5.0), lit(12, None)])["means"].values()
+    assert (means["co_lit_s"]["mean"], means["nox_lit_s"]["mean"]) == (None, 11)
+
+
 def test_what_is_spoilt_or_copied_is_named_and_does_not_count():
     spoilt = [sample(1, outcome="stopped"), sample(2, valid=False), sample(3, duration_s=0)]
     found = repeats([*spoilt, sample(10), sample(12), sample(12, run="copy.run")])
@@ -88,7 +97,7 @@ def test_estimates_count_only_where_no_run_has_an_analyzer():
 
 
 def test_by_a_tag_with_cautions():
-    odd = {"kind": "simulated", "duration_s": 30, "estimated": {"start_temperature_c": 200}}
+    odd = {"kind": "simulated", "duration_s": 30, "start_temperature_c": 200}
     samples = [sample(1, tags={"brick": "7"}), sample(2, "b@2", tags={"brick": "7"}, **odd)]
     found = repeats([*samples, sample(3)], "brick")
     assert list(found["means"]) == ["brick=7"] and len(found["cautions"]) == 4
