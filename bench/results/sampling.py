@@ -133,7 +133,8 @@ class Sampling:
                 return read, None, ""
         except ValueError:
             return read, None, "read no higher on span gas than on zero gas."
-        raw, right = np.nansum([read, correction(read)] * self.flow_g_s * self.steps_s, axis=1)
+        exhaust_g = self.flow_g_s * self.steps_s
+        raw, right = np.nansum(read * exhaust_g), np.nansum(correction(read) * exhaust_g)
         drift = float((right - raw) / abs(raw)) if raw else 0.0
         flaw = (
             f"is corrected for drift by {100 * drift:+.1f} %; {100 * MAX_DRIFT:g} % is the limit."

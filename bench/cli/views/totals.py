@@ -36,8 +36,8 @@ def details(totals: Totals) -> Iterator[str]:
         masses = {gas: number(part[f"{gas}_mg{'_km' * bool(km)}"]) for gas in GAS_NAMES}
         yield f"{label:12} {_by_gas(masses)}, in " + (f"mg/km over {km:.2f} km" if km else "mg")
     if any(time_s is not None for time_s in totals["light_off_s"].values()):
-        times = {gas: number(time_s) for gas, time_s in totals["light_off_s"].items()}
-        yield f"Light-off    {_by_gas(times)}, in s until half converts"
+        times = {gas: f"{number(time_s)} s" for gas, time_s in totals["light_off_s"].items()}
+        yield f"Light-off    {_by_gas(times)} (half converts)"
 
 
 def _by_gas(texts: Mapping[str, str]) -> str:
