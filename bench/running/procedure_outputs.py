@@ -59,8 +59,8 @@ def _engine_map(bench: Bench, run: Run, found: dict[str, Any]) -> None:
     path = _destination(bench, run, found, out, "-map.csv")
     steady = {Point(*each["point"]): int(each["steady"]) for each in points}
     litres = [run.setup.settings.engine.displacement_l] * len(engine_map.points)
-    further = {"displacement_l": litres, "steady": [steady[p] for p in engine_map.points]}
-    write_csv(path, engine_map.columns() | further)
+    flags = [steady[point] for point in engine_map.points]
+    write_csv(path, {**engine_map.columns(), "displacement_l": litres, "steady": flags})
     found["engine_map"] = str(path)
     found["files"].append(str(path))
 
