@@ -1,7 +1,7 @@
 """A calibration: whether the fit can be trusted, and the model beside each measurement."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from itertools import cycle
 from pathlib import Path
 from typing import Any
@@ -80,13 +80,10 @@ def _gases(group: Sequence[Judgement]) -> tuple[list[Figure], list[Key]]:
         columns, entering = GASES[place :: len(GAS_NAMES)], engine_out_of(GASES[place])
         if not first.is_fed(columns[0]):
             continue
-        until_s, measured = (
-            max(_active_s(each, columns) for each in group),
-            first.measured(entering),
-        )
+        until_s = max(_active_s(each, columns) for each in group)
+        measured = first.measured(entering)
         mapped = np.where(np.isnan(measured), first.column(entering), np.nan)
-        traces = [_dots(first.time_s, measured, GREY, until_s)]
-        traces.append(figures.line(*_until(first.time_s, mapped, until_s), GREY, "dash"))
+        traces = _drawn(first.time_s, measured, mapped, GREY, until_s, "dash")
         keys += [Key("entering, measured", GREY, "markers")] * bool(np.isfinite(measured).any())
         keys += [Key("entering, from the map", GREY, "dash")] * bool(np.isfinite(mapped).any())
         for column, where, colour in zip(columns, _PLACES, COLOURS, strict=False):
@@ -109,18 +106,18 @@ def _active_s(judgement: Judgement, columns: Sequence[str]) -> float:
     return max(1.5 * float(np.sum(passing * np.gradient(start.time_s))), 5.0)
 
 
-def _pair(each: Judgement, name: str, colour: str, until_s: float) -> Iterator[Trace]:
-    if each.start.has(name):
-        yield _dots(each.start.time_s, each.start.column(name), colour, until_s)
-        yield figures.line(*_until(each.start.time_s, each.modelled[name], until_s), colour)
+def _pair(each: Judgement, name: str, colour: str, until_s: float) -> list[Trace]:
+    if not each.start.has(name):
+        return []
+    return _drawn(each.start.time_s, each.start.column(name), each.modelled[name], colour, until_s)
 
 
-def _dots(time_s: Floats, values: Floats, colour: str, until_s: float) -> Trace:
-    marker = {"color": colour, "size": 4, "opacity": 0.45}
-    return figures.dots(*_until(time_s, values, until_s), marker)
-
-
-def _until(time_s: Floats, values: Floats, until_s: float) -> tuple[Floats, Floats]:
+def _drawn(
+    time_s: Floats, dots: Floats, line: Floats, colour: str, until_s: float, dash: str = "solid"
+) -> list[Trace]:
     count = int(np.sum(time_s <= until_s))
     shown = slice(0, count, max(count // _MOST_POINTS, 1))
-    return time_s[shown], values[shown]
+    return [
+        figures.dots(time_s[shown], dots[shown], {"color": colour, "size": 4, "opacity": 0.45}),
+        figures.line(time_s[shown], line[shown], colour, dash),
+    ]

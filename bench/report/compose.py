@@ -1,11 +1,10 @@
 """From the paths that `report` is given to its page and its JSON."""
 
+from collections import Counter
 from collections.abc import Sequence
 from os.path import realpath
 from pathlib import Path
 from typing import Any, NamedTuple
-
-from markupsafe import Markup
 
 from bench.data.logs.runs import open_run
 from bench.errors import InputError
@@ -16,10 +15,8 @@ from bench.report.sources import Kind, file_articles, kind_of_input
 from bench.results.listing import list_runs
 from bench.results.repeats import repeats
 from bench.results.selection import select
-from bench.setup.bench_file import load_bench
 
 MAX_RUNS = 100
-MAX_OTHER_FILES = 8
 
 
 class Report(NamedTuple):
@@ -35,8 +32,8 @@ def compose(
     if where and not any(kind == "runs" for _, kind in kinds):
         raise InputError("it chooses among the runs in a folder, so name one", place="--where")
     runs = _runs(kinds, where)
-    articles = _other_articles(others, bench_file)
-    digests, damaged = _digests(runs, named={path for path, kind in kinds if kind == "run"})
+    articles = file_articles(others, bench_file)
+    digests, damaged = _digests(runs, named={*paths})
     found = None
     if by or len(runs) > 1:
         found = repeats([sample for each in digests for sample in each.samples], by)
@@ -70,8 +67,9 @@ def _runs(kinds: Sequence[tuple[Path, Kind]], where: Sequence[str]) -> list[Path
 def _digests(runs: Sequence[Path], named: set[Path]) -> tuple[list[Digest], list[dict[str, Any]]]:
     """A damaged run is an error if it was `named` or there is no other, and else is left out."""
     digests: list[Digest] = []
-    damaged = []
-    for place, (path, name) in enumerate(zip(runs, _names(runs), strict=True), 1):
+    damaged, names = [], Counter(path.name for path in runs)
+    for place, path in enumerate(runs, 1):
+        name = f"{path.resolve().parent.name}/{path.name}" if names[path.name] > 1 else path.name
         try:
             with open_run(path) as run:
                 digests.append(Digest(run, name))
@@ -80,22 +78,3 @@ def _digests(runs: Sequence[Path], named: set[Path]) -> tuple[list[Digest], list
                 raise
             damaged.append({"run": str(path), "start": None, "reason": error.cause})
     return digests, damaged
-
-
-def _other_articles(files: Sequence[tuple[Path, Kind]], bench_file: Path | None) -> list[Markup]:
-    if len(files) > MAX_OTHER_FILES:
-        cause = f"a report takes at most {MAX_OTHER_FILES} files that are not runs"
-        raise InputError(f"{cause}, and this is one of {len(files)}", files[0][0])
-    bench_file = bench_file or next((path for path, kind in files if kind == "bench"), None)
-    bench = load_bench(bench_file) if bench_file else None
-    return [each for path, kind in files for each in file_articles(kind, path, bench)]
-
-
-def _names(paths: Sequence[Path]) -> list[str]:
-    """With its folder only where the file's name does not tell it from another."""
-    whole = [path.absolute() for path in paths]
-    names = [path.name for path in whole]
-    return [
-        f"{path.resolve().parent.name}/{path.name}" if names.count(path.name) > 1 else path.name
-        for path in whole
-    ]

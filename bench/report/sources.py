@@ -1,5 +1,6 @@
 """What the files of a report are, told from their content, and the articles for each."""
 
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Literal
 
@@ -26,6 +27,8 @@ from realtime.config.thermocouples import place_of
 
 Kind = Literal["run", "runs", "bench", "map", "catalyst", "policy"]
 
+MAX_FILES = 8
+
 _CATALYST_KEYS = {*Catalyst.model_fields, "monolith"}
 _HEAD_BYTES = 65_536
 
@@ -45,27 +48,30 @@ def kind_of_input(path: Path) -> Kind:
     return "map"
 
 
-def file_articles(kind: Kind, path: Path, bench: Bench | None) -> list[Markup]:
-    """`bench` gives a catalyst its sensors, and a map the engine's displacement."""
+def file_articles(files: Sequence[tuple[Path, Kind]], bench_file: Path | None) -> list[Markup]:
+    """The bench file gives a catalyst its sensors, and a map the engine's displacement."""
+    if len(files) > MAX_FILES:
+        cause = f"a report takes at most {MAX_FILES} files that are not runs"
+        raise InputError(f"{cause}, and this is one of {len(files)}", files[0][0])
+    bench_file = bench_file or next((path for path, kind in files if kind == "bench"), None)
+    bench = load_bench(bench_file) if bench_file else None
+    return [each for path, kind in files for each in _articles(kind, path, bench)]
+
+
+def _articles(kind: Kind, path: Path, bench: Bench | None) -> Iterator[Markup]:
     if kind == "bench":
-        return _bench_articles(load_bench(path))
-    if kind == "policy":
-        return [policy_article(load_policy(path), path.name)]
-    if kind == "catalyst":
+        named, catalyst = (bench := load_bench(path)).file.files, bench.catalyst()
+        yield catalyst_article(catalyst, named.catalyst or "reference", _places(bench, catalyst))
+        yield map_article(bench.engine_map(), named.map or "reference")
+        if named.policy:
+            yield policy_article(load_policy(bench.locate(named.policy)), named.policy)
+    elif kind == "policy":
+        yield policy_article(load_policy(path), path.name)
+    elif kind == "catalyst":
         catalyst = load_catalyst(path)
-        return [catalyst_article(catalyst, path.name, _places(bench, catalyst) if bench else None)]
-    return [map_article(_engine_map(path, bench), path.name)]
-
-
-def _bench_articles(bench: Bench) -> list[Markup]:
-    files, catalyst = bench.file.files, bench.catalyst()
-    articles = [
-        catalyst_article(catalyst, files.catalyst or "reference", _places(bench, catalyst)),
-        map_article(bench.engine_map(), files.map or "reference"),
-    ]
-    if files.policy:
-        articles.append(policy_article(load_policy(bench.locate(files.policy)), files.policy))
-    return articles
+        yield catalyst_article(catalyst, path.name, _places(bench, catalyst) if bench else None)
+    else:
+        yield map_article(_engine_map(path, bench), path.name)
 
 
 def _places(bench: Bench, catalyst: Catalyst) -> dict[str, Place]:
