@@ -22,7 +22,10 @@ from bench.results.work import total
 from policy.emissions import light_off_times
 from policy.model.catalyst import SamplePosition
 from policy.model.gas import SPECIES
+from policy.model.point import Point
 from realtime.config.roles import LINES
+
+_AROUND_THE_MAP = (100.0, 0.5)  # rpm and bar, by which a logged point scatters
 
 
 def measured_in(sampling: Sampling) -> dict[str, Any]:
@@ -45,16 +48,15 @@ def _probe(sampling: Sampling, place: SamplePosition, names: Sequence[str]) -> d
     gases = {name: sampling.at(name, place) for name in names}
     own = {name: total(sampling.mg_s(name, place) * sampling.steps_s) for name in names}
     masses = {f"{name}_mg": own.get(name) for name in SPECIES}
-    carbon, imbalance = carbon_balance(sampling, place)
-    gaps = list(_gaps(sampling, gases))
-    spoilers = [*_spoilers(sampling, gases), *filter(None, [imbalance])]
+    carbon, gaps = carbon_balance(sampling, place)[0], list(_gaps(sampling, gases))
+    problems = [*gaps, *spoilers(sampling, place, names), *_beyond_the_map(sampling)]
     return {
         **masses,
         "mass_basis": "regulatory",
         "regulatory": masses,
         "complete": not gaps,
-        "valid": not gaps and not spoilers,
-        "problems": [*gaps, *spoilers],
+        "valid": not problems,
+        "problems": problems,
         "unchecked": list(_unchecked(sampling, gases, carbon)) if any(own.values()) else [],
         "carbon_balance": carbon,
         "flow_source": " and ".join(sampling.flow_sources) or None,
@@ -79,13 +81,28 @@ def _gaps(sampling: Sampling, gases: Mapping[str, Gas]) -> Iterator[str]:
         yield f"{elsewhere}, and that time is left out."
 
 
-def _spoilers(sampling: Sampling, gases: Mapping[str, Gas]) -> Iterator[str]:
+def spoilers(sampling: Sampling, place: SamplePosition, names: Sequence[str]) -> Iterator[str]:
+    """What makes the readings at this place wrong, however complete they are."""
+    gases = {name: sampling.at(name, place) for name in names}
     for name, gas in gases.items():
         yield from gas.flaws
         if over_s := sampling.steps_s @ gas.over_range:
             yield f"{GAS_NAMES[name]} was over its range for {over_s:.1f} s: its mass is too low."
     if doubtful_s := sampling.steps_s @ np.any([gas.doubtful for gas in gases.values()], axis=0):
         yield f"The analyzer reported a fault or doubtful readings for {doubtful_s:.1f} s."
+    if imbalance := carbon_balance(sampling, place)[1]:
+        yield imbalance
+
+
+def _beyond_the_map(sampling: Sampling) -> Iterator[str]:
+    """A log's engine may run anywhere, and beyond its edge the map gives the edge's flow."""
+    if "model_exhaust_g_s" in sampling.flow_sources and not sampling.trace.is_commanded:
+        seen = np.nan_to_num([sampling["speed_rpm"], sampling["bmep_bar"]]).T
+        clamp = sampling.trace.setup.engine_map.envelope.clamp
+        tested = [clamp(Point(rpm, bar, 0.0))[:2] for rpm, bar in seen.tolist()]
+        is_beyond = sampling.firing & (np.abs(seen - tested) > _AROUND_THE_MAP).any(axis=1)
+        if (beyond_s := sampling.steps_s @ is_beyond) >= 1:
+            yield f"The exhaust flow is the map's, which the engine left for {beyond_s:.1f} s."
 
 
 def _unchecked(sampling: Sampling, gases: Mapping[str, Gas], carbon: float | None) -> Iterator[str]:

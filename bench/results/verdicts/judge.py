@@ -4,17 +4,21 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
+from bench.results.measured import spoilers
+from bench.results.quantities import MASSES
 from bench.results.records import Record, counted_tests, invalidity
+from bench.results.sampling import Sampling
 from bench.results.trace import Span, Trace
 from bench.results.verdicts import FAIL, NOT_MEASURABLE, PASS
 from bench.results.verdicts.windows import window_of
 from policy.model.arrays import Floats
+from policy.model.catalyst import SamplePosition
+from policy.model.gas import SPECIES
 from realtime.config.criteria import Criterion
 from realtime.config.roles import LINES
 from realtime.sensing.calculated import CalculatedChannels
 
-_GAS_ENDINGS = ("_ppm", "co2_pct")
-_FROM_THE_MAP = ("co_mg", "nox_mg", "thc_mg", "bsfc_g_kwh", "light_off")
+_FROM_THE_MAP = (*MASSES, "bsfc_g_kwh", "light_off", "phases")
 _OF_THE_WHOLE_RUN = ("ticks", "late_ticks", "procedure", "outside_map_s", "max_setpoint_difference")
 _WORST_FIRST = (FAIL, NOT_MEASURABLE, PASS)
 
@@ -59,13 +63,14 @@ def _row(criterion: Criterion, results: Record, trace: Trace, span: Span | None)
     """`results` are those of the test at `span`, or else of the whole run."""
     if criterion.channel:
         sources = CalculatedChannels(trace.setup.settings.calculated).sources(criterion.channel)
-        reads_gas = any(name.endswith(_GAS_ENDINGS) for name in sources)
-        values, flaw = window_of(trace, span, criterion, reads_gas)
+        places = {_place(name) for name in sources if name.endswith("_ppm") or name[:4] == "co2_"}
+        values, flaw = window_of(trace, span, criterion, reads_gas=bool(places))
         value = _statistic(criterion, values)
         # More samples could not take back an extreme that is beyond its bound already.
         is_final = value is not None and _is_past_recall(criterion, value)
-        if reads_gas and span and results["measured"]["complete"]:
-            flaw = invalidity(results["measured"]) or flaw
+        for place in sorted(places):
+            if span and (problems := [*spoilers(Sampling(trace, span), place, SPECIES)]):
+                flaw = invalidity({"problems": problems})
     else:
         value = _look_up(results, criterion.result or "")
         flaw, is_final = _flaw(criterion.result or "", value, results), False
@@ -83,6 +88,11 @@ def _row(criterion: Criterion, results: Record, trace: Trace, span: Span | None)
         "verdict": verdict,
         "reason": flaw,
     }
+
+
+def _place(channel: str) -> SamplePosition:
+    named = (place for place in SamplePosition if f"_{LINES[place]}_" in channel)
+    return next(named, SamplePosition.TAILPIPE)
 
 
 def _statistic(criterion: Criterion, values: Floats) -> float | None:
@@ -131,7 +141,8 @@ def _flaw(path: str, value: float | None, results: Mapping[str, Any]) -> str:
         return flaw
     if value is None:
         return f"the run has no number {path}"
-    if first.startswith(_FROM_THE_MAP) and results.get("outside_map_s", 0.0) >= 1:
+    is_unmetered = first.startswith("fuel_") and "fuel_g" not in results["measured"]
+    if (is_unmetered or first.startswith(_FROM_THE_MAP)) and results.get("outside_map_s", 0.0) >= 1:
         return "the engine ran outside its map"
     return "the run has no test" if first == "duration_s" and not value else ""
 

@@ -244,3 +244,10 @@ def test_a_lost_analyzer_is_reported(lightoff):
     summary = lightoff("sim", "--fast", *arguments).json
     assert not summary["measured"]["complete"]
     assert summary["measured"]["co_mg"] < 0.5 * summary["truth"]["co_mg"]
+
+
+@pytest.mark.parametrize(("speed_rpm", "valid"), [(2000.0, True), (5500.0, False), (None, False)])
+def test_the_maps_flow_serves_a_log_only_inside_the_map(traced, speed_rpm, valid):
+    channels = steady(exhaust_g_s=None, model_exhaust_g_s=28.9, speed_rpm=speed_rpm, bmep_bar=5.0)
+    result = measured_emissions(traced(CLOCK_S, channels, gases=PLAIN))
+    assert result["complete"] and result["valid"] == valid

@@ -98,6 +98,28 @@ def test_light_off_rests_on_the_gas_that_enters_too(traced):
     assert verdict(**mapped) == "not-measurable"  # the map was read at a guessed speed
 
 
+@pytest.mark.parametrize(("co2_pct", "verdict"), [(13.0, "pass"), (3.0, "not-measurable")])
+def test_a_diluted_reading_passes_no_criterion_though_a_gas_is_lacking(traced, co2_pct, verdict):
+    channels = {"test": (CLOCK_S > 4.99) & (CLOCK_S < 14.99), "exhaust_g_s": 28.9, "fuel_g_s": 1.8}
+    channels |= {"co_ppm": 10.0, "co2_pct": co2_pct, "analyzer_mode": 1.0}
+    criteria = [{"channel": "co_ppm", "below": 50}]
+    trace = traced(CLOCK_S, channels, gases=GASES, criteria=criteria)
+    assert judged(plain(summarise(trace)) | {"outcome": "completed"}, trace)["verdict"] == verdict
+
+
+@pytest.mark.parametrize("result", ["nox_mg", "fuel_g", "phases.a.nox_mg"])
+def test_no_estimate_passes_outside_the_map(traced, result):
+    channels = {"test": (CLOCK_S > 4.99) & (CLOCK_S < 14.99), "nox_mg": CLOCK_S, "fuel_g": CLOCK_S}
+    trace = traced(
+        CLOCK_S, channels, [(0, "armed", None)], criteria=[{"result": result, "above": 0}]
+    )
+    demand = {"time_s": [0, 10], "power_kw": [5, 5], "phases": [["a", 10]], "displacement_l": 2}
+    trace.setup.plan.data["demand"] = demand
+    summary = plain(summarise(trace)) | {"outcome": "completed"}
+    verdicts = [judged(summary | {"outside_map_s": s}, trace)["verdict"] for s in (0, 5)]
+    assert verdicts == ["pass", "not-measurable"]
+
+
 def test_a_start_that_tripped_never_passes(traced):
     found = results(traced, [(1, 5, 15), (2, 20, 25)], [(25, "trip", None)])
     assert [test["verdict"] for test in found["tests"]] == ["pass", "not-measurable"]
