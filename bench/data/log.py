@@ -33,7 +33,7 @@ class Block(NamedTuple):
 class Tally:
     """Counts a kind of flaw, and keeps the first for the warning."""
 
-    def __init__(self, what: str) -> None:
+    def __init__(self, what: str = "") -> None:
         self.what, self.count = what, 0
         self.first = (0, "")
         self._reached: dict[Hashable, int] = {}

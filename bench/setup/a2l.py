@@ -55,7 +55,6 @@ class _Segment(NamedTuple):
 class A2l:
     def __init__(self, path: Path) -> None:
         self._path, self._blocks = path, read_blocks(path)
-        self._split_up: dict[tuple[str, str], list[str]] = {}
         self._names = {name for kind, name in self._blocks if kind in _KINDS}
         if not self._names:
             raise InputError("it has no MEASUREMENT or CHARACTERISTIC. Is it an A2L file?", path)
@@ -82,7 +81,7 @@ class A2l:
         for kind, name in (key for key in self._blocks if key[0] in _KINDS):
             entry = {"kind": kind.lower(), "unit": "", "type": "", "address": None, "elements": 1}
             try:
-                words = self._blocks[kind, name][0].words()
+                words = self._blocks[kind, name][0].words
                 entry["elements"] = _element_count(words)
                 found = self._described(kind, words, 0, converted=True)
                 entry |= found.model_dump(include={"unit", "type", "address"}) | {"problem": ""}
@@ -97,11 +96,11 @@ class A2l:
         found = [(kind, each) for kind in _KINDS for each in self._blocks.get((kind, base), ())]
         kind, block = found[0]
         with _blamed(block, name):
-            if any(other.words() != block.words() for _, other in found[1:]):
+            if any(other.words != block.words for _, other in found[1:]):
                 raise _UnusableError("it is defined more than once, and differently")
-            if written and "READ_ONLY" in block.words()[2:]:
+            if written and "READ_ONLY" in block.words[2:]:
                 raise _UnusableError("it is READ_ONLY, so lightoff will not write to it")
-            return self._described(kind, block.words(), index, converted)
+            return self._described(kind, block.words, index, converted)
 
     def _described(
         self, kind: str, words: list[str], index: int | None, converted: bool
@@ -132,14 +131,11 @@ class A2l:
     @cached_property
     def _segments(self) -> list[_Segment]:
         """As XCP sees them. What the file says for other interfaces, such as ETK, is not used."""
-        blocks = [
-            b for key, each in self._blocks.items() if key[0] == "MEMORY_SEGMENT" for b in each
-        ]
         return [
-            _segment(block.words(), segment)
-            for block in blocks
+            _segment(block.words, segment)
+            for block in self._blocks.get(("MEMORY_SEGMENT", ""), ())
             for data in block.within("IF_DATA")
-            if data.words()[0].upper().startswith("XCP")
+            if data.words[0].upper().startswith("XCP")
             for segment in data.within("SEGMENT")
         ]
 
@@ -213,8 +209,8 @@ class A2l:
         return [(_number(entries[at]), _number(entries[at + has_ranges])) for at in starts]
 
     def _words(self, kind: str, name: str = "") -> list[str]:
-        if blocks := self._blocks.get(key := (kind, name)):
-            return self._split_up.get(key) or self._split_up.setdefault(key, blocks[0].words())
+        if blocks := self._blocks.get((kind, name)):
+            return blocks[0].words
         if name:
             raise _UnusableError(f"the file has no {kind} {name}")
         return []
@@ -253,11 +249,11 @@ def _cause(error: Exception) -> str:
 
 def _segment(memory: list[str], block: Block) -> _Segment:
     start, size = map(_whole, memory[5:7])
-    pages = [page.words() for page in block.within("PAGE")]
+    pages = [page.words for page in block.within("PAGE")]
     closed = {"XCP_WRITE_ACCESS_NOT_ALLOWED", "XCP_WRITE_ACCESS_WITHOUT_ECU_ONLY"}
     read_only = [_whole(page[0]) for page in pages if closed.intersection(page)]
-    mappings = [[*map(_whole, each.words()[:3])] for each in block.within("ADDRESS_MAPPING")]
-    keys = {"segment": _whole(block.words()[0]), "read_only_pages": read_only}
+    mappings = [[*map(_whole, each.words[:3])] for each in block.within("ADDRESS_MAPPING")]
+    keys = {"segment": _whole(block.words[0]), "read_only_pages": read_only}
     return _Segment(range(start, start + size), keys, mappings)
 
 
@@ -271,9 +267,9 @@ def _inverse(a: float, b: float, c: float, d: float, e: float, f: float) -> dict
     """RAT_FUNC gives the number from the value x, as (ax² + bx + c) / (dx² + ex + f)."""
     if a or d or b * f == c * e:
         raise _UnusableError("its RAT_FUNC is quadratic or constant, and has no single inverse")
-    return (
-        {"scale": f, "offset": -c, "divisor": (-e, b)} if e else {"scale": f / b, "offset": -c / b}
-    )
+    if e:
+        return {"scale": f, "offset": -c, "divisor": (-e, b)}
+    return {"scale": f / b, "offset": -c / b}
 
 
 def straight_line(formula: str) -> tuple[float, float] | None:

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 
 from bench.errors import InputError
@@ -23,9 +24,9 @@ _MARK = re.compile(
 )
 _TOKEN = re.compile(rf"{_GAP}(/begin\b|/end\b|{_WORD})", _FLAGS)
 _KINDS = {"MEASUREMENT", "CHARACTERISTIC", "COMPU_METHOD", "COMPU_TAB", "RECORD_LAYOUT"}
-_KINDS |= {"COMPU_VTAB", "COMPU_VTAB_RANGE", "UNIT", "VAR_CHARACTERISTIC", "MEMORY_SEGMENT"}
+_KINDS |= {"COMPU_VTAB", "COMPU_VTAB_RANGE", "UNIT", "VAR_CHARACTERISTIC"}
 _INNER_KINDS = {"FORMULA", "BIT_OPERATION", "VIRTUAL", "VIRTUAL_CHARACTERISTIC"}
-_NAMELESS_KINDS = {"MOD_COMMON", "MOD_PAR"}
+_NAMELESS_KINDS = {"MOD_COMMON", "MOD_PAR", "MEMORY_SEGMENT"}  # none is looked up by name
 
 
 @dataclass(frozen=True)
@@ -35,6 +36,7 @@ class Block:
     start: int
     end: int
 
+    @cached_property
     def words(self) -> list[str]:
         """Strings keep their quotes. Of the blocks within, only those that matter are kept."""
         words, depth, at, kept = [], 0, self.start, False

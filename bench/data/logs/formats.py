@@ -9,7 +9,7 @@ from bench.data.logs import asc, blf, can_csv, candump, lvm, matlab, mdf, tdms, 
 from bench.data.names import with_roles
 from bench.data.overruling import hints_for
 from bench.data.tables.hints import Hints
-from bench.data.tables.table_log import TableLog, sniff
+from bench.data.tables.sniff import open_table
 from bench.files.text import first_bytes, head_text, unpacked
 
 HEAD_CHARACTERS = 16_384
@@ -31,7 +31,7 @@ def open_log(
     max_rows: int | None = None,
     is_timed: bool = True,
 ) -> Iterator[Log]:
-    """The last three are for the guesses about a table: see `sniff`."""
+    """The last three are for the guesses about a table: see `open_table`."""
     head, hints = first_bytes(path, 128), hints_for(path)
     with ExitStack() as stack:
         log: Log | None
@@ -43,7 +43,7 @@ def open_log(
             log = matlab.MatlabLog(path, is_timed)
         else:
             log = _text_log(path, hints)
-        log = stack.enter_context(log or TableLog(sniff(path, hints, expected, max_rows, is_timed)))
+        log = stack.enter_context(log or open_table(path, hints, expected, max_rows, is_timed))
         columns = hints.columns if log.channels else None
         log.channels = with_roles(log.channels, columns or {}, log.notes)
         yield log

@@ -95,6 +95,10 @@ class Hints(Frozen):
             raise ValueError("must be s, ms, us, ns, min, h, hh:mm, mm:ss or hhmmss")
         return text
 
+    @property
+    def decimal_mark(self) -> str | None:
+        return self.decimal and {"point": ".", "comma": ","}[self.decimal]
+
     def under(self, other: "Hints") -> "Hints":
         """These, except where the other says something."""
         said = other.model_dump(exclude_none=True)

@@ -32,7 +32,7 @@ class Rows:
     def __iter__(self) -> Iterator[Batch]:
         waiting = deque(self._spec.stretches)
         for first, lines in self._sheet.batches():
-            while waiting and waiting[0].lines.start < first + len(lines):
+            while waiting and waiting[0][0].start < first + len(lines):
                 stretch, part = waiting[0]
                 numbers = range(max(stretch.start, first), min(stretch.stop, first + len(lines)))
                 own = lines[numbers.start - first : numbers.stop - first] if numbers else []
@@ -43,7 +43,7 @@ class Rows:
                 waiting.popleft()
 
     def _batch(self, part: Part | None, numbers: Sequence[int], lines: list[Any]) -> Batch | None:
-        is_open = self._sheet.ends_open and numbers[-1] + 1 == self._spec.stretches[-1].lines.stop
+        is_open = self._sheet.ends_open and numbers[-1] + 1 == self._spec.stretches[-1][0].stop
         if not all(lines):
             self.kinds["empty"] += len(lines) - sum(map(bool, lines))
             numbers = [number for number, line in zip(numbers, lines, strict=True) if line]

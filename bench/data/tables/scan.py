@@ -3,6 +3,7 @@
 import math
 from collections import Counter
 from collections.abc import Collection
+from functools import cached_property
 from itertools import compress, count
 from operator import not_
 from typing import Any
@@ -24,11 +25,16 @@ _HELD_ROWS = 600
 class Section:
     """The rows under one set of names, wherever in the sheet these come again."""
 
-    def __init__(self, header: Header, data: Row | None = None) -> None:
-        self.header, self.columns = header, header.columns
+    def __init__(self, sheet: Sheet, header: Header, data: Row | None = None) -> None:
+        self._sheet, self.header, self.columns = sheet, header, header.columns
         self.keys = {key(column.name) for column in self.columns} - {""}
         self.filled = len(data.filled) if data else 0
         self.sample = Sample(min(150, 8 + 30_000 // (len(self.columns) + 1)))
+
+    @cached_property
+    def rows(self) -> dict[int, list[str]]:
+        """Those sampled, by their numbers, once the scan has ended."""
+        return {number: self._sheet.split(line) for number, line in self.sample.lines.items()}
 
 
 class Scan:
@@ -39,7 +45,7 @@ class Scan:
     ) -> None:
         self.sheet, self._expected, self._stated = sheet, expected, line_range(stated or "")
         self._has_names = stated != "0"
-        self._section = Section(Header((), []))
+        self._section = Section(sheet, Header((), []))
         self.sections = {self._section.columns: self._section}
         self.headers = [(0, 0, self._section)]
         self.notes: list[str] = []
@@ -69,9 +75,8 @@ class Scan:
             while at < odd and (self._held or first + at < self._stated.stop):
                 self._take(first + at, lines[at])
                 at += 1
-            if at < odd and not (
-                self.sheet.encoding and self._first_name in "".join(lines[at:odd])
-            ):
+            has_header = self.sheet.encoding and self._first_name in "".join(lines[at:odd])
+            if at < odd and not has_header:
                 self._section.sample.add(first + at, lines[at:odd])
                 at = odd
             for number, line in enumerate(lines[at : odd + 1], first + at):
@@ -156,7 +161,7 @@ class Scan:
                 header = header._replace(columns=columns, doubt=f"{doubt}, and was left out")
         if len(self.sections) > MAX_HEADERS:
             raise InputError(f"more than {MAX_HEADERS} different headers", self.sheet.path)
-        self._section = self.sections.setdefault(header.columns, Section(header, data))
+        self._section = self.sections.setdefault(header.columns, Section(self.sheet, header, data))
         self.headers.append((header.rows[0].number, header.rows[-1].number, self._section))
         first = header.rows[0].cells[0]
         self._first_name = first if first[:1].isalpha() else "\n"

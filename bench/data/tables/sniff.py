@@ -3,16 +3,19 @@
 import re
 from collections import Counter
 from collections.abc import Collection
-from itertools import islice, pairwise
+from itertools import islice
 from pathlib import Path
 
-from bench.data.channels import EXACT, Channel, key, time_rank
+from bench.data.channels import Channel, key, time_rank
 from bench.data.tables import cells
+from bench.data.tables.clock import ClockFinder
 from bench.data.tables.hints import Hints
+from bench.data.tables.long_layout import ReadingsLog, find_readings
 from bench.data.tables.rows import batch_of, slip
 from bench.data.tables.scan import NO_TABLE, Scan, Section
 from bench.data.tables.sheets import Sheet, TextSheet
-from bench.data.tables.specification import Column, Part, Specification, Stretch
+from bench.data.tables.specification import Column, Part, Specification
+from bench.data.tables.table_log import TableLog
 from bench.errors import InputError
 from bench.files.text import NOT_WESTERN, first_bytes
 from dbc import units
@@ -31,45 +34,51 @@ def open_sheets(path: Path, hints: Hints, warnings: list[str] | None = None) -> 
     return worksheets(path, hints.sheet)
 
 
-def sniff_columns(
-    path: Path, hints: Hints, expected: Collection[str], max_rows: int | None
-) -> Specification:
-    """All but the clock. `expected` are the keys of names that help to find the table.
-
-    With `max_rows` it is to be read whole, and a damaged archive is refused.
-    """
-    notes: list[str] = []
-    scans = [
-        Scan(s, expected, hints.header_rows, max_rows)
-        for s in open_sheets(path, hints, None if max_rows else notes)
+def open_table(
+    path: Path, hints: Hints, expected: Collection[str], max_rows: int | None, is_timed: bool
+) -> TableLog:
+    """`expected` are names that help to find the table. With `max_rows` it is to be read whole,
+    and a damaged archive is refused. Unless it `is_timed`, a column of times is like any other."""
+    spec = _best_table(path, hints, {*map(key, expected)}, max_rows)
+    _judge_cells(spec, hints)
+    trials = ClockFinder(spec, hints).clocks() if is_timed else []
+    spec.clocks = [trial.clock for trial in trials]
+    timed = {n for clock in spec.clocks for n in clock.columns}
+    spec.channel_columns = [
+        n for n, c in enumerate(spec.columns) if c.channel.name and n not in timed
     ]
+    if trials:
+        spec.logged_s = min(trials[0].span_s, trials[0].step_s * spec.stretches[-1][0].stop)
+    if len(trials) == 1:
+        find_readings(spec, trials[0])
+    return (ReadingsLog if spec.label_columns else TableLog)(spec)
+
+
+def _best_table(
+    path: Path, hints: Hints, expected: set[str], max_rows: int | None
+) -> Specification:
+    notes: list[str] = []
+    sheets = open_sheets(path, hints, None if max_rows else notes)
+    scans = [Scan(sheet, expected, hints.header_rows, max_rows) for sheet in sheets]
     found = [(scan, table) for scan in scans for table in _tables(scan, bool(hints.header_rows))]
     if not found:
-        is_empty = not any("".join(line).strip() for s in scans for line in s.sheet.opening())
+        is_empty = not any("".join(line).strip() for sheet in sheets for line in sheet.opening())
         raise InputError("the file is empty" if is_empty else NO_TABLE, path)
-    merits = [_merit(scan.sheet, table, expected) for scan, table in found]
-    scan, table = found[merits.index(max(merits))]
-    if len(sheets := dict.fromkeys(repr(each.sheet.name) for each, _ in found)) > 1:
-        fitting = {
-            s for (s, _), merit in zip(found, merits, strict=True) if merit[0] == max(merits)[0]
-        }
-        if len(fitting) > 1 and max(merits)[0]:
-            raise InputError(f"sheets {', '.join(sheets)} all fit; --sheet picks one", path)
-        cause = f"sheets {', '.join(sheets)} hold tables; only {scan.sheet.name!r} was read"
+    scan, table = max(found, key=lambda each: _merit(each[1], expected))
+    if len(named := dict.fromkeys(repr(each.sheet.name) for each, _ in found)) > 1:
+        most = _merit(table, expected)[0]
+        if most and any(s is not scan and _merit(t, expected)[0] == most for s, t in found):
+            raise InputError(f"sheets {', '.join(named)} all fit; --sheet picks one", path)
+        cause = f"sheets {', '.join(named)} hold tables; only {scan.sheet.name!r} was read"
         notes.append(f"{cause}; --sheet picks another")
     spec = _lined_up(scan, table, hints, notes)
     others = (_left_out(scan.sheet, s, table[0]) for s in scan.sections.values() if s not in table)
     notes += [*(section.header.doubt for section in table if section.header.doubt), *scan.notes]
     notes += islice(filter(None, others), 5)
-    _judge_cells(spec)
     names = " ".join(column.channel.name for column in spec.columns)
     if spec.sheet.encoding in ("cp1252", "latin_1") and NOT_WESTERN.search(names):
         notes.append("the names seem garbled; give the code page, as in --encoding cp1251")
     return spec
-
-
-def _rows(sheet: Sheet, section: Section) -> dict[int, list[str]]:
-    return {number: sheet.split(line) for number, line in section.sample.lines.items()}
 
 
 def _tables(scan: Scan, is_stated: bool) -> list[Table]:
@@ -94,21 +103,13 @@ def _continues(section: Section, other: Section) -> bool:
     return 2 * len(section.keys & other.keys) > fewest and len(has_clock) == 1
 
 
-def _merit(sheet: Sheet, table: Table, expected: Collection[str]) -> tuple[int, int, int]:
+def _merit(table: Table, expected: set[str]) -> tuple[int, int, int]:
     """The names that were looked for, then a clock, then its size."""
-
-    def rises(n: int) -> bool:
-        texts = ("".join(row[n : n + 1]).replace(",", ".") for row in rows)
-        times = [[*map(float, re.findall(r"(?:^-)?\d+(?:\.\d+)?", text))] for text in texts]
-        falls = sum(a > b for a, b in pairwise(times[1:]))
-        return sum(a < b for a, b in pairwise(times)) > 8 * falls
-
     keys = {key(name) for section in table for column in section.columns for name in column.names}
-    rows, count = [*_rows(sheet, table[0]).values()], sum(each.sample.count for each in table)
-    width = max(sum(map(cells.is_value, row)) for row in rows[-3:])
-    ranks = enumerate(map(time_rank, table[0].columns) if count > 1 else ())
-    rank = max((r for n, r in ranks if r == EXACT or (r > 1 and rises(n))), default=0)
-    return len(keys & {*expected}), (rank > 1) + (rank > 2), count * width
+    count = sum(each.sample.count for each in table)
+    width = max(sum(map(cells.is_value, row)) for row in [*table[0].rows.values()][-3:])
+    rank = max(map(time_rank, table[0].columns), default=0) * (count > 1)
+    return len(keys & expected), (rank > 1) + (rank > 2), count * width
 
 
 def _lined_up(scan: Scan, table: Table, hints: Hints, notes: list[str]) -> Specification:
@@ -116,9 +117,9 @@ def _lined_up(scan: Scan, table: Table, hints: Hints, notes: list[str]) -> Speci
     sheet, channels, parts = scan.sheet, list[Channel](), dict[Section, Part]()
     by_key: dict[str, list[int]] = {}
     for section in table:
-        rows = _rows(sheet, section)
+        rows = section.rows
         usual = Counter(map(len, rows.values())).most_common(1)[0][0]
-        own = _fitted(sheet, section, rows, usual, hints, notes)
+        own = _fitted(sheet, section, usual, hints, notes)
         part = parts[section] = Part(len(own), usual, {}, {}, [*rows.values()])
         for n, column in enumerate(own):
             same = [m for m in by_key.setdefault(key(column.name), []) if m not in part.places]
@@ -134,21 +135,11 @@ def _lined_up(scan: Scan, table: Table, hints: Hints, notes: list[str]) -> Speci
         notes.append(f"the header changes at {place}; columns are matched by name")
     headers = scan.headers[[section for *_, section in scan.headers].index(table[0]) :]
     ends = [*(first for first, _, _ in headers[1:]), scan.length + 1]
-    wanted = range(len(channels))
-    return Specification(
-        sheet,
-        [
-            Stretch(range(h[1] + 1, end), parts.get(h[2]))
-            for h, end in zip(headers, ends, strict=True)
-        ],
-        range(headers[0][0], headers[0][1] + 1),
-        sum(last - first + 1 for first, last, _ in headers if first),
-        sum(section.sample.count for section in table),
-        [*map(Column, channels)],
-        [batch_of(part, [*s.sample.lines], part.rows, wanted) for s, part in parts.items()],
-        notes,
-        hints.decimal and {"point": ".", "comma": ","}[hints.decimal],
-    )
+    stretches = [(range(h[1] + 1, e), parts.get(h[2])) for h, e in zip(headers, ends, strict=True)]
+    header, columns = range(headers[0][0], headers[0][1] + 1), [*map(Column, channels)]
+    header_count = sum(last - first + 1 for first, last, _ in headers if first)
+    sample = [batch_of(p, [*s.rows], p.rows, range(len(columns))) for s, p in parts.items()]
+    return Specification(sheet, stretches, header, header_count, columns, sample, notes)
 
 
 def _conversion(column: Channel, to: Channel) -> tuple[float, float] | None:
@@ -159,19 +150,14 @@ def _conversion(column: Channel, to: Channel) -> tuple[float, float] | None:
 
 
 def _fitted(
-    sheet: Sheet,
-    section: Section,
-    numbered: dict[int, list[str]],
-    usual: int,
-    hints: Hints,
-    notes: list[str],
+    sheet: Sheet, section: Section, usual: int, hints: Hints, notes: list[str]
 ) -> list[Channel]:
     """The section's columns, where its rows have more or fewer cells than there are names."""
-    rows, columns, stated = [*numbered.values()], [*section.columns], len(section.columns)
+    rows, columns, stated = [*section.rows.values()], [*section.columns], len(section.columns)
     while columns and not columns[-1].name:
         columns.pop()
     width = len(columns)
-    long = {n: row for n, row in numbered.items() if any(map(cells.is_value, row[width:]))}
+    long = {n: row for n, row in section.rows.items() if any(map(cells.is_value, row[width:]))}
     if not stated:
         notes += ["it has no names; columns are called by their numbers"] * (not hints.header_rows)
         return [Channel("")] * usual
@@ -184,14 +170,10 @@ def _fitted(
     elif usual == stated + 1 and _has_row_names(section, rows):
         notes.append("each row has one more cell than there are names; its first is its name")
         return [Channel("row name"), *columns]
-    elif long and (stated > width or 2 * len(long) > len(rows) or min(long) == min(numbered)):
+    elif long and (stated > width or 2 * len(long) > len(rows) or min(long) == min(section.rows)):
         place = sheet.place(min(long))
         is_room = len(long) == len(rows) and all(len(r) <= stated and r[-1] for r in rows)
-        if (
-            not hints.decimal
-            and not is_room
-            and (cause := slip(long[min(long)], width, sheet, rows))
-        ):
+        if not (hints.decimal or is_room) and (cause := slip(long[min(long)], width, sheet, rows)):
             remedy = "; --decimal point takes it as the former" * ("either" in cause)
             raise InputError(cause + remedy, sheet.path, place)
         last = max(n for row in long.values() for n, cell in enumerate(row) if cells.is_value(cell))
@@ -215,7 +197,7 @@ def _has_row_names(section: Section, rows: list[list[str]]) -> bool:
 def _left_out(sheet: Sheet, section: Section, main: Section) -> str:
     """Titles hold numbers too, and are not worth a warning."""
     least = max(2, len(main.keys) / 2) if len(main.columns) > 1 else 1
-    for number, row in _rows(sheet, section).items():
+    for number, row in section.rows.items():
         values = sum(map(cells.is_value, row))
         is_like_data = values >= least and 2 * values > sum(bool(cell.strip()) for cell in row)
         is_like_data |= bool(_ONLY_NUMBERS.fullmatch(row[0][:200]))  # with another separator
@@ -227,7 +209,7 @@ def _left_out(sheet: Sheet, section: Section, main: Section) -> str:
     return ""
 
 
-def _judge_cells(spec: Specification) -> None:
+def _judge_cells(spec: Specification, hints: Hints) -> None:
     """Each column's decimal mark, a unit typed beside its numbers, and its kind."""
     sampled = [*map(spec.sampled, range(len(spec.columns)))]
     proven = [*map(cells.decimal_marks, sampled)]
@@ -236,7 +218,7 @@ def _judge_cells(spec: Specification) -> None:
     for n, (texts, own) in enumerate(zip(sampled, proven, strict=True)):
         channel = spec.columns[n].channel
         unit = channel.unit or cells.unit_in("".join(texts[:1]))
-        mark = spec.decimal or (spec.mark_shown(texts, own) if own else common)
+        mark = hints.decimal_mark or (spec.mark_shown(texts, own) if own else common)
         is_flag = not units.is_known(unit) and cells.may_be_flag(texts)
         plain = re.compile(rf"(?i) *[-+]?(\d*[{mark or '.'}]?\d+(e[-+]?\d+)?|nan) *|").fullmatch
         is_plain = all(all(map(plain, batch.cells[n])) for batch in spec.sample)

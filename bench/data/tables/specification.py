@@ -31,11 +31,6 @@ class Part(NamedTuple):
     rows: list[list[str]]  # sampled
 
 
-class Stretch(NamedTuple):
-    lines: range
-    part: Part | None  # None for another table
-
-
 class Batch(NamedTuple):
     lines: Sequence[int]
     cells: Mapping[int, Any]  # by column: texts, or an array of numbers
@@ -65,32 +60,26 @@ class Clock(NamedTuple):
         return {self.column, *self.texts, *dict(self.finer)}
 
 
-class Source(NamedTuple):
-    """Where a channel's values stand."""
-
-    channel: Channel
-    column: int
-    clock: Clock | None
-    labels: frozenset[tuple[str, ...]] = frozenset()  # of its rows, if each holds one reading
-
-
 @dataclass
 class Specification:
     sheet: Sheet
-    stretches: list[Stretch]
+    stretches: list[tuple[range, Part | None]]  # of lines; None for another table
     header: range
     header_count: int  # of the lines of all headers
-    length: int  # in rows of data
     columns: list[Column]
     sample: list[Batch]
     notes: list[str]
-    decimal: str | None = None  # as a person has said
     clocks: list[Clock] = field(default_factory=list)
     logged_s: float = 0.0
-    sources: list[Source] = field(default_factory=list)
+    channel_columns: list[int] = field(default_factory=list)
     label_columns: tuple[int, ...] = ()  # name and unit, if each row holds one reading
     is_by_channel: bool = False  # one channel's readings after another's
     _filled: dict[int, list[str]] = field(default_factory=dict)
+
+    def clock_of(self, n: int) -> Clock | None:
+        """The nearest to the left of a column, or else the first."""
+        left = (clock for clock in self.clocks if clock.column < n)
+        return max(left, key=lambda clock: clock.column, default=next(iter(self.clocks), None))
 
     def sampled(self, n: int) -> list[str]:
         """The filled cells of a column in rows from all over the table."""
@@ -123,6 +112,9 @@ class Specification:
         """In the words of the flags that overrule it."""
         clock, header = next(iter(self.clocks), None), self.header
         marks = {"comma" if each.decimal_mark == "," else "point" for each in self.columns}
+        arrangement = (
+            "a row for each reading" if self.label_columns else "a column for each channel"
+        )
         return {
             "encoding": self.sheet.encoding,
             "separator": self.sheet.dialect.name or None,
@@ -132,7 +124,5 @@ class Specification:
             "time_column": clock and self.columns[clock.column].channel.name,
             "time_unit": clock and (clock.unit or None),
             "date_order": clock and (clock.order or None),
-            "arrangement": "a row for each reading"
-            if self.label_columns
-            else "a column for each channel",
+            "arrangement": arrangement,
         }

@@ -40,8 +40,7 @@ class Grid:
         self.sheet = sheet
         self._rows = [sheet.split(line) for _, lines in sheet.batches() for line in lines]
         marks = cells.decimal_marks(cell for row in self._rows for cell in row)
-        mark = marks.pop() if len(marks) == 1 else None if marks else "."
-        mark = {"point": ".", "comma": ",", None: mark}[hints.decimal]
+        mark = hints.decimal_mark or (None if len(marks) > 1 else min(marks, default="."))
         self._numbers = [cells.numbers(row, mark)[0].tolist() for row in self._rows]
 
     def text(self, row: int, column: int) -> str:

@@ -12,7 +12,7 @@ from bench.setup.proposing.candidates import candidates_of
 from bench.setup.proposing.proposal import Proposal
 from bench.setup.proposing.text import bench_text, not_found
 from bench.text import printable
-from dbc.database import Message
+from dbc.database import Database
 from dbc.decode import message_key
 
 _MOST_BUSES = 16
@@ -20,21 +20,21 @@ _MOST_BUSES = 16
 
 def write_proposal(folder: Path, paths: Sequence[Path]) -> dict[str, Any]:
     """Copies the DBCs into the folder. Returns what was guessed, and what was not found."""
-    files, warnings = _named(paths), list[str]()
-    buses = _on_buses({name: _messages(path, warnings) for name, path in files.items()})
+    files = _named(paths)
+    databases = {name: load_database([path]) for name, path in files.items()}
+    buses = _on_buses(databases)
     candidates = [
         candidate
-        for bus, by_file in buses.items()
-        for messages in by_file.values()
-        for message in messages
+        for bus, names in buses.items()
+        for name in names
+        for message in databases[name].messages
         for candidate in candidates_of(bus, message)
     ]
     if not candidates:
         raise InputError("it has no CAN signals", paths[0])
     proposal = Proposal(candidates, 1e3 * load_catalyst(None).monoliths[0].length_m)
-    name = printable(folder.resolve().name)
-    text = bench_text(proposal, name, {bus: list(by_file) for bus, by_file in buses.items()})
-    unknown = [name for name, each in proposal.protections().items() if each.sent and each.checksum]
+    text = bench_text(proposal, printable(folder.resolve().name), buses)
+    unknown = [name for name, each in proposal.checksums.items() if each.sent]
     return {
         "bench": write_folder(folder, text, {**REFERENCE_DATA, **files}),
         "guesses": {
@@ -43,7 +43,7 @@ def write_proposal(folder: Path, paths: Sequence[Path]) -> dict[str, Any]:
             for role, guess in proposal.mapped(table).items()
         },
         "not_found": [*not_found(proposal), *(f"messages.{name}.checksum" for name in unknown)],
-        "warnings": warnings,
+        "warnings": [each for database in databases.values() for each in database.warnings],
     }
 
 
@@ -58,26 +58,19 @@ def _named(paths: Sequence[Path]) -> dict[str, Path]:
     return files
 
 
-def _messages(path: Path, warnings: list[str]) -> list[Message]:
-    database = load_database([path])
-    warnings += database.warnings
-    return database.messages
-
-
-def _on_buses(by_file: dict[str, list[Message]]) -> dict[str, dict[str, list[Message]]]:
-    """Files that use the same id or name for a message cannot describe one bus."""
-    buses: list[dict[str, list[Message]]] = []
-    for name, messages in by_file.items():
-        marks = _marks(messages)
-        free = (bus for bus in buses if all(marks.isdisjoint(_marks(m)) for m in bus.values()))
+def _on_buses(databases: dict[str, Database]) -> dict[str, list[str]]:
+    """Each bus's files. Those that use the same id or name for a message cannot describe one."""
+    marks = {
+        name: {mark for each in database.messages for mark in (each.name, message_key(each))}
+        for name, database in databases.items()
+    }
+    buses: list[list[str]] = []
+    for name in databases:
+        free = (bus for bus in buses if all(marks[name].isdisjoint(marks[other]) for other in bus))
         if (bus := next(free, None)) is None:
-            buses.append(bus := {})
-        bus[name] = messages
+            buses.append(bus := [])
+        bus.append(name)
     if len(buses) > _MOST_BUSES:
         cause = f"these files share ids, and would need more than {_MOST_BUSES} buses"
         raise InputError(cause, place="--dbc")
     return {f"cell{number}" if number > 1 else "cell": bus for number, bus in enumerate(buses, 1)}
-
-
-def _marks(messages: list[Message]) -> set[object]:
-    return {mark for message in messages for mark in (message.name, message_key(message))}

@@ -31,15 +31,12 @@ class Guess:
     only_if: str = ""  # it is then proposed as a comment
 
 
-@dataclass
-class Protection:
-    keys: dict[str, Any] = field(default_factory=dict)
-    checksum: str = ""  # a signal whose method no DBC tells
-    sent: bool = False
-
-
 class Proposal:
-    """`tables` holds the guesses by the bench file's table and key."""
+    """`tables` holds the guesses by the bench file's table and key.
+
+    `messages` has the keys of each message in use that seems to have a counter or a checksum.
+    `checksums` has, by their messages, the signals whose method no DBC tells.
+    """
 
     def __init__(self, candidates: Sequence[Candidate], monolith_mm: float) -> None:
         self._all, self._taken = candidates, set[Candidate]()
@@ -52,15 +49,12 @@ class Proposal:
             "outputs": self._assigned(rules.OUTPUTS, [each for each in candidates if each.sent]),
         }
         self._settle_the_kind_of_cell(self.tables["outputs"])
+        self.messages, self.checksums = dict[str, dict[str, Any]](), dict[str, Candidate]()
+        for guess in (each for table in self.tables for each in self.mapped(table).values()):
+            self._protect(guess.candidate)
 
     def mapped(self, table: str) -> dict[str, Guess]:
         return {name: guess for name, guess in self.tables[table].items() if not guess.only_if}
-
-    def protections(self) -> dict[str, Protection]:
-        """By the name of each message in use that seems to have a counter or a checksum."""
-        used = [guess.candidate for table in self.tables for guess in self.mapped(table).values()]
-        found = {each.message.name: self._protection(each) for each in used}
-        return {name: each for name, each in found.items() if each.keys or each.checksum}
 
     def _assigned(
         self, by_role: Mapping[str, rules.Rule], among: Sequence[Candidate]
@@ -128,16 +122,19 @@ class Proposal:
                     guess.keys["status_ok"] = sound
         return guess
 
-    def _protection(self, used: Candidate) -> Protection:
+    def _protect(self, used: Candidate) -> None:
         siblings = [each for each in self._siblings(used) if each.kind in ("flag", "code")]
         counter, checksum = (
-            next((each.signal.name for each in siblings if re.search(word, each.own)), "")
+            next((each for each in siblings if re.search(word, each.own)), None)
             for word in (_COUNTER, _CHECKSUM)
         )
-        keys: dict[str, Any] = {"counter": counter} if counter else {}
+        keys: dict[str, Any] = {"counter": counter.signal.name} if counter else {}
         if counter and checksum and re.search(r"E2E profile 1\b", used.message.comment or ""):
-            return Protection(keys | {"crc": checksum, "data_id": used.message.frame_id & 0xFFFF})
-        return Protection(keys, checksum, used.sent)
+            keys |= {"crc": checksum.signal.name, "data_id": used.message.frame_id & 0xFFFF}
+        elif checksum:
+            self.checksums[used.message.name] = checksum
+        if counter or checksum:
+            self.messages[used.message.name] = keys
 
     @staticmethod
     def _settle_the_kind_of_cell(outputs: dict[str, Guess]) -> None:

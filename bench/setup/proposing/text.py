@@ -7,6 +7,7 @@ from string import Template
 
 from bench.files.toml_file import toml_key, toml_lines, toml_value
 from bench.setup.proposing.proposal import Proposal
+from policy.model.thermocouples import THERMOCOUPLES
 
 MARK = "# guess"
 
@@ -30,10 +31,8 @@ def not_found(proposal: Proposal) -> list[str]:
         for group in groups
         if not proposal.mapped(table).keys() & group
     ]
-    by_papers_name = any(name.startswith("TS") for name in proposal.tables["inputs"])
-    return missing + ["thermocouples"] * (
-        not by_papers_name and not proposal.tables["thermocouples"]
-    )
+    sensors = proposal.tables["thermocouples"] or proposal.tables["inputs"].keys() & THERMOCOUPLES
+    return missing if sensors else [*missing, "thermocouples"]
 
 
 def bench_text(proposal: Proposal, name: str, buses: Mapping[str, Sequence[str]]) -> str:
@@ -62,10 +61,10 @@ def _lines(proposal: Proposal, table: str) -> Iterator[str]:
 
 
 def _messages(proposal: Proposal) -> Iterator[str]:
-    for name, protection in proposal.protections().items():
+    for name, keys in proposal.messages.items():
         yield f"\n[messages.{toml_key(name)}]\n"
-        for key, value in protection.keys.items():
+        for key, value in keys.items():
             yield f"{key} = {toml_value(value)}  {MARK}\n"
-        if protection.checksum:
-            yield f"# crc = {toml_value(protection.checksum)}\n"
+        if name in proposal.checksums:
+            yield f"# crc = {toml_value(proposal.checksums[name].signal.name)}\n"
             yield '# checksum = "xor"  # a DBC does not say how; the maker\'s manual does\n'
