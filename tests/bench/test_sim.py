@@ -143,11 +143,11 @@ def test_neither_a_recording_nor_a_bench_folder_is_overwritten(lightoff, tmp_pat
 
 def test_the_display_fits_a_small_terminal_and_shows_estimates_beside_readings():
     run = Harness("thermocouple-open@1")
-    latest = terminal._Latest(run.control.setup.paper_sensors)
+    latest = terminal.Display(run.control.setup.paper_sensors)
     made = run.fired_for(5)
     latest(TickRecord(TickInput(run.clock_s), made))
     console = Console(width=80, record=True)
-    console.print(terminal.screen(latest))
+    console.print(latest.screen())
     text = console.export_text()
     assert len(text.splitlines()) <= 24
     assert all(word in text for word in ("Thermocouples", "Open-loop", "Conversion", "TS1AA"))
