@@ -49,8 +49,9 @@ class Tap(NamedTuple):
         filled, values = np.isfinite(raw), raw * self.scale + self.offset
         low, high = SANE_RANGES.get(self.role, (-1e30, 1e30))
         bad = (values < low) | (values > high) | np.isin(raw, (source and source.no_value) or ())
-        if source and source.on is not None:
-            values = np.isin(raw, source.on).astype(float)
+        if source and (source.on or source.off):
+            values = np.isin(raw, source.on or (1,)).astype(float)
+            bad |= (values == 0) & ~np.isin(raw, source.off or raw)
         if self.status in block.values:
             status = block.values[self.status]
             flagged = np.isfinite(status) & ~np.isin(status, self.status_ok)
@@ -142,9 +143,11 @@ class Roles:
         if self._bench and role in GAS_ROLES.values() and not status:
             status, status_ok = "analyzer_mode", (AnalyzerMode.SAMPLE,)  # as our exports have it
         statuses = names.called(status, self.log.channels) if isinstance(status, str) else []
-        return Tap(
-            role, match.channel, scale, offset, source, min(statuses, default=None), status_ok
-        )
+        axis = self.log.axis_of(match.channel)
+        beside = next((n for n in statuses if self.log.axis_of(n) == axis), None)
+        if source and source.status and beside is None:
+            self.assumed.append(f"{name} counts throughout: its status {status} is not beside it")
+        return Tap(role, match.channel, scale, offset, source, beside, status_ok)
 
     def _conversion(self, role: str, own: str, is_described: bool) -> tuple[float, float]:
         unit, kind, bench = self.wanted[role], units.quantity(own), self._bench
@@ -161,7 +164,11 @@ class Roles:
             return units.conversion(own, "L/s")[0] * g_l, 0.0
         if units.is_known(unit):
             return units.conversion(own, unit, bench and bench.engine.displacement_l)
-        return 0.01 if own == "%" and role in names.SUBJECTS and not is_described else 1.0, 0.0
+        if is_described or role not in names.SUBJECTS:
+            return 1.0, 0.0
+        if own.lower() not in ("", "-", "%", "λ", "lambda", role):
+            self.assumed.append(f"the unit {own!r} of {role} is not applied")
+        return 0.01 if own == "%" else 1.0, 0.0
 
     def _to_basis(self, role: str, match: Match, name: str) -> float:
         """From what a column's label says to what the bench file says, or else to wet and C1."""

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
+from bench.data.tables.cells import is_number
 from bench.data.tables.dialect import STARTS_WITH_NUMBER, Dialect, choose_dialect
 from bench.data.tables.header_rows import Row
 from bench.data.tables.hints import Hints
@@ -82,6 +83,15 @@ class Sheet:
         if not "".join(cells).strip(" \t\xa0-=_:+*#") or text.startswith(("```", "sep=")):
             return None
         return Row(number, line, [cell.strip() for cell in cells], bool(comment))
+
+    def mark_shown(self, texts: Sequence[str], proven: set[str]) -> str | None:
+        """Without proof 1.234 is a fraction, unless it may be from where commas are decimal."""
+        if proven or not self.encoding:
+            return min(proven) if len(proven) == 1 else None
+        numerals = [text for text in texts if is_number(text)]
+        points = sum("." in text for text in numerals)
+        is_sure = self.dialect.separator != ";" or points == len(numerals)
+        return "." if points and is_sure and not any("," in text for text in numerals) else None
 
     def opening(self) -> list[Any]:
         """Lines from its start until well into its numbers, and those where the numbers begin."""

@@ -214,11 +214,11 @@ def _judge_cells(spec: Specification, hints: Hints) -> None:
     sampled = [*map(spec.sampled, range(len(spec.columns)))]
     proven = [*map(cells.decimal_marks, sampled)]
     firsts = [text for texts in sampled for text in texts[:20]]
-    common = spec.mark_shown(firsts, set().union(*proven)) if spec.sheet.encoding else None
+    common = spec.sheet.mark_shown(firsts, set().union(*proven)) if spec.sheet.encoding else None
     for n, (texts, own) in enumerate(zip(sampled, proven, strict=True)):
         channel = spec.columns[n].channel
         unit = channel.unit or cells.unit_in("".join(texts[:1]))
-        mark = hints.decimal_mark or (spec.mark_shown(texts, own) if own else common)
+        mark = hints.decimal_mark or (spec.sheet.mark_shown(texts, own) if own else common)
         is_flag = not units.is_known(unit) and cells.may_be_flag(texts)
         plain = re.compile(rf"(?i) *[-+]?(\d*[{mark or '.'}]?\d+(e[-+]?\d+)?|nan) *|").fullmatch
         is_plain = all(all(map(plain, batch.cells[n])) for batch in spec.sample)

@@ -94,19 +94,12 @@ class Specification:
             channel, mark, is_flag, _ = self.columns[n]
             if not mark:  # the sample may have missed what shows it
                 is_local = self.sheet.dialect.separator == ";"
-                mark = self.mark_shown(() if is_local else values, cells.decimal_marks(values))
+                mark = self.sheet.mark_shown(
+                    () if is_local else values, cells.decimal_marks(values)
+                )
             values, errors = cells.numbers(values, mark, is_flag, channel.unit)
         scale, offset = batch.part.conversions.get(n, (1, 0))
         return (values if (scale, offset) == (1, 0) else values * scale + offset), errors
-
-    def mark_shown(self, texts: Sequence[str], proven: set[str]) -> str | None:
-        """Without proof 1.234 is a fraction, unless it may be from where commas are decimal."""
-        if proven or not self.sheet.encoding:
-            return min(proven) if len(proven) == 1 else None
-        numerals = [text for text in texts if cells.is_number(text)]
-        points = sum("." in text for text in numerals)
-        is_sure = self.sheet.dialect.separator != ";" or points == len(numerals)
-        return "." if points and is_sure and not any("," in text for text in numerals) else None
 
     def shown(self) -> dict[str, Any]:
         """In the words of the flags that overrule it."""

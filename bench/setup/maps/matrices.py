@@ -21,9 +21,11 @@ from dbc import units
 from policy.model.engine_map import RANGES
 
 _TITLE_ROWS = 3
+_IS_ANGLE = r"(?=[-\s_\d.,]++((°|deg(rees?)?+)(?! ?[CFK]\b)|[ab]tdc|ca\b|[\[(;]|$))"  # no 25 °C
 _AT_SPARK = re.compile(
-    r"(?:(?:spark|ignition|advance|sa|zw|zündwinkel)[\s_]*(?:advance)?[\s_]*[=:]?|\bat|@)[\s_]*"
-    r"(-?\d+(?:[.,]\d+)?)[\s_]*((?:°|deg)?(?:\s*(?:ca|[ab]tdc))*)",
+    r"(?:(?<![a-z])(?:spark|ignition|advance|sa|zw|zündwinkel)[\s_]*(?:advance)?[\s_]*[=:]?"
+    rf"|(?:\bat|@){_IS_ANGLE})[\s_]*"
+    r"(?P<deg>-?\d+(?:[.,]\d+)?)[\s_]*(?:°|deg)?(?:\s*(?:ca|[ab]tdc))*",
     re.IGNORECASE,
 )
 _BETWEEN_LABELS = re.compile(r"\s*(?:\\|\||;|↓|→|\s/\s|(?<=[\])])/|\s[-–]\s|,\s|:\s|\svs\.?\s)\s*")
@@ -39,9 +41,9 @@ class Grid:
     def __init__(self, sheet: Sheet, hints: Hints) -> None:
         self.sheet = sheet
         self._rows = [sheet.split(line) for _, lines in sheet.batches() for line in lines]
-        marks = cells.decimal_marks(cell for row in self._rows for cell in row)
-        mark = hints.decimal_mark or (None if len(marks) > 1 else min(marks, default="."))
-        self._numbers = [cells.numbers(row, mark)[0].tolist() for row in self._rows]
+        texts = [cell for row in self._rows for cell in row]
+        self.mark = hints.decimal_mark or sheet.mark_shown(texts, cells.decimal_marks(texts))
+        self._numbers = [cells.numbers(row, self.mark)[0].tolist() for row in self._rows]
 
     def text(self, row: int, column: int) -> str:
         inside = 0 <= row < len(self._rows) and 0 <= column < len(self._rows[row])
@@ -111,7 +113,7 @@ def find_matrices(sheet: Sheet, hints: Hints) -> Iterator[Matrix]:
             cause = f"its axis {strangers[0].label} is no speed, torque, power or BMEP"
             raise InputError(f"{cause}; convert it to one", sheet.path, place)
         at = next(filter(None, map(_AT_SPARK.search, titles)), None)
-        spark = at and float(at[1].replace(",", ".")) * (-1 if "atdc" in at[2].lower() else 1)
+        spark = at and float(at["deg"].replace(",", ".")) * (-1 if "atdc" in at[0].lower() else 1)
         is_across, values = _is_speed_across(across, down, speed, titles[0]), {}
         for r, along_down in enumerate(down, row + 1):
             for c, along_across in enumerate(across, column + 1):
@@ -119,9 +121,19 @@ def find_matrices(sheet: Sheet, hints: Hints) -> Iterator[Matrix]:
                 if not math.isnan(value := grid.number(r, c)):
                     values[(*point, spark)] = value
                 elif held and re.search(r"\d", text := grid.text(r, c)):
-                    raise InputError(f"{text!r} is not a number", sheet.path, sheet.place(r + 1))
+                    cause = str(cells.numbers([text], grid.mark)[1][0])
+                    raise InputError(cause, sheet.path, sheet.place(r + 1))
         title = Channel(f"the matrix {titles[1]!r} at {place}")
         yield Matrix(held[0] if held else title, bool(held), place, speed, load, values)
+        below, beside = row + len(down) + 1, column + len(across) + 1
+        for label, number, first in (
+            (grid.text(below, column), grid.number(below, column + 1), across[0]),
+            (grid.text(row, beside), grid.number(row + 1, beside), down[0]),
+        ):  # a row or column such as WOT, unless the next matrix starts there
+            if label and not math.isnan(number) and number != first:
+                yield Matrix(
+                    Channel(f"{label!r} of the matrix at {place}"), False, place, None, None, {}
+                )
 
 
 def _labels(title: str) -> list[Channel]:

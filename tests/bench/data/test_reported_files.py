@@ -8,11 +8,15 @@ import pytest
 from scipy.io import savemat
 
 from bench.data.inspection import describe_file
+from bench.data.logs.formats import open_log
 from bench.data.overruling import Given, overruling
+from bench.data.roles import Roles
 from bench.data.tables.hints import Hints
 from bench.data.whole import read_table
 from bench.errors import InputError
 from bench.setup.map_file import load_engine_map
+from realtime.config.roles import INPUT_UNITS
+from realtime.config.settings import Settings
 
 FILES = Path(__file__).parents[2] / "data" / "reported"
 DEMAND = ["speed_rpm", "power_kw", "torque_nm", "vehicle_km_h"]
@@ -319,3 +323,61 @@ def test_a_replay_finds_its_signals_beside_one_without_a_unit(lightoff, tmp_path
     (tmp_path / "a.toml").write_text('[buses.cell]\ndbc = ["a.dbc"]\n')
     found = lightoff("replay", FILES / "engine.log", "--bench", "a.toml", "--json").json
     assert found["inputs"] == {"speed_rpm": "Engine.EngineSpeed"}
+
+
+@pytest.mark.parametrize("title", ["Measured at 25 °C", "Air at 20 degC", "Fuel at 4 bar"])
+def test_a_condition_in_a_title_is_no_spark(altered, title):
+    path = altered("matrix-number-corner.csv", "BSFC [g/kWh]", f"{title}\nBSFC [g/kWh]")
+    assert_same_map(path, "matrix-clean.csv")
+
+
+def test_a_matrix_is_as_wary_of_thousands_as_a_table(altered):
+    with pytest.raises(InputError, match="may mean 5880 or 5 and 880"):
+        columns_of(altered("matrix-number-corner.csv", "5880", "5.880", "1.6 l", "1600 cc"))
+
+
+def test_a_row_of_a_matrix_without_a_load_is_named(altered):
+    path, warnings = altered("matrix-number-corner.csv", "\n90;", "\nWOT;"), []
+    assert len(load_engine_map(path, warnings=warnings).points) == 6
+    assert "not used: 'WOT' of the matrix at line 4" in warnings[-1]
+
+
+def test_setpoints_whose_two_loads_disagree_are_refused(lightoff, tmp_path):
+    (tmp_path / "a.csv").write_text("time_s,spark_deg,bmep_bar,torque_nm\n0,9,5,78\n1,9,5,120\n")
+    assert "line 3: bmep_bar, torque_nm do not" in lightoff("predict", "--setpoints", "a.csv").err
+
+
+def read_by_role(tmp_path, text, inputs):
+    (tmp_path / "a.csv").write_text(text)
+    with open_log(tmp_path / "a.csv") as log:
+        roles = Roles(log, {role: INPUT_UNITS[role] for role in inputs}, Settings(inputs=inputs))
+        [tap] = map(roles.tap, inputs)
+        return tap.read(log.whole(roles.used())[0])[1].tolist(), " ".join(roles.assumed)
+
+
+@pytest.mark.parametrize(
+    ("role", "entry", "label", "cells", "values", "said"),
+    [
+        ("TS1AA", {"column": "T", "no_value": 999}, "T [°C]", (20, 999), (20, np.nan), ""),
+        ("fuel_on", {"column": "F", "off": 2}, "F", (1, 2, 3), (1, 0, np.nan), ""),
+        ("fuel_on", {"column": "F", "on": 2}, "F", (1, 2), (0, 1), ""),
+        ("lambda", {"signal": "Ecu.Lam"}, "Lambda [%]", (98, 101), (0.98, 1.01), ""),
+        ("lambda", {"signal": "Ecu.Lam"}, "Lambda [AFR]", (14, 15), (14, 15), "unit 'AFR'"),
+        ("TS1AA", {"column": "T", "status": "Ok"}, "T [°C]", (20, 21), (20, 21), "status Ok"),
+    ],
+)
+def test_a_bench_files_keys_count_for_a_column(tmp_path, role, entry, label, cells, values, said):
+    rows = "".join(f"{n},{cell}\n" for n, cell in enumerate(cells))
+    found, assumed = read_by_role(tmp_path, f"time_s,{label}\n{rows}", {role: entry})
+    assert found == pytest.approx(values, nan_ok=True)
+    assert said in assumed and bool(said) == bool(assumed)
+
+
+def test_a_calibration_does_not_count_carbon_twice(lightoff, tmp_path):
+    (tmp_path / "a.dbc").write_text(
+        'BO_ 16 Fid: 2 Fid\n SG_ Thc : 0|16@1+ (1,0) [0|0] "ppmC3" PC\n'
+    )
+    gas = '[inputs]\nthc_ppm = "Fid.Thc"\n[gases]\nthc = { carbon_atoms = 3 }\n'
+    (tmp_path / "b.toml").write_text(f'[buses.cell]\ndbc = ["a.dbc"]\n{gas}')
+    outcome = lightoff("calibrate", FILES / "engine.log", "--bench", "b.toml", "--out", "c.toml")
+    assert "already counts its carbon" in outcome.err
