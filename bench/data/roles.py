@@ -125,7 +125,7 @@ class Roles:
             return [match._replace(unit=match.unit or own_unit) for match in stated]
         found = evident(role, unit, channels, loosely=not self._bench)
         for name in _signal_names(source):
-            stated = names.stated(name, channels, source and source.unit)
+            stated = names.stated(name, channels, source.unit if source else None)
             found += [match._replace(rank=1.5) for match in stated if fits(match.unit, unit)]
         return found
 
@@ -163,7 +163,7 @@ class Roles:
             g_l = 101.325 * EXHAUST_G_MOL / (GAS_CONSTANT_J_MOL_K * (celsius + ZERO_CELSIUS_K))
             return units.conversion(own, "L/s")[0] * g_l, 0.0
         if units.is_known(unit):
-            return units.conversion(own, unit, bench and bench.engine.displacement_l)
+            return units.conversion(own, unit, bench.engine.displacement_l if bench else None)
         if is_described or role not in names.SUBJECTS:
             return 1.0, 0.0
         if own.lower() not in ("", "-", "%", "λ", "lambda", role):

@@ -66,8 +66,8 @@ class TableLog(Log):
         times, count = clock and Times(spec, clock), 0
         words, numeric = defaultdict[int, Tally](Tally), set[int]()
         for batch in rows:
-            counted = count + np.arange(len(batch.lines), dtype=float), {}
-            times_s, errors = times(batch) if times else counted
+            counted = count + np.arange(len(batch.lines), dtype=float)
+            times_s, errors = times(batch) if times else (counted, {})
             is_timed = np.abs(times_s) < 1e11
             numbers = {n: self._numbers(batch, n, is_timed, words[n]) for n in columns}
             numeric |= {n for n in columns - numeric if np.isfinite(numbers[n]).any()}
