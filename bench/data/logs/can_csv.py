@@ -1,6 +1,7 @@
 """CAN frames as CSV, from python-can, SavvyCAN, CSS Electronics' converters and their like."""
 
 import base64
+import math
 import re
 from datetime import UTC, datetime
 
@@ -30,7 +31,7 @@ class CsvCanLog(TextCanLog):
     format = "CAN frames as CSV"
 
     def begin(self) -> None:
-        self._unit, self._separator, self._is_base_64 = "", ",", False
+        self._unit, self._step_s, self._separator, self._is_base_64 = "", 0.0, ",", False
         self._names, self._bytes = list[str](), list[str]()
 
     def parse(self, line: str) -> Frame | None:
@@ -62,14 +63,16 @@ class CsvCanLog(TextCanLog):
                 return clock.seconds or 0.0
             moment = datetime.fromisoformat(stamp)
             return self.since_origin(moment.replace(tzinfo=moment.tzinfo or UTC).timestamp())
-        if not re.match(r"[-+]?[.,]?\d", stamp):  # or it would settle the unit
+        if not math.isfinite(count := float(stamp.replace(",", "."))):
             raise ValueError
-        is_savvy = len(self._bytes) > 1 and re.fullmatch(r"-?\d+|.*[eE]\+?\d+", stamp)
-        self._unit = self._unit or ("us" if is_savvy and "extended" in self._names else "s")
-        if "extended" not in self._names and not self.notes:
-            self.notes.append(f"ids and bytes are taken as hex, and times as {self._unit}")
-        scale = units.conversion(self._unit, "s")[0]
-        return round(self.since_origin(float(stamp.replace(",", ".")) * scale), 9)
+        if not self._step_s:  # the first time settles the unit
+            is_savvy = self._bytes[1:] and "extended" in self._names
+            is_whole = re.fullmatch(r"-?\d+|.*[eE]\+?\d+", stamp)
+            unit = self._unit or ("us" if is_savvy and is_whole else "s")
+            self._step_s = units.conversion(unit, "s")[0]
+            if "extended" not in self._names:
+                self.notes.append(f"ids and bytes are taken as hex, and times as {unit}")
+        return round(self.since_origin(count * self._step_s), 9)
 
     def _is_header(self, line: str) -> bool:
         if not SIGNATURE.match(line[:200]):
@@ -81,7 +84,7 @@ class CsvCanLog(TextCanLog):
         self._is_base_64 = "arbitrationid" in names  # as python-can writes it
         self._names = [_SAME.get(name, name) for name in names]
         self._names[columns.index(clock)] = "time"
-        self._unit = self.hints.time_unit or time_unit(clock)
+        self._unit, self._step_s = self.hints.time_unit or time_unit(clock), 0.0
         numbered = filter(None, map(_BYTE.fullmatch, names))
         self._bytes = [found[0] for found in sorted(numbered, key=lambda m: int(m[1] or 0))]
         return True
