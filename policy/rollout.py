@@ -9,8 +9,7 @@ from itertools import pairwise
 import numpy as np
 
 from policy.cost import DECISION_S, Cost, Objective
-from policy.demand import LOADED_BAR
-from policy.demand import START_S as START_S
+from policy.demand import LOADED_BAR, START_S
 from policy.duty import Duty
 from policy.model import kernel
 from policy.model.arrays import Floats
@@ -30,6 +29,7 @@ _DERIVED = ("fuel_g_s", "power_kw")
 class Trajectory:
     """`time_s` and `states` have a row for each end of a step, the others one for each step."""
 
+    model: CatalystModel
     time_s: Floats
     states: Floats
     points: Floats  # the fields of Point
@@ -39,6 +39,10 @@ class Trajectory:
     @property
     def emitted_mg(self) -> Floats:
         return self.step_mg.sum(axis=0)
+
+    @property
+    def peak_c(self) -> float:
+        return float(self.model.hottest_c(self.states).max())
 
     @property
     def bsfc_g_kwh(self) -> float:
@@ -108,7 +112,7 @@ def rollout(
         exhausts.append(row)
     gas = np.array(exhausts)
     step_mg = mass_flow_mg_s(1e6, leaving) * (gas[:, 0] * np.diff(time_s))[:, None]
-    return Trajectory(time_s, states, np.array(points, dtype=float), gas, step_mg)
+    return Trajectory(model, time_s, states, np.array(points, dtype=float), gas, step_mg)
 
 
 def averaged(strategy: Law, envelope: Envelope) -> Law:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from policy import rollout
-from policy.demand import DemandTable
+from policy.demand import START_S, DemandTable
 from policy.duty import Duty
 from policy.maps import Maps, free_outputs
 from policy.model.arrays import Floats
@@ -159,7 +159,7 @@ def _allowed(point: Point, duty: Duty) -> Point:
 
 def _baseline(policy: Policy) -> TwoPhase:
     """The policy's heating point, held for as long as gives the policy's BSFC from cold."""
-    optimal = rollout.run_policy(policy, STARTS["cold"], rollout.START_S)
+    optimal = rollout.run_policy(policy, STARTS["cold"], START_S)
     heating = heating_point(policy.duty, optimal)
     if (plan := at_equal_bsfc(policy.duty, heating, optimal.bsfc_g_kwh)) is None:
         raise StrategyError(
@@ -188,7 +188,7 @@ def _playback(policy: Policy) -> Callable[[Floats], Law]:
 
 
 def _first_monolith(policy: Policy) -> Policy:
-    from policy.solver.first_monolith import without_second
+    from policy.solver.solver import without_second
 
     try:
         return without_second(policy)

@@ -9,13 +9,13 @@ from typing import NamedTuple
 import numpy as np
 
 from policy.cost import DECISION_S, Cost
-from policy.demand import LOADED_BAR
+from policy.demand import LOADED_BAR, START_S
 from policy.duty import RUN_UP_S, Duty
 from policy.model.arrays import Floats
 from policy.model.catalyst import STEP_S
 from policy.model.parameters import Catalyst
 from policy.model.point import Point
-from policy.rollout import START_S, Trajectory, as_run
+from policy.rollout import Trajectory, as_run
 from policy.smoothing import WINDOW_S
 from policy.solver.lanes import Lanes
 from policy.table import Law

@@ -10,7 +10,7 @@ from policy.calibration.calibrate import Calibration
 from policy.calibration.judgement import Cumulative, Judgement
 from policy.calibration.light_off import LIGHT_OFF_FLOW_G_S, light_off_c
 from policy.calibration.start import GASES, REACTOR_G_S, usual_flow_g_s
-from policy.calibration.unknowns import value_of
+from policy.calibration.unknowns import Found, value_of
 from policy.model.gas import SPECIES
 from policy.model.parameters import Catalyst
 
@@ -18,11 +18,11 @@ POOR_ERROR = 0.2
 
 
 def described(calibration: Calibration, start: Catalyst, notes: Sequence[str]) -> dict[str, Any]:
-    parameters = _parameters(calibration, start)
+    parameters = [_parameter(each, start, calibration.catalyst) for each in calibration.found]
     training, validation = _rows(calibration.training), _rows(calibration.validation)
     flow_g_s = usual_flow_g_s([each.start for each in calibration.training])
     flow_g_s = flow_g_s if flow_g_s < REACTOR_G_S else LIGHT_OFF_FLOW_G_S
-    before, after = (light_off_c(c, flow_g_s).tolist() for c in (start, calibration.fit.catalyst))
+    before, after = (light_off_c(c, flow_g_s).tolist() for c in (start, calibration.catalyst))
     result = {
         "parameters": parameters,
         "undetermined": [each["name"] for each in parameters if not each["determined"]],
@@ -61,36 +61,19 @@ def by_group(judgements: Sequence[Judgement]) -> dict[str, list[Judgement]]:
 _SUM_KEYS = ("measured_mg", "model_mg", "error")
 
 
-def _parameters(calibration: Calibration, start: Catalyst) -> list[dict[str, Any]]:
-    fit, rows = calibration.fit, dict[str, dict[str, Any]]()
-    for place, unknown in enumerate(fit.unknowns.each):
-        earlier = rows.get(unknown.name, {})  # the slice lengths are two unknowns
-        sigma = max(float(fit.sigma[place]), earlier.get("relative_sigma") or 0.0)
-        fitted, (least, most) = value_of(fit.catalyst, unknown), unknown.kind.plausible
-        rows[unknown.name] = {
-            "name": unknown.name,
-            "start": value_of(start, unknown),
-            "fitted": fitted,
-            "determined": bool(fit.determined[place]),
-            "relative_sigma": sigma if fit.determined[place] else None,
-            "at_bound": bool(fit.at_bound[place]) or earlier.get("at_bound", False),
-            "kept": bool(fit.kept[place]) and earlier.get("kept", True),
-            "implausible": isinstance(fitted, float) and not least <= fitted <= most,
-            "plausible": [least, most] if math.isfinite(most) else None,
-        }
-    for table, key, deviation in calibration.parts:
-        rows[f"{table}.{key}"] = {
-            "name": f"{table}.{key}",
-            "start": getattr(getattr(start, table), key, None),
-            "fitted": getattr(getattr(fit.catalyst, table), key),
-            "determined": deviation is not None,
-            "relative_sigma": deviation,
-            "at_bound": False,
-            "kept": deviation is None,
-            "implausible": False,
-            "plausible": None,
-        }
-    return list(rows.values())
+def _parameter(found: Found, start: Catalyst, catalyst: Catalyst) -> dict[str, Any]:
+    fitted, (least, most) = value_of(catalyst, found.path), found.plausible
+    return {
+        "name": found.name,
+        "start": value_of(start, found.path),
+        "fitted": fitted,
+        "determined": found.sigma is not None,
+        "relative_sigma": found.sigma,
+        "at_bound": found.at_bound,
+        "kept": found.sigma is None and not found.moved,
+        "implausible": isinstance(fitted, float) and not least <= fitted <= most,
+        "plausible": [least, most] if math.isfinite(most) else None,
+    }
 
 
 def _rows(judgements: Sequence[Judgement]) -> list[dict[str, Any]]:

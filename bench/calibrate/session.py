@@ -14,8 +14,7 @@ from bench.errors import InputError
 from bench.files.output import check_output, is_recording, write_csv
 from bench.setup.bench_file import load_bench
 from bench.setup.catalyst_file import load_catalyst, save_catalyst
-from policy.calibration.calibrate import Calibration, calibrate, held_out
-from policy.calibration.selection import Progress
+from policy.calibration.calibrate import Calibration, Progress, calibrate, held_out
 from policy.calibration.start import CalibrationError, Start
 from policy.model.parameters import Catalyst
 
@@ -61,7 +60,7 @@ def calibrated(
     result["starting_catalyst"] = origin
     result["files"] = {name: list(map(str, files)) for name, files in loader.files.items()}
     result["simulated"] = [path.name for path in paths if _is_simulated(path)]
-    fitted = calibration.fit.catalyst.changed(name=_printable(out.stem))
+    fitted = calibration.catalyst.changed(name=_printable(out.stem))
     save_catalyst(fitted, out, _comment(result, len(calibration.training)))
     write_csv(errors, error_table(result))
     write_page(plots, fitted.name, result, calibration)

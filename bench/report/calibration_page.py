@@ -46,7 +46,7 @@ def write_page(path: Path, name: str, result: dict[str, Any], calibration: Calib
         "tables": text_tables(result),
         "flows_g_s": [float(np.median(start.filled("exhaust_g_s"))) for start in starts],
         "hottest_c": max(float(start.filled("exhaust_temp_c").max()) for start in starts),
-        "catalyst": calibration.fit.catalyst,
+        "catalyst": calibration.catalyst,
         "simulated": result["simulated"],
     }
     write(path, document(article("calibration", name=name, charts=charts, **values)))

@@ -3,14 +3,12 @@
 import math
 import re
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from bench.arguments import parse_pairs
 from bench.errors import InputError, did_you_mean
-
-if TYPE_CHECKING:
-    from policy.cost import Objective, Weights
-    from policy.solver.grid import Grid
+from bench.files.toml_file import load_toml
+from policy.cost import MAX_WEIGHT, Objective, Weights
+from policy.solver.grid import PAPER_GRID, Grid
 
 MAX_ACTIVITIES = 16
 
@@ -30,10 +28,8 @@ def parse_per_species(text: str, option: str, unit: str = "") -> dict[str, float
     return values
 
 
-def parse_weights(text: str) -> "Weights":
+def parse_weights(text: str) -> Weights:
     """A species that is left out costs nothing."""
-    from policy.cost import MAX_WEIGHT, Weights
-
     values = parse_per_species(text, "--weights")
     if max(values.values()) > MAX_WEIGHT:
         raise InputError(f"a weight is at most {MAX_WEIGHT:g}", place="--weights")
@@ -55,20 +51,15 @@ def parse_activities(text: str | None) -> list[float] | None:
     return factors
 
 
-def parse_objective(text: str) -> "Objective":
-    from policy.cost import Objective
-
+def parse_objective(text: str) -> Objective:
     try:
         return Objective(text.strip().lower())
     except ValueError:
         raise InputError(f"expected bsfc or fuel, not {text!r}", place="--objective") from None
 
 
-def load_grid(choice: str) -> "Grid | None":
+def load_grid(choice: str) -> Grid | None:
     """None stands for the default grid, which depends on the catalyst."""
-    from bench.files.toml_file import load_toml
-    from policy.solver.grid import PAPER_GRID, Grid
-
     named = {"default": None, "paper": PAPER_GRID}
     if choice.lower() in named:
         return named[choice.lower()]

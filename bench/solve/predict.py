@@ -32,7 +32,7 @@ def predicted(
     strategy, state = rollout.dutiful(strategy, duty), model.state_from_six(six, soak_c)
     run = rollout.rollout(model, engine_map, strategy, state, duration_s)
     return {
-        **results.summary(run, model, cost, duty, soak_c, beyond_demand=True),
-        "channels": results.columns(run, model, engine_map),
+        **results.summary(run, cost, duty, soak_c, beyond_demand=True),
+        "channels": results.columns(run, engine_map),
         "warnings": sources.warnings + mixture_warnings(sources.catalyst, engine_map),
     }

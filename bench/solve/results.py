@@ -13,7 +13,7 @@ from policy.emissions import light_off_times
 from policy.model import layout as at
 from policy.model.arrays import Floats
 from policy.model.assumed import assumed
-from policy.model.catalyst import CatalystModel, mass_flow_mg_s
+from policy.model.catalyst import mass_flow_mg_s
 from policy.model.engine_map import EngineMap, Exhaust
 from policy.model.gas import SPECIES
 from policy.model.point import Point
@@ -23,14 +23,9 @@ _FUEL = ("fuel_g", "work_kwh", "fuel_per_work_g_kwh", "bsfc_g_kwh")
 
 
 def summary(
-    run: Trajectory,
-    model: CatalystModel,
-    cost: Cost,
-    duty: Duty,
-    soak_c: float | None = None,
-    beyond_demand: bool = False,
+    run: Trajectory, cost: Cost, duty: Duty, soak_c: float | None, beyond_demand: bool = False
 ) -> dict[str, Any]:
-    flows = zip(engine_out_mg(run).T, run.step_mg.T, strict=True)
+    model, flows = run.model, zip(engine_out_mg(run).T, run.step_mg.T, strict=True)
     return {
         **totals(run, duty.demand, beyond_demand),
         "mass_basis": "regulatory",
@@ -46,7 +41,7 @@ def summary(
             zip(model.summary_names, (model.summary @ run.states[-1]).tolist(), strict=True)
         ),
         "final_point": point_fields(Point(*run.points[-1].tolist()), duty.engine_map),
-        "peak_c": float(model.hottest_c(run.states).max()),
+        "peak_c": run.peak_c,
         "cost": run.cost(cost),
         "objective": cost.objective.value,
         "weights": cost.weights.model_dump(),
@@ -74,7 +69,7 @@ def point_fields(point: Point, engine_map: EngineMap) -> dict[str, float]:
     return dict(zip(Point._fields[: 2 + engine_map.has_spark], point, strict=False))
 
 
-def columns(run: Trajectory, model: CatalystModel, engine_map: EngineMap) -> dict[str, Floats]:
+def columns(run: Trajectory, engine_map: EngineMap) -> dict[str, Floats]:
     """A row for the start of each step and one for the end. Masses add up from time 0."""
 
     def held(values: Floats) -> Floats:
@@ -86,8 +81,8 @@ def columns(run: Trajectory, model: CatalystModel, engine_map: EngineMap) -> dic
         **dict(zip(Point._fields[: 2 + engine_map.has_spark], held(run.points).T, strict=False)),
         "bsfc_g_kwh": held(run.exhaust("bsfc_g_kwh")),
         "exhaust_g_s": held(run.exhaust("flow_g_s")),
-        "exhaust_temp_c": held(_sensed_c(run, model)),
-        **dict(zip(model.state_names, run.states.T, strict=True)),
+        "exhaust_temp_c": held(_sensed_c(run)),
+        **dict(zip(run.model.state_names, run.states.T, strict=True)),
         **ppm,
         **_running_totals("{}_engine_mg", engine_out_mg(run)),
         **_running_totals("{}_mg", run.step_mg),
@@ -99,9 +94,9 @@ def engine_out_mg(run: Trajectory) -> Floats:
     return (run.exhaust("flow_g_s") * np.diff(run.time_s))[:, None] * mass_flow_mg_s(1.0, ppm)
 
 
-def _sensed_c(run: Trajectory, model: CatalystModel) -> Floats:
+def _sensed_c(run: Trajectory) -> Floats:
     """The exhaust's temperature at its sensor, which may be behind the wall."""
-    wall, gas_c = model.catalyst.wall, run.exhaust("temperature_c")
+    model, wall, gas_c = run.model, run.model.catalyst.wall, run.exhaust("temperature_c")
     if not wall or wall.sensor == "ahead":
         return gas_c
     feeds = np.repeat(model.feed(Exhaust.air(0.0, 0.0)), len(gas_c), axis=1)
@@ -110,7 +105,7 @@ def _sensed_c(run: Trajectory, model: CatalystModel) -> Floats:
 
 
 def _masses(mg: Floats) -> dict[str, float]:
-    return {f"{name}_mg": value for name, value in zip(SPECIES, mg.tolist(), strict=True)}
+    return dict(zip(MASSES, mg.tolist(), strict=True))
 
 
 def _running_totals(pattern: str, step_mg: Floats) -> dict[str, Floats]:

@@ -13,9 +13,8 @@ from bench.solve.sources import Sources
 from policy.duty import Duty
 from policy.header import DEFAULT_TEMPERATURE_LIMIT_C
 from policy.model.assumed import mixture_warnings
-from policy.solver.errors import SolverError
 from policy.solver.solver import Solver
-from policy.solver.workers import Progress
+from policy.solver.workers import Progress, SolverError
 from policy.strategies import table_file
 
 _LINE_EVERY_S = 2.0

@@ -15,10 +15,8 @@ from bench.text import tell
 from policy import rollout
 from policy.cost import DEFAULT_WEIGHTS, Objective, Weights
 from policy.duty import Duty, DutyError
-from policy.model.catalyst import CatalystModel
 from policy.solver.grid import PAPER_GRID
-from policy.solver.limits import solve_for_limits
-from policy.solver.rival import SAME_FUEL, solve_within_fuel
+from policy.solver.limits import SAME_FUEL, solve_for_limits, solve_within_fuel
 from policy.solver.search import extra_cost_percent
 from policy.solver.solver import Solver
 from policy.table import Policy
@@ -58,10 +56,10 @@ def solve_to_file(
         policy, doubts = solver.family(solution, members, progress)
         progress("comparing", 1.0)
         contest = worth.Contest(policy, six, problem.soak_c, rival_run)
-        run, model = contest.runs["policy"], CatalystModel(policy.catalyst.soaked(problem.soak_c))
+        run = contest.runs["policy"]
         result = {
             **policy.describe(),
-            "predicted": results.summary(run, model, policy.cost(), duty, problem.soak_c),
+            "predicted": results.summary(run, policy.cost(), duty, problem.soak_c),
             "comparison": contest.rows(),
             "reduction": _reduction(policy, six, problem.soak_c),
         }
@@ -124,8 +122,7 @@ def _solved_again(policy: Policy, duty: Duty, warnings: list[str]) -> Policy:
     except DutyError as error:
         raise InputError(str(error), place="the policy's demand") from None
     with refusals_and_progress() as progress:
-        parts = (policy.catalyst, policy.engine_map, None, policy.temperature_limit_c)
-        solver = Solver(*parts, soak_c=policy.soak_c, duty=duty, proxy=policy.proxy)
+        solver = Solver.of(policy, duty)
         solution = solver.solve(policy.weights, policy.settings.objective, progress)
         solved, doubts = solver.family(solution, None if policy.activities[1:] else [1.0], progress)
     warnings += doubts

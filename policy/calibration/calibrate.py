@@ -1,31 +1,40 @@
 """From screened starts to a fitted catalyst and its errors."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from copy import copy
 from typing import Any, NamedTuple
 
 from policy.calibration.engine import completed, fitted_engine, without_lenders
-from policy.calibration.extensions import STEAM, candidates, lacks_oxygen
+from policy.calibration.extensions import STEAM, Extension, candidates, lacks_oxygen
 from policy.calibration.feeds import fuel_is_cut
-from policy.calibration.fit import Fit, Fitter
+from policy.calibration.fit import NEGLIGIBLE_PER_START, Fitter
 from policy.calibration.judgement import Judgement, judged, modelled
-from policy.calibration.parts import Found
 from policy.calibration.screening import without_strays
-from policy.calibration.selection import Progress, Trial, extended
 from policy.calibration.start import GASES, REACTOR_G_S, CalibrationError, Start, usual_flow_g_s
+from policy.calibration.unknowns import Found
 from policy.calibration.wall import behind, fitted_wall, is_bypassed, is_cold, placed_wall
 from policy.model.catalyst import SUMMARY_NAMES, CatalystModel
 from policy.model.parameters import Catalyst, Oxygen
 
 _MOST_ROUNDS = 4
+Progress = Callable[[str], None]
+
+LEAST_GAIN = 0.05  # the share of that cost which an extension must remove
+
+
+class Trial(NamedTuple):
+    name: str
+    gain: float  # as a share of the cost of the gases or temperatures that it concerns
+    kept: bool
 
 
 class Calibration(NamedTuple):
-    fit: Fit
+    catalyst: Catalyst
+    found: list[Found]
     trials: list[Trial]
     training: list[Judgement]
     validation: list[Judgement]
     notes: list[str]
-    parts: list[Found]  # what was fitted apart from the bricks
 
 
 def calibrate(
@@ -78,17 +87,55 @@ def calibrate(
         if len(notes) == found:
             break
     tried = [each for each in candidates(training, start) if each.table not in ahead]
-    fitter, trials = extended(fitter, tried if extend else [], progress)
+    fitter, trials = _extended(fitter, tried if extend else [], progress)
     progress("light-off")
     fitter.refine(two_step)
     progress("what the data determine")
-    fit = fitter.finish(two_step)
-    validation = without_strays(validation, modelled(validation, fit.catalyst), notes, False)
-    judgements = [judged(each, fit.catalyst) for each in (training, validation)]
-    whole = fit.catalyst.changed(**ahead)
-    known = {each.table for each in parts if each.sigma} | ({"wall"} if not whole.wall else set())
-    fit = fit._replace(catalyst=whole.changed(typical=[k for k in whole.typical if k not in known]))
-    return Calibration(fit, trials, judgements[0], judgements[1], notes, parts)
+    bricks, of_bricks = fitter.finish(two_step)
+    validation = without_strays(validation, modelled(validation, bricks), notes, False)
+    whole = bricks.changed(**ahead)
+    known = {each.path[0] for each in parts if each.sigma} | ({"wall"} if not whole.wall else set())
+    whole = whole.changed(typical=[key for key in whole.typical if key not in known])
+    judgements = judged(training, bricks), judged(validation, bricks)
+    return Calibration(whole, of_bricks + parts, trials, *judgements, notes)
+
+
+def _extended(
+    fitter: Fitter, extensions: Sequence[Extension], progress: Progress
+) -> tuple[Fitter, list[Trial]]:
+    """Tries each in turn, and keeps those that earn their place. Those that move heat are judged by
+    the temperatures alone, and the others by everything."""
+    trials = []
+    for of_gases in (False, True):
+        used = fitter.misfit.known if of_gases else fitter.temperatures
+        least = NEGLIGIBLE_PER_START * used.shape[-1]
+        own = [each for each in extensions if bool(each.gases) == of_gases]
+        if not own or fitter.lasting_cost(used) < least:
+            continue
+        fitter.fit_light_off(roughly=True) if of_gases else fitter.fit_heat()
+        for extension in own:
+            progress(extension.name)
+            cost, trial = fitter.cost(used), _tried(fitter, extension)
+            gain = cost - trial.cost(used)
+            columns = [name for name in GASES if name.split("_")[0] in extension.gases]
+            at_stake = fitter.cost(fitter.misfit.only(columns)) if of_gases else cost
+            is_kept = gain > max(LEAST_GAIN * at_stake, least)
+            trials.append(Trial(extension.name, gain / at_stake, is_kept))
+            fitter = trial if is_kept else fitter
+    return fitter, trials
+
+
+def _tried(fitter: Fitter, extension: Extension) -> Fitter:
+    trial = copy(fitter)
+    trial.add(extension)
+    if extension.gases:
+        trial.fit_kinetics(
+            extension.gases, list(extension.seeds) if len(extension.gases) == 1 else []
+        )
+        trial.fit_light_off(roughly=True)
+    else:
+        trial.fit_heat()
+    return trial
 
 
 def held_out(starts: Sequence[Start]) -> tuple[list[Start], list[Start]]:

@@ -6,8 +6,9 @@ from functools import partial
 
 import numpy as np
 
-from policy.calibration.parts import Found, each_second, fitted_part, marched
+from policy.calibration.parts import each_second, fitted_part, marched
 from policy.calibration.start import ENGINE_OUT, GASES, INPUTS, Mask, Start
+from policy.calibration.unknowns import Found
 from policy.emissions import at_times
 from policy.model import layout as at
 from policy.model.arrays import Floats
@@ -131,7 +132,7 @@ def fitted_engine(
     logs = [_warming_log(each, engine) for each in cold]
     engine, found = fitted_warming(catalyst.changed(cold_engine=engine), logs)
     keys = ("friction", *_GAS_KEYS, *_WARMING_KEYS)
-    return engine, [Found("cold_engine", key, (sigma | found).get(key)) for key in keys]
+    return engine, [Found(("cold_engine", key), (sigma | found).get(key)) for key in keys]
 
 
 def fitted_warming(

@@ -1,17 +1,24 @@
 """The fit: kinetics at the measured temperatures, then heat transfer, then both together."""
 
 from collections.abc import Callable, Sequence
-from typing import NamedTuple
+from itertools import compress
 
 import numpy as np
 
-from policy.calibration.certainty import determined
 from policy.calibration.extensions import Extension
 from policy.calibration.light_off import light_off_c
 from policy.calibration.misfit import Misfit
-from policy.calibration.one_norm import minimise
+from policy.calibration.one_norm import jacobian, minimise
 from policy.calibration.start import GASES, Mask, Start, usual_flow_g_s
-from policy.calibration.unknowns import RATE, Unknown, Unknowns, no_longer_typical
+from policy.calibration.unknowns import (
+    ENERGY,
+    RATE,
+    Found,
+    Path,
+    Unknown,
+    Unknowns,
+    no_longer_typical,
+)
 from policy.model.arrays import Floats
 from policy.model.gas import SPECIES, ZERO_CELSIUS_K
 from policy.model.parameters import Catalyst
@@ -26,22 +33,13 @@ _HARMLESS = 1.05  # what resetting the vague unknowns may do to the cost
 NEGLIGIBLE_PER_START = 0.01  # what an error of 1 % in one emission costs
 
 
-class Fit(NamedTuple):
-    catalyst: Catalyst
-    unknowns: Unknowns
-    determined: Mask
-    kept: Mask  # at its starting value
-    sigma: Floats  # of each unknown's logarithm
-    at_bound: Mask
-
-
 class Fitter:
     """Each step changes `catalyst`. A shallow copy of a fitter goes its own way."""
 
     def __init__(self, starts: Sequence[Start], start: Catalyst) -> None:
         self.misfit, self.catalyst, self._start = Misfit(starts, start), start, start
         self._flow_g_s = usual_flow_g_s(starts)
-        self._held: frozenset[str] = frozenset()
+        self._held: frozenset[Path] = frozenset()
         self.temperatures = self.misfit.only(self.misfit.temperature_names)
 
     def cost(self, used: Mask) -> float:
@@ -79,25 +77,28 @@ class Fitter:
         if not two_step:
             self.fit_light_off()
 
-    def finish(self, two_step: bool) -> Fit:
+    def finish(self, two_step: bool) -> tuple[Catalyst, list[Found]]:
         """What is not determined goes back to its starting value, unless the fit suffers."""
         unknowns, known = self._unknowns(), self.misfit.known
         x, cost = unknowns.of(self.catalyst), self.cost(known)
         limit = max(_HARMLESS * cost, cost + NEGLIGIBLE_PER_START * known.shape[-1])
-        free, sigma = determined(self.misfit, unknowns, x)
+        free, sigma = _determined(self.misfit, unknowns, x)
         if (np.abs(x[~free]) > 1e-9).any():
             self.catalyst = unknowns.catalyst(x * free)
-            self._held = frozenset(
-                u.name for u, f in zip(unknowns.each, free, strict=True) if not f
-            )
+            self._held = frozenset(each.path for each in compress(unknowns.each, ~free))
             self.refine(two_step)
             if self.cost(known) > limit:
                 self._reset_singly(unknowns, x, ~free, limit)
             x = unknowns.of(self.catalyst)
-        kept = ~free & (np.abs(x) <= 1e-9)
-        at_bound = ~kept & (np.minimum(x - unknowns.low, unknowns.high - x) < 1e-2)
-        fitted = [unknown for unknown, same in zip(unknowns.each, kept, strict=True) if not same]
-        return Fit(no_longer_typical(self.catalyst, fitted), unknowns, free, kept, sigma, at_bound)
+        fitted = free | (np.abs(x) > 1e-9)
+        at_bound = fitted & (np.minimum(x - unknowns.low, unknowns.high - x) < 1e-2)
+        found = []
+        for path, plausible in {each.path: each.kind.plausible for each in unknowns.each}.items():
+            own = [each.path == path for each in unknowns.each]  # the slices are two unknowns
+            deviation = float(sigma[own].max()) if free[own].all() else None
+            flags = bool(fitted[own].any()), bool(at_bound[own].any())
+            found.append(Found(path, deviation, *flags, plausible))
+        return no_longer_typical(self.catalyst, [*compress(unknowns.each, fitted)]), found
 
     def _reset_singly(self, unknowns: Unknowns, x: Floats, vague: Mask, limit: float) -> None:
         for place in np.flatnonzero(vague):
@@ -145,7 +146,7 @@ class Fitter:
         self._improve(outputs, lambda u: u.gas == gas or u.key in keys, used, _ROUGH)
 
     def _chosen(self, unknowns: Unknowns, choice: Choice) -> Mask:
-        return np.array([choice(each) and each.name not in self._held for each in unknowns.each])
+        return np.array([choice(each) and each.path not in self._held for each in unknowns.each])
 
     def _improve(
         self, outputs: Outputs, choice: Choice, used: Mask, tolerance: float, pull: float = 0.0
@@ -165,3 +166,31 @@ class Fitter:
         first = np.clip(x[which], low, high)
         x[which] = minimise(terms, first, low, high, tolerance, unknowns.nudges[which])
         self.catalyst = unknowns.catalyst(x)
+
+
+def _determined(misfit: Misfit, unknowns: Unknowns, x: Floats) -> tuple[Mask, Floats]:
+    """Holds the vaguest unknown, and asks again, until all that are left are determined.
+
+    The second result is the standard deviation of each unknown's logarithm.
+    """
+    each, outputs = unknowns.each, misfit.run(unknowns.catalyst(x))
+    scale = misfit.uncertainty(outputs)[misfit.known]
+
+    def scaled(trial: Floats) -> Floats:
+        return misfit.run(unknowns.catalyst(trial))[misfit.known] / scale
+
+    slopes = jacobian(scaled, x, outputs[misfit.known] / scale, unknowns.high, unknowns.nudges)
+    information = slopes @ slopes.T + 1e-6 * np.eye(len(each))
+    free, sigma = np.ones(len(each), dtype=bool), np.zeros(len(each))
+    while free.any():
+        sigma[free] = np.sqrt(np.abs(np.linalg.inv(information[np.ix_(free, free)]).diagonal()))
+        vagueness = free * sigma / [unknown.kind.vague for unknown in each]
+        if vagueness.max() <= 1:
+            break
+        worst = each[int(vagueness.argmax())]
+        # An activation energy goes before its rate, which it would otherwise move.
+        energy = [u.key == ENERGY and u.gas == worst.gas for u in each] & free
+        free &= ~energy if energy.any() else np.array([u.path != worst.path for u in each])
+    # One that its anchor still holds has not been moved by the data either.
+    held = np.array([u.kind.anchored for u in each]) & (np.abs(x) < 2e-3) & (sigma > 0.03)
+    return free & ~held, sigma

@@ -6,8 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.ndimage import uniform_filter1d
 
-from policy.calibration.probes import spread
-from policy.calibration.simulation import Simulation
+from policy.calibration.simulation import Simulation, spread
 from policy.calibration.start import GASES, Mask, Start, engine_out_of
 from policy.model.arrays import Floats
 from policy.model.catalyst import CatalystModel, even_start

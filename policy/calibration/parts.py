@@ -1,7 +1,7 @@
 """Fitting a few keys of one table of the catalyst file, apart from the bricks."""
 
 from collections.abc import Callable, Mapping, Sequence
-from typing import NamedTuple, TypeVar
+from typing import TypeVar
 
 import numpy as np
 
@@ -15,12 +15,6 @@ Part = TypeVar("Part", bound=Frozen)
 
 _VAGUE = 0.35  # with a larger standard deviation of its logarithm, a key is not determined
 _ALIKE_ERRORS = 5  # so many successive seconds count as one measurement
-
-
-class Found(NamedTuple):
-    table: str
-    key: str
-    sigma: float | None = None  # of the logarithm; None if it is not determined, and kept
 
 
 def fitted_part(

@@ -13,6 +13,7 @@ from policy.model.parameters import Catalyst, Chemistry
 
 RATE, ENERGY, LENGTHS = "pre_exponential_per_s", "activation_energy_j_mol", "slice_lengths_m"
 CAPACITY, AXIAL = "cp_j_kg_k", "axial_conductivity_w_m_k"
+_HEATING_THE_FRONT = CAPACITY, AXIAL, LENGTHS, "gas_transfer_w_k"
 _SHORTEST_SLICE_M = 1e-4
 
 Path = tuple[str | int, ...]
@@ -59,6 +60,20 @@ _KINDS = {
 _NEEDS = {"nox_by_hydrogen_j_mol": "nox_by_hydrogen_per_s"}
 
 
+class Found(NamedTuple):
+    """What a fit says of one value of the catalyst file."""
+
+    path: Path
+    sigma: float | None  # of its logarithm; None if it is not determined
+    moved: bool = False  # away from its starting value, which one that is not determined may be
+    at_bound: bool = False
+    plausible: tuple[float, float] = (0.0, math.inf)
+
+    @property
+    def name(self) -> str:
+        return "".join(f"[{s}]" if isinstance(s, int) else f".{s}" for s in self.path)[1:]
+
+
 class Unknown(NamedTuple):
     key: str
     path: Path  # in the catalyst file
@@ -67,10 +82,6 @@ class Unknown(NamedTuple):
     @property
     def kind(self) -> Kind:
         return _KINDS[self.key]
-
-    @property
-    def name(self) -> str:
-        return "".join(f"[{s}]" if isinstance(s, int) else f".{s}" for s in self.path)[1:]
 
     @property
     def gas(self) -> str | None:
@@ -83,12 +94,7 @@ class Unknown(NamedTuple):
     @property
     def shapes_light_off(self) -> bool:
         """The kinetics, and what decides how fast the first monolith's front heats."""
-        front = self.path[1:2] == (0,) and self.key in (
-            CAPACITY,
-            AXIAL,
-            LENGTHS,
-            "gas_transfer_w_k",
-        )
+        front = self.path[1:2] == (0,) and self.key in _HEATING_THE_FRONT
         return self.kinetic or front or self.path[0] == "wall"
 
 
@@ -101,7 +107,7 @@ class Unknowns:
 
     def __init__(self, start: Catalyst, pivots_k: Floats) -> None:
         self.start, self._pivots_k = start, dict(zip(SPECIES, pivots_k.tolist(), strict=True))
-        self.each = [each for each in _all_of(start) if value_of(start, each)]
+        self.each = [each for each in _all_of(start) if value_of(start, each.path)]
         self.low, self.high = np.array([self._bounds(unknown) for unknown in self.each]).T
         self.nudges = np.array([unknown.kind.nudge for unknown in self.each])
 
@@ -117,12 +123,12 @@ class Unknowns:
         return np.array([self._shift(catalyst, unknown) for unknown in self.each])
 
     def _shift(self, catalyst: Catalyst, unknown: Unknown) -> float:
-        now, start = value_of(catalyst, unknown), value_of(self.start, unknown)
+        now, start = value_of(catalyst, unknown.path), value_of(self.start, unknown.path)
         if unknown.key == LENGTHS:
             return math.log(now[unknown.slice_] / now[1] * start[1] / start[unknown.slice_])
         shift = math.log(now / start) if now else 0.0
         if unknown.key == RATE:
-            energy = Unknown(ENERGY, (ENERGY, unknown.path[-1]))
+            energy = ENERGY, unknown.path[-1]
             rise_j_mol = value_of(catalyst, energy) - value_of(self.start, energy)
             shift -= rise_j_mol / (GAS_CONSTANT_J_MOL_K * self._pivots_k[str(unknown.gas)])
         return shift
@@ -149,17 +155,17 @@ class Unknowns:
             holder[unknown.key] = min(max(holder[unknown.key] * factor, least), most)
 
     def _bounds(self, unknown: Unknown) -> tuple[float, float]:
-        kind, value = unknown.kind, value_of(self.start, unknown)
+        kind, value = unknown.kind, value_of(self.start, unknown.path)
         low, high = 1 / kind.reach, kind.reach
         if unknown.key != LENGTHS:
             low, high = max(low, kind.allowed[0] / value), min(high, kind.allowed[1] / value)
         return math.log(low), math.log(high)
 
 
-def value_of(catalyst: Catalyst, unknown: Unknown) -> Any:
+def value_of(catalyst: Catalyst, path: Path) -> Any:
     """None if the catalyst has no such part."""
     value: Any = catalyst
-    for step in unknown.path:
+    for step in path:
         value = value[step] if isinstance(step, int) else getattr(value, step, None)
     return value
 

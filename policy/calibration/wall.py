@@ -8,8 +8,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from policy.calibration.parts import Found, each_second, fitted_part, marched
+from policy.calibration.parts import each_second, fitted_part, marched
 from policy.calibration.start import Start
+from policy.calibration.unknowns import Found
 from policy.model import layout as at
 from policy.model.arrays import Floats
 from policy.model.data_sheet import WallSheet
@@ -48,7 +49,7 @@ def fitted_wall(
         return np.concatenate([[], *(_errors_k(each, catalyst, trial) for each in used)])
 
     wall, sigma = fitted_part(wall, _KEYS, errors, _LEAST_ERROR_K)
-    return wall, [Found("wall", key, sigma.get(key)) for key in _KEYS]
+    return wall, [Found(("wall", key), sigma.get(key)) for key in _KEYS]
 
 
 def behind(start: Start, catalyst: Catalyst, wall: Wall) -> Start:

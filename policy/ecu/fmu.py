@@ -6,13 +6,13 @@ from typing import NamedTuple
 from xml.etree import ElementTree
 from xml.etree.ElementTree import Element, SubElement
 
+from policy.demand import START_S
 from policy.ecu.c_code import MARKER, Code, c_code, comment, filled, symbol_prefix
 from policy.ecu.map_code import MEANINGS, map_code
 from policy.ecu.tables import Tables
 from policy.lookup import WARM_C
 from policy.maps import Maps
 from policy.model.catalyst import STARTS, STATE_NAMES, STEP_S
-from policy.rollout import START_S
 
 MAIN_SOURCE = "fmi-unit.c"  # no symbol prefix has a hyphen, so the policy's own file is never this
 

@@ -1,22 +1,25 @@
-"""What compression costs, and whether it is safe, in closed loop on the policy's own model."""
+"""The starts that a compressed policy is judged on: what it costs, and whether it is safe."""
 
 from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
 
-from policy.ecu.starts import LEAST_SHARE_OF_COLD, soaked_starts, uneven_starts
+from policy.demand import START_S
 from policy.ecu.tables import ExportError
 from policy.model.arrays import Floats
-from policy.model.catalyst import STARTS
-from policy.rollout import START_S, run_policy
+from policy.model.catalyst import STARTS, even_start
+from policy.rollout import run_policy
 from policy.solver import closed_loop
+from policy.solver.grid import COLDEST_C
 from policy.table import Policy
 
 _SOAKS_C = np.array([-20.0, 100.0, 150.0, 250.0, 300.0, 400.0])
 _SEED, _UNEVEN_STARTS = 2, 16  # none of these shaped the tree
 _LONGEST_CHECK_S = 180.0
 _SAME_PEAK_K, _PERIOD_S = 0.5, 0.5
+# A hot start costs next to nothing, so an excess is taken as a share of this much of a cold one.
+LEAST_SHARE_OF_COLD = 0.1
 
 
 class ExtraCost(NamedTuple):
@@ -27,6 +30,24 @@ class ExtraCost(NamedTuple):
     worst: float
 
 
+def uneven_starts(count: int, seed: int, hottest_c: float) -> Floats:
+    """Restarts after any pause: mostly cool, with either end the hotter, and the rim colder."""
+    random = np.random.default_rng(seed)
+    middle_c = COLDEST_C + 570 * random.random((count, 1)) ** 1.5
+    spread_k = 0.6 * random.random((count, 1)) ** 2 * (middle_c + 120)
+    slope = random.normal(size=(count, 1)) * np.array([-1, 0, 0.7, 0.7])
+    scatter = random.normal(size=(count, 4)) * (0.1, 0.1, 0.1, 1.0)
+    centres = np.clip(middle_c + spread_k * (slope + scatter), COLDEST_C, hottest_c)
+    above_room_k = np.maximum([centres[:, :3].min(axis=1) - 25, centres[:, 3] - 25], 0)
+    rims = -0.3 * random.random((2, count)) * above_room_k
+    return np.column_stack([centres[:, :3], rims[0], centres[:, 3], rims[1]])
+
+
+def soaked_starts(celsius: Floats) -> Floats:
+    """The whole catalyst at one temperature."""
+    return np.outer(celsius, even_start(1.0))
+
+
 def judged_starts(limit_c: float) -> Floats:
     soaks = soaked_starts(np.minimum(_SOAKS_C, limit_c))
     return np.vstack([*STARTS.values(), soaks, uneven_starts(_UNEVEN_STARTS, _SEED, limit_c)])
@@ -34,18 +55,13 @@ def judged_starts(limit_c: float) -> Floats:
 
 def judged(full: Policy, small: Policy) -> ExtraCost:
     """The worst over the members, each on the catalyst that it is for. An unsafe one is refused."""
-    extras = []
+    starts, extras = judged_starts(full.temperature_limit_c), []
     for activity in full.activities:
         pair = full.member(activity), small.member(activity)
         check_safe(*pair)
-        extras.append(extra_cost(*pair))
-    return ExtraCost(*np.max(extras, axis=0).tolist())
-
-
-def extra_cost(full: Policy, small: Policy) -> ExtraCost:
-    starts = judged_starts(full.temperature_limit_c)
-    percent = extra_percent(costs(full, starts), costs(small, starts))
-    return ExtraCost(float(percent[0]), float(percent[1]), float(percent.max()))
+        extras.append(extra_percent(*(costs(each, starts) for each in pair)))
+    worst = np.max(extras, axis=0).tolist()
+    return ExtraCost(worst[0], worst[1], max(worst))
 
 
 def costs(policy: Policy, starts: Floats) -> Floats:

@@ -29,29 +29,19 @@ class Fitted(NamedTuple):
     hot_restart_peak_c: float
 
 
-class _Start:
-    """A soak. A policy that knows no cold engine has a warm one, as in the paper."""
-
-    def __init__(
-        self, policy: Policy, celsius: float, duration_s: float, brick_c: float | None = None
-    ):
-        self._policy, self._duration_s, self._cost = policy, duration_s, policy.cost()
-        knows_cold = policy.catalyst.cold_engine or policy.soak_c is not None
-        self._soak_c, self._six = celsius if knows_cold else None, even_start(brick_c or celsius)
-        self.model = CatalystModel(policy.catalyst.soaked(self._soak_c))
-
-    def under_policy(self) -> rollout.Trajectory:
-        return rollout.run_policy(self._policy, self._six, self._duration_s, soak_c=self._soak_c)
-
-    def under(self, maps: Maps) -> rollout.Trajectory:
-        state = self.model.state_from_six(self._six, self._soak_c)
-        strategy = maps.strategy(self._policy.duty, self.model, state)
-        return rollout.rollout(
-            self.model, self._policy.engine_map, strategy, state, self._duration_s
-        )
-
-    def cost(self, run: rollout.Trajectory) -> float:
-        return run.cost(self._cost)
+def _start(
+    policy: Policy, maps: Maps | None, celsius: float, most_s: float, brick_c: float | None = None
+) -> rollout.Trajectory:
+    """After a soak, under the maps or else the policy. A policy that knows no cold engine has a
+    warm one, as in the paper."""
+    soak_c = celsius if policy.catalyst.cold_engine or policy.soak_c is not None else None
+    six, duration_s = even_start(brick_c or celsius), min(policy.duty.judged_s, most_s)
+    if maps is None:
+        return rollout.run_policy(policy, six, duration_s, soak_c=soak_c)
+    model = CatalystModel(policy.catalyst.soaked(soak_c))
+    state = model.state_from_six(six, soak_c)
+    strategy = maps.strategy(policy.duty, model, state)
+    return rollout.rollout(model, policy.engine_map, strategy, state, duration_s)
 
 
 def fitted_maps(policy: Policy) -> Fitted:
@@ -59,28 +49,24 @@ def fitted_maps(policy: Policy) -> Fitted:
         raise ExportError(
             "the demand fixes speed and load and the map has no spark: nothing is free"
         )
-    judged_s = policy.duty.judged_s
-    starts = [_Start(policy, celsius, min(judged_s, _LONGEST_FIT_S)) for celsius in START_C]
-    runs = [start.under_policy() for start in starts]
+    runs = [_start(policy, None, celsius, _LONGEST_FIT_S) for celsius in START_C]
     samples = [_samples(policy, run, names) for run in runs]
-    air_g = _air_nodes(samples, runs)
+    air_g, cost = _air_nodes(samples, runs), policy.cost()
     rows = [
-        _improved(start, air_g, _copied(air_g, each), start.cost(run))
-        for start, run, each in zip(starts, runs, samples, strict=True)
+        _improved(policy, celsius, air_g, _copied(air_g, each), run.cost(cost))
+        for celsius, run, each in zip(START_C, runs, samples, strict=True)
     ]
     maps = Maps(air_g, START_C, {n: _in_counts(n, np.array([r[n] for r in rows])) for n in names})
     extra, limit_c = {}, policy.temperature_limit_c
     for celsius in JUDGED_C:
-        start = _Start(policy, celsius, judged_s)
-        run, full = start.under(maps), start.under_policy()
-        peak_c, full_peak_c = (start.model.hottest_c(each.states).max() for each in (run, full))
-        if peak_c > max(limit_c, full_peak_c + 1):
+        run, full = (_start(policy, each, celsius, np.inf) for each in (maps, None))
+        if run.peak_c > max(limit_c, full.peak_c + 1):
             raise ExportError(
-                f"maps would heat the catalyst to {peak_c:.0f} °C, above {limit_c:g} °C"
+                f"maps would heat the catalyst to {run.peak_c:.0f} °C, above {limit_c:g} °C"
             )
-        extra[celsius] = 100 * (start.cost(run) / start.cost(full) - 1)
-    hot = _Start(policy, START_C[-1], min(judged_s, _LONGEST_FIT_S), _HOT_RESTART_C)
-    return Fitted(maps, extra, float(hot.model.hottest_c(hot.under(maps).states).max()))
+        extra[celsius] = 100 * (run.cost(cost) / full.cost(cost) - 1)
+    hot = _start(policy, maps, START_C[-1], _LONGEST_FIT_S, _HOT_RESTART_C)
+    return Fitted(maps, extra, hot.peak_c)
 
 
 def _samples(policy: Policy, run: rollout.Trajectory, names: list[str]) -> dict[str, Floats]:
@@ -118,13 +104,14 @@ def _copied(air_g: Floats, samples: dict[str, Floats]) -> dict[str, Floats]:
 
 
 def _improved(
-    start: _Start, air_g: Floats, rows: dict[str, Floats], aim: float
+    policy: Policy, celsius: float, air_g: Floats, rows: dict[str, Floats], aim: float
 ) -> dict[str, Floats]:
     """Keeps each change that lowers the start's cost, until that is close to the policy's."""
+    prices = policy.cost()
 
     def cost_of(tried: dict[str, Floats]) -> float:
         maps = Maps(air_g, np.zeros(1), {name: row[None] for name, row in tried.items()})
-        return start.cost(start.under(maps))
+        return _start(policy, maps, celsius, _LONGEST_FIT_S).cost(prices)
 
     def neighbours() -> Iterator[dict[str, Floats]]:
         for stretch in (1.25, 0.8, 1.1, 0.9):

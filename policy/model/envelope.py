@@ -7,6 +7,7 @@ has a load range, and each tested load there a spark range; the limits are linea
 import math
 from bisect import bisect_right
 from collections.abc import Callable, Sequence
+from functools import lru_cache
 
 import numpy as np
 
@@ -43,10 +44,12 @@ class Envelope:
                 self.load_ranges.append((float(own[0, 0]), float(own[-1, 0])))
                 self.spark_ranges.append(sparks)
 
+    @lru_cache(4)  # noqa: B019 (a tick asks about the same few points many times over)
     def load_range(self, speed_rpm: float) -> Range:
         below, above, share = bracket(self.speeds, speed_rpm)
         return _blend(self.load_ranges[below], self.load_ranges[above], share)
 
+    @lru_cache(4)  # noqa: B019
     def spark_range(self, speed_rpm: float, bmep_bar: float) -> Range:
         slower, faster, speed_share = bracket(self.speeds, speed_rpm)
         below, above, share = bracket(self.loads, bmep_bar)

@@ -1,4 +1,4 @@
-"""Checks of a policy on the model itself, which the grid only approximates."""
+"""The temperature limit, and checks of a policy on the model, which the grid only approximates."""
 
 import itertools
 from collections.abc import Iterable, Iterator, Sequence
@@ -7,20 +7,25 @@ from typing import NamedTuple
 import numpy as np
 
 from policy.cost import DECISION_S
+from policy.model import kernel
 from policy.model.arrays import Floats
 from policy.model.catalyst import STARTS, CatalystModel, even_start
+from policy.model.engine_map import EngineMap
+from policy.model.parameters import Catalyst
 from policy.model.point import Point
 from policy.rollout import run_policy
 from policy.smoothing import WINDOW_S, RollingAverage
 from policy.solver.grid import COLDEST_C
-from policy.solver.heat import HeatLimit
 from policy.solver.lanes import Lanes
+from policy.solver.transitions import Mask
+from policy.solver.workers import SolverError
 from policy.table import Policy
 
 MAX_HORIZON_S = 1800.0
 _LONGEST_PROBE_S = 180.0
 _SAME_STATE_K = 1.0
 _HOTTEST_START_BELOW_LIMIT_K = 50.0
+TEMPERATURE_LIMIT_RANGE_C = (300.0, 1200.0)
 
 
 class Settling(NamedTuple):
@@ -88,4 +93,29 @@ def peak_c(policy: Policy, duration_s: float) -> float:
     runs += [run_policy(policy, even_start(c), brief_s, soak_c=c) for c in policy.coolants_c[:-1]]
     if policy.soak_c is not None:
         runs.append(run_policy(policy, starts[0], duration_s, soak_c=policy.soak_c))
-    return max(float(CatalystModel(policy.catalyst).hottest_c(run.states).max()) for run in runs)
+    return max(run.peak_c for run in runs)
+
+
+class HeatLimit:
+    def __init__(self, catalyst: Catalyst, engine_map: EngineMap, limit_c: float) -> None:
+        low, high = TEMPERATURE_LIMIT_RANGE_C
+        if not low <= limit_c <= high:
+            raise SolverError(
+                f"the temperature limit must be {low:g} to {high:g} °C, not {limit_c:g}"
+            )
+        # A warm wall takes no heat, and one as hot as the limit would be none that an engine has.
+        self._model, self._map = CatalystModel(catalyst.changed(wall=None)), engine_map
+        self.limit_c = self.aim_c = limit_c
+
+    def tighten(self, excess_k: float) -> None:
+        """After the closed loop overshot the limit by this much."""
+        self.aim_c -= max(excess_k + 1, (self.limit_c - self.aim_c) / 2)
+
+    def harmless(self, points: Sequence[Point]) -> Mask:
+        """For each point, whether it takes heat from a catalyst at the aim."""
+        model = self._model
+        state = model.state_from_six(even_start(self.aim_c))
+        feeds = np.hstack([model.feed(self._map.under(point)) for point in points])
+        rates = model.evaluate(np.repeat(state[:, None], len(points), axis=1), feeds)[0]
+        centres = np.vstack([rates[rows] for rows in model.centre_rows])
+        return model.slices[:, kernel.CAPACITY_J_K] @ centres <= 0

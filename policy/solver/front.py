@@ -4,9 +4,10 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from policy.cost import Objective, Weights
+from policy.demand import START_S
 from policy.model.catalyst import STARTS
 from policy.model.gas import SPECIES
-from policy.rollout import START_S, Trajectory, run_policy
+from policy.rollout import Trajectory, run_policy
 from policy.solver.solver import Solution, Solver
 from policy.solver.workers import Progress, silent
 from policy.table import Policy

@@ -11,19 +11,18 @@ from functools import partial
 import numpy as np
 
 from policy.cost import Cost
+from policy.demand import START_S
 from policy.duty import Duty
 from policy.lookup import WARM_C, Table
+from policy.model import kernel
 from policy.model.arrays import Floats
 from policy.model.catalyst import even_start
-from policy.rollout import START_S
 from policy.solver import memory
-from policy.solver.closed_loop import probe_starts
+from policy.solver.closed_loop import HeatLimit, probe_starts
 from policy.solver.grid import nearest_nodes
-from policy.solver.heat import HeatLimit
 from policy.solver.iteration import Iteration, Problem
-from policy.solver.lanes import FUEL_G_S, Lanes
-from policy.solver.reach import axes_around, explore
-from policy.solver.transitions import FIRST_AXES, Dynamics, Mask, Transitions
+from policy.solver.lanes import FUEL_G_S, MG_PER_KG, Lanes
+from policy.solver.transitions import FIRST_AXES, Dynamics, Mask, Transitions, positions
 from policy.solver.workers import Progress, in_parallel
 
 STAGE_S = 2.0  # the 5 s average leaves nothing of quicker decisions
@@ -41,6 +40,8 @@ _COLD_SHARE = 0.3  # of those, for a soak: its one start reaches much less than 
 _NEAR_SOAKS_K = (0.0, -15.0, 20.0)  # a soak's tables also serve halfway to the next soak's
 _LONGEST_SOAK_S = 600.0  # by when any engine that runs is warm
 _NEAR_LIMIT_K = 40.0
+# A real catalyst strays from the model: by so much, and by this share of its warming.
+_MARGIN_K, _MARGIN_SHARE = 8.0, 0.1
 
 
 def horizon_s(duty: Duty) -> float:
@@ -70,7 +71,7 @@ class FiniteHorizon:
         if soak_c is not None:
             sixes = [even_start(soak_c + apart_k) for apart_k in _NEAR_SOAKS_K]
         starts = np.array([model.state_from_six(six, soak_c) for six in sixes])
-        states, doubt = explore(lanes, self._inputs, starts, STAGE_S)
+        states, doubt = _explore(lanes, self._inputs, starts, STAGE_S)
         self._engines = (states[:-1, :, 0] + states[1:, :, 0]) / 2
         row = model.coolant_row
         self._coolants_c = states[:, row, 0].round(1) if row else np.full(count, WARM_C)
@@ -98,7 +99,7 @@ class FiniteHorizon:
         rows = [0, 1, 2, 3, self._lanes.model.wall_row or 0]
         firsts = range(0, round((self.horizon_s + RUN_OUT_S) / STAGE_S), _SPAN_STAGES)
         visited = (np.hstack([*states[k : k + _SPAN_STAGES + 1, rows]]) for k in firsts)
-        grids = [axes_around(each, axes, most) for each, most in zip(visited, nodes, strict=False)]
+        grids = [_axes_around(each, axes, most) for each, most in zip(visited, nodes, strict=False)]
         return [[*axes], *grids[1:]] if whole and self.soak_c is None else grids
 
     def felt_until_s(self, time_s: float) -> float:
@@ -155,3 +156,44 @@ def _by_span(doubt: Floats) -> tuple[Mask, Floats]:
         later = foreseen[n + 1]
         foreseen[n] = later if np.isnan(own[n]) else max(own[n], _FORESIGHT * later)
     return ~np.isnan(own), foreseen[:-1]
+
+
+def _explore(
+    lanes: Lanes, stages: Sequence[Floats], starts: Floats, stage_s: float
+) -> tuple[Floats, Floats]:
+    """Each start is run with the coolest gas, the hottest, and that which brings the most heat.
+
+    `stages` are the inputs of the points to choose from. Returns the states by stage, row and
+    lane, of which the first is the first start with the coolest gas. It also returns each stage's
+    doubt: by how much the starts' conversions differ, or NaN while no fuel burns.
+    """
+    state = np.ascontiguousarray(np.tile(starts.T, 3))
+    states, doubt = np.empty((len(stages) + 1, *state.shape)), np.full(len(stages), math.nan)
+    for k, inputs in enumerate(stages):
+        states[k], feeds = state, lanes.feeds(state[:, 0], inputs)
+        flow_kg_s, gas_c = feeds[kernel.FLOW_KG_S], feeds[kernel.GAS_C]
+        chosen = np.repeat(
+            [gas_c.argmin(), gas_c.argmax(), (flow_kg_s * gas_c).argmax()], len(starts)
+        )
+        made_mg = (MG_PER_KG * feeds[kernel.CO : kernel.THC + 1] * flow_kg_s * stage_s)[:, chosen]
+        emitted_mg = lanes.advance(state, inputs[:, chosen], stage_s)[:3]
+        if made_mg.all():
+            doubt[k] = np.ptp((emitted_mg / made_mg)[:, : len(starts)].mean(axis=0))
+    states[-1] = state
+    return states, doubt
+
+
+def _axes_around(visited: Floats, whole: Sequence[Floats], most_nodes: float) -> list[Floats]:
+    """The part of the `whole` grid in which the `visited` [axis, case] lie, thinned evenly."""
+    margin_k = _MARGIN_K + _MARGIN_SHARE * abs(visited)
+    ends_c = np.column_stack([(visited - margin_k).min(axis=1), (visited + margin_k).max(axis=1)])
+    ends = np.array([*map(positions, ends_c, whole)])
+    cells = np.ptp(ends, axis=1)
+    while np.prod(np.ceil(cells) + 1) > most_nodes and cells.max() > 1:
+        cells *= 0.95
+    nodes = [
+        np.interp(np.linspace(low, high, math.ceil(count) + 1), range(len(axis)), axis)
+        for (low, high), count, axis in zip(ends, cells, whole, strict=False)
+    ]
+    nodes[0] = np.append(nodes[0], whole[0][-1])  # a front that is lit is never taken for cold
+    return [*(np.unique(axis.round(1)) for axis in nodes), *whole[FIRST_AXES:]]

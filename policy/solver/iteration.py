@@ -10,9 +10,8 @@ from numpy.typing import NDArray
 from policy.model.arrays import Floats
 from policy.model.jit import core_count
 from policy.solver.backup import backup
-from policy.solver.errors import SolverError
 from policy.solver.transitions import CONTROL, FIRST_AXES, Singles, Transitions, padded
-from policy.solver.workers import Progress, in_parallel, silent, spans
+from policy.solver.workers import Progress, SolverError, in_parallel, silent, spans
 
 MAX_ROUNDS = 300
 _SWEEPS_PER_ROUND = 20

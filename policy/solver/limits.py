@@ -1,13 +1,8 @@
-"""The most fuel-efficient policy under limits on a start's emitted masses.
+"""Searches for the weights: under limits on a start's masses, or within a rival's fuel."""
 
-The weights are the limits' Lagrange multipliers. A linear programme over the policies tried so far
-proposes the next weights (column generation). Its answer is a mixture of policies, which no table
-can be, so a pattern search around the best single policy finishes the job.
-"""
-
-import itertools
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -20,13 +15,14 @@ from policy.solver.solver import Solution, Solver
 from policy.solver.workers import Progress, silent
 from policy.table import Policy
 
-HEAVIEST = 200.0  # beyond this weight fuel no longer counts, and the masses fall no further
-_FIRST_CEILING = 0.3
-_PROPOSALS_PER_LIMIT = 10
-_PATTERN_TRIALS_PER_LIMIT = 10
-_CLOSE = 0.01  # weights that differ by less than this share give the same policy
-_SLACK = 0.1  # a mass this far below its limit may need no weight
+# Beyond these weights the masses, or the fuel, no longer count.
+_LIGHTEST, _USUAL, _HEAVIEST = 1e-4, 0.3, 200.0
+_LONGEST_STEP, _POLISHING_STEP, _SHORTEST_STEP = 1.5, 0.5, 0.01  # in the weights' logarithms
+_AIM = 0.999  # of a limit, so that the search ends on the right side of it
 _SMALLEST_LIMIT_MG = 1e-3
+SAME_FUEL = 1e-4  # as a share
+_HALVINGS, _ROUNDS, _DEARER = 8, 3, 4.0
+_REFINED_AT = (1.0, 0.85, 0.7)  # of the weights, since refining may spend fuel that is not there
 
 
 class Limit(NamedTuple):
@@ -67,14 +63,10 @@ class OutOfReach(Exception):
 
 
 class _Trial(NamedTuple):
-    weights: Floats  # of the limited species, as are the masses
-    mg: Floats
+    excess: float  # the largest mass as a share of its limit, but at least 1
     fuel: float
-    excess: float  # the largest share by which a limit is passed, or 0
-
-    @property
-    def rank(self) -> tuple[float, float]:
-        return self.excess, self.fuel
+    weights: tuple[float, ...]  # one for each limit, as are the masses
+    mg: Floats
 
 
 def solve_for_limits(
@@ -84,114 +76,113 @@ def solve_for_limits(
     objective: Objective = Objective.BSFC,
     progress: Progress = silent,
 ) -> Solution:
-    """Masses are those of a start from `six` with the rolling average. Raises OutOfReach."""
-    while True:
-        search = _Search(solver, limits, six, objective, progress)
-        draft = search.run()
-        solution = solver.verified(draft, progress)
-        if solution.policy.nominal is draft.nominal:  # else the temperature margin grew
-            return solution
+    """The most frugal policy that is found to keep the limits, in a start from `six` with the
+    rolling average. Raises OutOfReach."""
+    asked_mg = {name: limit.most for name, limit in limits.items()}
+    most_mg, count = np.maximum([*asked_mg.values()], _SMALLEST_LIMIT_MG), len(limits)
+    of_gas = np.equal.outer(SPECIES, [limit.gas for limit in limits.values()])
+    trials: list[_Trial] = []
+    drafts: list[Policy] = []  # only the best, since each may be large
 
+    @cache
+    def tried(*weights: float) -> _Trial:
+        progress(f"weighting {len(trials) + 1}", min(len(trials) / (20 * count), 1))
+        policy = solver.draft(_weights(of_gas @ weights), objective)
+        run = run_policy(policy, six, soak_c=solver.soak_c)
+        mg = np.array([limit.of(run) for limit in limits.values()])
+        trial = _Trial(max(*mg / most_mg, 1.0), run.fuel_cost(policy.cost()), weights, mg)
+        if not trials or trial < min(trials):
+            drafts[:] = [policy]
+        trials.append(trial)
+        return trial
 
-class _Search:
-    def __init__(
-        self,
-        solver: Solver,
-        limits: Mapping[str, Limit],
-        six: Sequence[float],
-        objective: Objective,
-        progress: Progress,
-    ) -> None:
-        self._solver, self._six, self._objective, self._progress = solver, six, objective, progress
-        self._asked_mg = {name: limit.most for name, limit in limits.items()}
-        self._limited = [*limits.values()]
-        self._limits_mg = np.maximum([*self._asked_mg.values()], _SMALLEST_LIMIT_MG)
-        unit_cost = Cost(
-            solver.engine_map, Weights(co=1, nox=1, thc=1), solver.duty.objective(objective)
+    if tried(*np.zeros(count)).excess > 1:
+        _search(lambda logs: tried(*np.exp(logs).clip(_LIGHTEST, _HEAVIEST)), most_mg, trials)
+    if min(trials).excess > 1:
+        for alone in _HEAVIEST * np.eye(count):
+            tried(*alone)
+    if min(trials).excess > 1:
+        found_mg = np.min([trial.mg for trial in trials], axis=0), min(trials).mg
+        raise OutOfReach(
+            asked_mg, *(dict(zip(limits, mg.tolist(), strict=True)) for mg in found_mg)
         )
-        self._per_mg = np.array(
-            [unit_cost.per_mg[SPECIES.index(each.gas)] * (each.km or 1.0) for each in self._limited]
-        )
-        self._trials: list[_Trial] = []
-        self._best_policy: Policy
+    solution = solver.verified(drafts[0], progress)
+    if solution.policy.nominal is drafts[0].nominal:
+        return solution
+    return solve_for_limits(solver, limits, six, objective, progress)  # the heat's margin has grown
 
-    @property
-    def _best(self) -> _Trial:
-        return min(self._trials, key=lambda trial: trial.rank)
 
-    def run(self) -> Policy:
-        if self._try(np.zeros(len(self._limited))).excess:
-            self._follow_multipliers()
-            self._search_pattern()
-        if self._best.excess:
-            for alone in HEAVIEST * np.eye(len(self._limited)):
-                self._try(alone)
-        if self._best.excess:
-            lowest_mg = np.min([trial.mg for trial in self._trials], axis=0)
-            raise OutOfReach(self._asked_mg, self._named(lowest_mg), self._named(self._best.mg))
-        return self._best_policy
+def _search(tried: Callable[[Floats], _Trial], most_mg: Floats, trials: list[_Trial]) -> None:
+    """The weights are the limits' Lagrange multipliers. Each rises while its limit is broken and
+    falls while it is kept, in steps that halve when they turn. That crosses the stretches where
+    no weight changes the policy. COBYLA then follows the valleys in which the gases trade off."""
+    from scipy.optimize import minimize
 
-    def _follow_multipliers(self) -> None:
-        """The ceiling on the weights rises only while they press against it."""
-        ceiling = _FIRST_CEILING
-        for _ in range(_PROPOSALS_PER_LIMIT * len(self._limited)):
-            weights = self._multipliers(ceiling)
-            if not self._tried(weights):
-                self._try(weights)
-            elif weights.max() <= 0.99 * ceiling or ceiling == HEAVIEST:
-                return
-            if self._multipliers(ceiling).max() > 0.99 * ceiling:
-                ceiling = min(4 * ceiling, HEAVIEST)
+    def room(logs: Floats) -> Floats:
+        return _AIM - tried(logs).mg / most_mg
 
-    def _multipliers(self, ceiling: float) -> Floats:
-        """The weights at which the best Lagrangian of the policies so far is highest."""
-        from scipy.optimize import linprog
+    count = len(most_mg)
+    logs, steps, ways = np.log([_USUAL] * count), np.full(count, _LONGEST_STEP), np.zeros(count)
+    for _ in range(6 + 8 * count):
+        before, ways = ways, -np.sign(room(logs))
+        shortest = 0.0 if min(trials).excess == 1 else _POLISHING_STEP  # until all limits are kept
+        steps *= np.interp(ways * before, (-1, 0, 1), (0.5, 1, 1.2))
+        steps = steps.clip(shortest, _LONGEST_STEP)
+        before, logs = logs, np.clip(logs + ways * steps, *np.log([_LIGHTEST, _HEAVIEST]))
+        if np.abs(logs - before).max() < _SHORTEST_STEP:
+            break
+    best = min(trials)
+    minimize(
+        lambda logs: tried(logs).fuel / (10 * abs(best.fuel) + 1e-9),  # scaled as the room is
+        np.log(np.maximum(best.weights, _LIGHTEST)),
+        method="COBYLA",
+        constraints={"type": "ineq", "fun": room},
+        options={"rhobeg": _POLISHING_STEP, "tol": _SHORTEST_STEP, "maxiter": 1 + 5 * count},
+    )
 
-        rows = [[*((self._limits_mg - trial.mg) * self._per_mg), 1.0] for trial in self._trials]
-        fuels = [trial.fuel for trial in self._trials]
-        count = len(self._limited)
-        bounds = [(0, ceiling)] * count + [(None, None)]
-        return np.clip(linprog([0] * count + [-1], rows, fuels, bounds=bounds).x[:-1], 0, ceiling)
 
-    def _search_pattern(self) -> None:
-        """Drops the weights of slack limits; scales all together, then each alone, ever less."""
-        count = len(self._limited)
-        budget = len(self._trials) + _PATTERN_TRIALS_PER_LIMIT * count
-        directions = np.unique(np.vstack([np.ones(count), np.eye(count)]), axis=0)[::-1]
-        step = 0.2
-        while step > _CLOSE and len(self._trials) < budget:
-            centre = self._best
-            signs = (1, -1) if centre.excess else (-1, 1)
-            slack = centre.mg < (1 - _SLACK) * self._limits_mg
-            moves = (
-                np.exp(sign * step * way) for sign, way in itertools.product(signs, directions)
-            )
-            for factors in (~slack, *moves):
-                weights = np.minimum(centre.weights * factors, HEAVIEST)
-                if not self._tried(weights) and self._try(weights).rank < centre.rank:
-                    break
-            else:
-                step /= 2
+def solve_within_fuel(
+    solver: Solver, rival: Trajectory, six: Sequence[float], progress: Progress = silent
+) -> Solution:
+    """The policy that burns no more fuel than the rival, and emits the least of each gas. Where no
+    policy gets by on that fuel, it is the one that needs least.
 
-    def _tried(self, weights: Floats) -> bool:
-        return any(np.allclose(weights, trial.weights, _CLOSE, 1e-6) for trial in self._trials)
+    Each gas is priced by its share of the rival's mass. Halving then finds the highest price level
+    that the rival's fuel pays for. A gas that stays above the rival's is made dearer.
+    """
+    rival_mg = np.maximum(rival.emitted_mg, 1e-3)
+    unit_cost = Cost(solver.engine_map, Weights(co=1, nox=1, thc=1), Objective.FUEL)
+    mixture, best = 1 / (unit_cost.per_mg * rival_mg), None
 
-    def _try(self, weights: Floats) -> _Trial:
-        expected = (_PROPOSALS_PER_LIMIT + _PATTERN_TRIALS_PER_LIMIT) * len(self._limited)
-        self._progress(f"weighting {len(self._trials) + 1}", min(len(self._trials) / expected, 1))
-        gases = np.array([limit.gas for limit in self._limited])
-        by_gas = {gas: float(weights[gases == gas].sum()) for gas in SPECIES}
-        policy = self._solver.draft(Weights(**by_gas), self._objective)
-        run = run_policy(policy, self._six, soak_c=self._solver.soak_c)
-        mg = np.array([limit.of(run) for limit in self._limited])
-        excess = max(float((mg / self._limits_mg).max()) - 1, 0.0)
-        self._trials.append(_Trial(weights, mg, run.fuel_cost(policy.cost()), excess))
-        if self._best is self._trials[-1]:
-            self._best_policy = policy
-        return self._trials[-1]
+    def judged(policy: Policy) -> tuple[tuple[float, float, float], Policy, Floats]:
+        run = run_policy(policy, six, soak_c=solver.soak_c)
+        shares, more_fuel = run.emitted_mg / rival_mg, run.fuel_g / rival.fuel_g - 1
+        return (max(more_fuel, SAME_FUEL), max(shares.max(), 1.0), shares.sum()), policy, shares
 
-    def _named(self, values: Floats) -> dict[str, float]:
-        return dict(zip(self._asked_mg, values.tolist(), strict=True))
+    for round_ in range(_ROUNDS):
+        low, high = _LIGHTEST, _HEAVIEST
+        for halving in range(_HALVINGS):
+            progress("equal fuel", (round_ * _HALVINGS + halving) / (_ROUNDS * _HALVINGS))
+            level = (low * high) ** 0.5
+            tried = judged(solver.draft(_weights(level * mixture / mixture.max()), Objective.FUEL))
+            best = tried if best is None or tried[0] < best[0] else best
+            low, high = (level, high) if tried[0][0] <= SAME_FUEL else (low, level)
+        assert best
+        if best[2].max() <= 1:
+            break
+        mixture = mixture * np.where(best[2] > 1, _DEARER, 1.0)
+    assert best
+    plain = solver.verified(best[1], progress)
+    for share in _REFINED_AT:
+        lighter = Weights(**{gas: share * weight for gas, weight in best[1].weights})
+        refined = solver.solve(lighter, Objective.FUEL, progress, six)
+        if (rank := judged(refined.policy)[0])[0] <= SAME_FUEL:
+            break
+    return refined if rank < judged(plain.policy)[0] else plain
+
+
+def _weights(values: Floats) -> Weights:
+    return Weights(**dict(zip(SPECIES, values.tolist(), strict=True)))
 
 
 def _listed(mg: Mapping[str, float], round_up: bool = False) -> str:

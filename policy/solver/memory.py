@@ -11,7 +11,7 @@ from pathlib import Path
 from policy.container import MAX_STATES
 from policy.model.jit import core_count
 from policy.solver import transitions
-from policy.solver.errors import SolverError
+from policy.solver.workers import SolverError
 
 _BYTES_PER_STATE = 24  # two value tables, their difference, and copies of the controls
 _BYTES_PER_ENTRY = 8  # of a finished table, with its copies

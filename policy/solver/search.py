@@ -11,10 +11,11 @@ from itertools import islice, product
 
 import numpy as np
 
+from policy.demand import START_S
 from policy.model.arrays import Floats, Integers
 from policy.model.catalyst import STEP_S, cold_start, even_start
 from policy.model.point import ALIKE, Point
-from policy.rollout import START_S, run_policy
+from policy.rollout import run_policy
 from policy.smoothing import WINDOW_S
 from policy.solver import closed_loop
 from policy.solver.horizon import RUN_OUT_S, STAGE_S, FiniteHorizon

@@ -15,15 +15,14 @@ from policy.model.engine_map import EngineMap
 from policy.model.parameters import Catalyst
 from policy.smoothing import LEAD_S, WINDOW_S
 from policy.solver import closed_loop, horizon, memory
-from policy.solver.errors import SolverError
+from policy.solver.closed_loop import HeatLimit
 from policy.solver.grid import Grid, default_grid
-from policy.solver.heat import HeatLimit
 from policy.solver.lanes import Lanes
 from policy.solver.proxy import proxy_for, zones_of
 from policy.solver.search import caught_up, refined
 from policy.solver.stationary import Stationary
 from policy.solver.transitions import FIRST_AXES
-from policy.solver.workers import Progress, in_parallel, silent
+from policy.solver.workers import Progress, SolverError, in_parallel, silent
 from policy.table import Policy, Settings, aged
 from policy.two_phase import SimplePlans
 
@@ -80,6 +79,14 @@ class Solver:
             return Stationary(*problem, WINDOW_S / 2 if self.proxy else DECISION_S)
 
         self.methods = [*map(method, (None, *_soaks_c(catalyst, soak_c)))]
+
+    @classmethod
+    def of(
+        cls, policy: Policy, duty: Duty, grid: Grid | None = None, first_monolith: bool = False
+    ) -> "Solver":
+        """For the cell, the limit and the soaks that this policy was solved for."""
+        cell = policy.catalyst, policy.engine_map, grid, policy.temperature_limit_c, first_monolith
+        return cls(*cell, soak_c=policy.soak_c, duty=duty, proxy=policy.proxy)
 
     def solve(
         self,
@@ -262,3 +269,18 @@ def _soaks_c(catalyst: Catalyst, asked_c: float | None) -> list[float]:
         return []
     asked = [asked_c] if asked_c is not None and asked_c < engine.warm_c - _SAME_SOAK_K else []
     return [*asked, *(c for c in SOAKS_C if not asked or abs(c - asked[0]) > _SAME_SOAK_K)]
+
+
+def without_second(policy: Policy) -> Policy:
+    """Solved again as if there were no second monolith, to show what knowing it is worth. It has
+    the same weights and, unless there is a demand, the same nodes."""
+    if all(len(policy.describe()["grid"].get(name, ())) <= 1 for name in ("t4_c", "dt2_c")):
+        return policy
+    tables = []
+    for activity in policy.activities:
+        member = policy.member(activity)
+        grid = None if policy.settings.demand else Grid.model_validate(member.describe()["grid"])
+        solver = Solver.of(member, policy.duty, grid, first_monolith=True)
+        solved = solver.solve(policy.weights, policy.settings.objective).policy
+        tables += [table.changed(activity=activity) for table in solved.tables]
+    return solved.changed(tables=tables, catalyst=policy.catalyst, proxy=policy.proxy)

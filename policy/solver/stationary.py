@@ -15,8 +15,8 @@ from policy.duty import Duty
 from policy.lookup import WARM_C, Table
 from policy.model.arrays import Floats
 from policy.solver import memory
+from policy.solver.closed_loop import HeatLimit
 from policy.solver.grid import thinned
-from policy.solver.heat import HeatLimit
 from policy.solver.iteration import Iteration, Problem
 from policy.solver.lanes import Lanes
 from policy.solver.transitions import FIRST_AXES, Dynamics, Mask, Transitions

@@ -1,4 +1,4 @@
-"""Spreading compiled work over the cores, and reporting how far it has come."""
+"""Spreading compiled work over the cores, and reporting how far it has come or why it cannot."""
 
 import threading
 from collections.abc import Callable, Iterable, Iterator
@@ -13,6 +13,10 @@ Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 _worker = threading.local()
+
+
+class SolverError(ValueError):
+    """A problem that cannot be solved as it was put."""
 
 
 def silent(stage: str, share: float) -> None:

@@ -13,7 +13,7 @@ from bench.export.policies import export_policy
 from bench.files.policy_file import load_policy
 from policy.cost import Weights
 from policy.ecu import judge
-from policy.ecu.starts import uneven_starts
+from policy.ecu.judge import uneven_starts
 from policy.solver.solver import Solver
 from tests.benchmarks.figure import Figure
 from tests.policy.ecu.compiled import Ecu, section_bytes

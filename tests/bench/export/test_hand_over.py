@@ -16,7 +16,7 @@ from bench.export import fmu
 from bench.files.policy_file import load_policy
 from policy.ecu.compress import compress
 from policy.ecu.fmu import fmi_unit
-from policy.ecu.starts import uneven_starts
+from policy.ecu.judge import uneven_starts
 from policy.model.catalyst import STARTS, STATE_NAMES
 from policy.model.engine_map import EngineMap
 from policy.rollout import as_run, run_policy

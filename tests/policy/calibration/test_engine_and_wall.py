@@ -79,7 +79,7 @@ def test_one_cold_start_gives_another_soak(sheet, true, map15):
         recorded(true, map15, [SECOND, Point(1600, -1, 10), SECOND, LEAN], 500, 90),
     ]
     result = calibrate(starts, [], sheet, extend=False)
-    fitted = result.fit.catalyst
+    fitted = result.catalyst
     assert fitted.wall.inside_w_k == pytest.approx(15, rel=0.1)
     assert fitted.wall.heat_capacity_j_k == pytest.approx(700, rel=0.15)
     assert (fitted.oxygen.capacity_g_l, fitted.oxygen.purge_s) == pytest.approx((0.9, 5), rel=0.15)
@@ -96,11 +96,12 @@ def test_what_warm_starts_do_not_show_is_kept_and_a_wall_that_is_not_there_goes(
     bare = sheet.changed(wall=None, water_g_l=0)
     starts = [recorded(bare, map15, [point], 25, 90) for point in (FIRST, SECOND)]
     result = calibrate(starts, [], sheet, extend=False)
-    fitted = result.fit.catalyst
+    fitted = result.catalyst
     assert fitted.wall is None and "no cold wall" in result.notes[0] and fitted.water_g_l < 0.3
     assert (fitted.cold_engine, fitted.oxygen) == (sheet.cold_engine, sheet.oxygen)
     assert {"oxygen", "cold_engine"} <= {*fitted.typical}
-    assert result.parts and not any(each.sigma for each in result.parts)
+    parts = [each for each in result.found if each.path[0] in ("cold_engine", "wall")]
+    assert parts and not any(each.sigma for each in parts)
 
 
 def test_a_real_engines_warming_is_told_by_two_other_logs(require):

@@ -41,7 +41,7 @@ def fitted(tables, start):
 
 
 def assert_recovered(result, true, engine_map):
-    catalyst = result.fit.catalyst
+    catalyst = result.catalyst
     assert light_off_c(catalyst) == pytest.approx(light_off_c(true), abs=3)
     for point in POINTS[1::2]:
         emitted = [
@@ -51,12 +51,9 @@ def assert_recovered(result, true, engine_map):
 
 
 def kept(result, start):
-    fit = result.fit
-    unknowns = [
-        each for each, free in zip(fit.unknowns.each, fit.determined, strict=True) if not free
-    ]
-    assert all(value_of(fit.catalyst, each) == value_of(start, each) for each in unknowns)
-    return {each.name for each in unknowns}
+    vague = [each for each in result.found if each.sigma is None]
+    assert all(value_of(result.catalyst, each.path) == value_of(start, each.path) for each in vague)
+    return {each.name for each in vague}
 
 
 def test_lanes_agree_with_predicts_model(true, engine_map):
@@ -94,7 +91,7 @@ def test_noisy_starts_give_the_catalyst_back(tables, catalyst, true, engine_map)
     assert_recovered(result, true, engine_map)
     assert result.notes == []
     assert max(abs(x.error) for each in result.validation for x in each.cumulative.values()) < 0.05
-    first, second = result.fit.catalyst.monoliths
+    first, second = result.catalyst.monoliths
     assert first.slice_lengths_m == pytest.approx(true.monoliths[0].slice_lengths_m, rel=0.03)
     assert first.length_m == pytest.approx(catalyst.monoliths[0].length_m)
     assert second.pre_exponential_per_s.co / first.pre_exponential_per_s.co == pytest.approx(0.4)
@@ -114,7 +111,7 @@ def test_held_out_starts_do_not_reach_the_fit(tables, catalyst):
     starts = starts_of(tables)
     wrong = starts[1].replaced(co_mid_ppm=2 * tables[1]["co_mid_ppm"])
     alone, judged = (calibrate(starts[:1], each, catalyst) for each in ([], [wrong]))
-    assert alone.fit.catalyst == judged.fit.catalyst
+    assert alone.catalyst == judged.catalyst
     assert judged.validation[0].cumulative["co_mid_ppm"].error == pytest.approx(-0.5, abs=0.03)
 
 
@@ -167,7 +164,7 @@ def test_a_dead_analyzer_channel_leaves_its_kinetics_alone(tables, catalyst, tru
     result = fitted(tables, catalyst)
     assert "activation_energy_j_mol.nox" in kept(result, catalyst)
     assert "monoliths[0].pre_exponential_per_s.nox" in kept(result, catalyst)
-    assert light_off_c(result.fit.catalyst)[::2] == pytest.approx(light_off_c(true)[::2], abs=3)
+    assert light_off_c(result.catalyst)[::2] == pytest.approx(light_off_c(true)[::2], abs=3)
 
 
 def test_starts_that_never_light_off_determine_no_kinetics(catalyst, true, engine_map):
@@ -197,7 +194,7 @@ def test_slow_tables_that_begin_before_the_fuel(tables, catalyst, true, engine_m
 def test_one_monolith_of_five_slices(catalyst, engine_map, tables):
     first = catalyst.monoliths[0].changed(slice_lengths_m=[0.0244] * 5)
     result = fitted(tables[:3], catalyst.changed(monoliths=[first]))
-    assert result.fit.catalyst.slice_counts == (5,)
+    assert result.catalyst.slice_counts == (5,)
     assert abs(result.validation[0].cumulative["co_mid_ppm"].error) < 0.1
 
 

@@ -44,7 +44,7 @@ def test_two_hours_with_tailpipe_gas_give_the_core_and_its_slip_back(core):
     true = core.changed(activity=0.04, chemistry=Chemistry(thc_slip=0.05))
     starts = [ramp(true, *feed) for feed in ((0.15, 5000.0), (0.3, 2000.0), (0.2, 9000.0))]
     result = calibrate(starts[:2], starts[2:], core)
-    fitted, (judgement,) = result.fit.catalyst, result.validation
+    fitted, (judgement,) = result.catalyst, result.validation
     assert fitted.chemistry.thc_slip == pytest.approx(0.05, rel=0.1)
     assert light_off_c(fitted, 0.2) == pytest.approx(light_off_c(true, 0.2), abs=3)
     assert judgement.temperature_error_k < 1.5

@@ -12,7 +12,7 @@ from policy.cost import DEFAULT_WEIGHTS
 from policy.ecu import judge
 from policy.ecu.c_code import c_code
 from policy.ecu.compress import compress, whole
-from policy.ecu.starts import uneven_starts
+from policy.ecu.judge import uneven_starts
 from policy.model.catalyst import STARTS, CatalystModel
 from policy.model.engine_map import EngineMap
 from policy.model.point import Point

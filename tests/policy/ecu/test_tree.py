@@ -6,7 +6,7 @@ from hypothesis.extra.numpy import array_shapes, arrays
 
 from bench.files.policy_file import load_policy
 from policy.ecu import judge
-from policy.ecu.importance import node_weights
+from policy.ecu.compress import node_weights
 from policy.ecu.tables import ExportError
 from policy.ecu.tree import Grower, Split, expanded, lossless, pruned, walk
 from policy.model.catalyst import STARTS

@@ -7,11 +7,11 @@ from policy.model.catalyst import STARTS, CatalystModel
 from policy.model.engine_map import EngineMap
 from policy.rollout import run_policy
 from policy.solver import memory
-from policy.solver.errors import SolverError
 from policy.solver.grid import PAPER_GRID, Grid
 from policy.solver.lanes import GAUSS_NODES
 from policy.solver.limits import Limit, OutOfReach, solve_for_limits
 from policy.solver.solver import Solver
+from policy.solver.workers import SolverError
 
 COLD = STARTS["cold"]
 

@@ -1,5 +1,0 @@
-"""The solver's refusal."""
-
-
-class SolverError(ValueError):
-    """A problem that cannot be solved as it was put."""
