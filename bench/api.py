@@ -33,13 +33,16 @@ File = str | PathLike[str]
 Strategy = Callable[[float, "Floats"], Sequence[float]]
 
 
-def policy_strategy(policy: File | None = None, activity: float = 1.0) -> Strategy:
-    """A stored policy as a function from time and state to speed, load and spark."""
+def policy_strategy(policy: File | None = None, activity: float | None = None) -> Strategy:
+    """A stored policy as a function from time and state to speed, load and spark.
+
+    It is read at `activity`. By default that is 1, and in `predict` that of the given catalyst.
+    """
     from bench.files.policy_file import load_policy
     from policy import rollout
 
     stored = load_policy(_path(policy))
-    strategy = rollout.dutiful(stored.law(activity), stored.duty)
+    strategy = rollout.dutiful(stored.law(activity or 1.0), stored.duty)
     vars(strategy)["stored"] = stored, activity  # for `predict`
     return strategy
 
@@ -61,8 +64,10 @@ def predict(
     """A start on the model. `strategy` is asked each 0.1 s, and averaged as on the bench.
 
     A stored policy runs on the map, catalyst and demand that it carries, unless others are given.
+    Like the command, this solves it again for another demand.
     """
     from bench.solve.predict import predicted
+    from bench.solve.solve import serving
     from bench.solve.sources import Sources
     from policy import rollout
     from policy.model.point import Point
@@ -74,13 +79,14 @@ def predict(
         return Point(*point)
 
     sources = Sources(_path(engine_map), _path(catalyst), _path(bench), displacement_l)
-    six, (policy, activity) = parse_start(start, soak_c), getattr(strategy, "stored", (None, None))
+    six, (policy, activity) = parse_start(start, soak_c), getattr(strategy, "stored", (None, 1.0))
     if policy:
-        sources.take_from(policy, activity)
-    duty = policy.duty if policy and not demand else sources.duty(_path(demand))
-    if policy and duty.demand != policy.settings.demand:
-        sources.warnings.append(f"the policy was not solved for {demand}; `solve` takes a demand")
-    averaged = rollout.averaged(checked, sources.engine_map.envelope)
+        activity = sources.take_from(policy, activity)
+        engine = sources.displacement_l, sources.vehicle
+        policy = serving(policy, _path(demand), sources.warnings, *engine)
+    duty = policy.duty if policy else sources.duty(_path(demand))
+    law = policy.law(activity) if policy else checked
+    averaged = rollout.averaged(law, sources.engine_map.envelope)
     duration_s = duration_under(duty.demand, duration_s)
     return predicted(averaged, duty, sources, six, soak_c, duration_s, _listed(weights), policy)
 

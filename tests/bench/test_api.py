@@ -1,10 +1,13 @@
 import inspect
+from pathlib import Path
 
 import numpy as np
 import pytest
 
 from bench import api
 from bench.files.policy_file import load_policy
+from bench.setup.catalyst_file import save_catalyst
+from policy.reference import POLICY_FILE
 from tests.paper import CASES
 
 CASE = CASES[1]
@@ -47,10 +50,18 @@ def test_a_policy_is_predicted_on_the_catalyst_that_it_carries(lightoff, catalys
     assert result["nox_mg"] == by_command["nox_mg"] > api.predict(api.policy_strategy())["nox_mg"]
 
 
-def test_a_policy_under_a_demand_that_it_was_not_solved_for_is_pointed_out(tmp_path):
-    (demand := tmp_path / "d.csv").write_text("time_s,power_kw\n0,10\n5,10\n")
-    [warning] = api.predict(api.policy_strategy(), demand=demand)["warnings"]
-    assert "not solved for" in warning
+def test_a_policy_serves_another_engine_demand_or_catalyst_as_in_the_command(lightoff, catalyst):
+    Path("d.csv").write_text("time_s,power_kw\n0,10\n5,10\n")
+    Path("e.csv").write_text("time_s,power_kw\n0,14\n5,14\n")
+    save_catalyst(catalyst.changed(activity=catalyst.activity / 5), Path("aged.toml"))
+    api.solve("p.policy", demand="d.csv", activities=[1])
+    for policy, flags, keywords in [
+        ("p.policy", ["--displacement", 2.03], {"displacement_l": 2.03}),
+        ("p.policy", ["--demand", "e.csv"], {"demand": "e.csv"}),
+        (POLICY_FILE, ["--catalyst", "aged.toml"], {"catalyst": "aged.toml"}),
+    ]:
+        by_command = lightoff("predict", "--policy", policy, *flags, "--json").json
+        assert api.predict(api.policy_strategy(policy), **keywords)["cost"] == by_command["cost"]
 
 
 def test_a_simulation_is_read_back(tmp_path):
