@@ -6,10 +6,8 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from dbc.frame import ERROR, EXTENDED, REMOTE, Frame
-from policy.model.catalyst import SamplePosition
 from policy.model.engine_map import EngineMap
 from policy.model.parameters import Catalyst, ColdEngine
-from policy.model.point import Point
 from sim_stubs.analyzers.detectors import AMBIENT_AIR, exhaust_gas
 from sim_stubs.analyzers.instruments import Instruments
 from sim_stubs.devices import dynamometer, ecu, gas_panel, pedal, xcp
@@ -67,7 +65,7 @@ class Cell:
         self.catalyst = TrueCatalyst(
             catalyst, engine_map, tuple(start), settings, streams[1], list(plan.places.values())
         )
-        self.sizes = sizes = sizes_of(settings, engine_map.envelope)
+        sizes = sizes_of(settings, engine_map.envelope)
         cold = catalyst.cold_engine or ColdEngine()
         cold = varied(cold, settings.activity_spread / 2, streams[6], *_COLD_KEYS)
         warmth = Warmth(cold, soak_c, catalyst.ambient_c)
@@ -81,9 +79,9 @@ class Cell:
         self.gas_panel = gas_panel.GasPanel(settings)
         inputs, celsius = list(plan.places), self.catalyst.celsius
         self._thermocouples = ThermocoupleModules(inputs, celsius, settings, streams[3])
-        self.instruments = Instruments(settings.analyzer, self._uptime_s, *streams[4:6])
-        self.analyzer, self.analyzer_line, _ = self.instruments.first
-        self.receive_bytes, self.take_bytes = self.analyzer_line.receive, self.analyzer_line.take
+        self.instruments = Instruments(settings.analyzer, *streams[4:6])
+        self.analyzer_line = line = self.instruments.first
+        self.analyzer, self.receive_bytes, self.take_bytes = line.analyzer, line.receive, line.take
         self.nodes = CanNodes()
         self._receivers = {
             dynamometer.COMMAND_ID: self.dynamometer.commands,
@@ -98,8 +96,7 @@ class Cell:
         self.active_faults: set[str] = set()
         self._wiring = Wiring(self.active_faults)
         self.first_fuel_s: float | None = None
-        self._switched_on_s: float | None = None
-        self._time_s = 0.0
+        self._time_s = -math.inf
         self._held_at_start = True
         self._inject_due_faults()
 
@@ -119,7 +116,7 @@ class Cell:
             return []
         self._operator.heard_s = time_s
         if can_id in self._receivers:
-            self._receivers[can_id].receive(frame)
+            self._receivers[can_id].receive(can_id, data, time_s)
         elif can_id == xcp.COMMAND_ID and (said := self.answer_xcp(data, time_s)):
             return [Frame(time_s, bus, xcp.REPLY_ID, 0, said)]
         return []
@@ -201,17 +198,11 @@ class Cell:
             self._receivers[can_id].obey(now_s)
         return reaches
 
-    def _uptime_s(self, now_s: float) -> float:
-        if self._switched_on_s is None:
-            self._switched_on_s = self._time_s = now_s
-        return now_s - self._switched_on_s
-
     def _catch_up(self, now_s: float) -> None:
         """Live through missed periods first, so that a late command meets a tripped watchdog."""
-        if now_s == self._time_s and self._switched_on_s is not None:
-            return
-        self._uptime_s(now_s)
-        if (periods := round((now_s - self._time_s) / PERIOD_S)) > 1:
+        if self._time_s == -math.inf:
+            self._time_s = now_s
+        elif now_s != self._time_s and (periods := round((now_s - self._time_s) / PERIOD_S)) > 1:
             for until_s in np.linspace(self._time_s, now_s, periods + 1)[1:].tolist():
                 self._advance_to(until_s)
 
@@ -230,10 +221,11 @@ class Cell:
         exhaust, walls = self.engine.exhaust, self.catalyst.walls
         exhaust_c = walls.sensed_c if walls.sections else exhaust.temperature_c
         self.ecu.advance_sensors(duration_s, self.shaft.engine_rpm, exhaust, exhaust_c)
-        self.instruments.advance(self._uptime_s(until_s), self._sample)
+        self.instruments.advance(self._time_s, until_s, self._sample)
         self._time_s = until_s
-        for device in (self.dynamometer, self.ecu, self.pedal, self.gas_panel):
-            device.supervise(until_s)
+        for receiver in self._receivers.values():
+            if until_s > receiver.due_s and not receiver.hung:
+                receiver.lapse()
         if not self.ecu.fuel_enabled:
             self.engine.injecting = self.engine.firing = False
         if self._pending or self._active:
@@ -252,7 +244,7 @@ class Cell:
         self._turn_shaft(duration_s)
         unit.advance_spark(duration_s, shaft.engine_rpm, engine.throttle_bar)
         # Rounded, so that a steady engine runs exactly at a tested point of its map.
-        midway = Point(
+        midway = (
             round(50 * (speed_rpm + shaft.engine_rpm)) / 100,
             round(5000 * (load_bar + engine.throttle_bar)) / 10_000,
             (spark_deg + unit.spark_deg) / 2,
@@ -291,11 +283,11 @@ class Cell:
         self.catalyst.advance(self.engine.exhaust, duration_s)
         self._thermocouples.advance(duration_s)
 
-    def _sample(self, fixed_at: SamplePosition | None) -> Sequence[float]:
+    def _sample(self, fixed_at: int | None) -> Sequence[float]:
         if not self.engine.fuel_g_s:
             return AMBIENT_AIR
         position = self.gas_panel.position if fixed_at is None else fixed_at
-        wet_ppm = self.catalyst.sample_ppm(position).tolist()
+        wet_ppm = self.catalyst.sample_ppm(position)
         fuel_share = self.engine.fuel_g_s / max(self.engine.exhaust.flow_g_s, 1e-9)
         gas = exhaust_gas(wet_ppm, fuel_share, self._settings.analyzer.dry_to_wet)
         if leak := self._leak_share:

@@ -1,7 +1,5 @@
 """A new folder with a bench file and the data that it names."""
 
-import json
-import re
 import shutil
 from collections.abc import Mapping
 from pathlib import Path
@@ -30,26 +28,9 @@ PACKAGED = {
 }
 
 
-def write_bench_folder(
-    folder: Path,
-    interface: str | None = None,
-    channel: str | None = None,
-    options: Mapping[str, str | int | bool] | None = None,
-    port: str | None = None,
-) -> Path:
+def write_bench_folder(folder: Path) -> Path:
     """The commented bench file and its data. No file is overwritten."""
-    text = TEMPLATE.read_text(encoding="utf-8")
-    for key, value in (("interface", interface), ("channel", channel), ("port", port)):
-        if value is not None:
-            text = _with_line(text, rf'{key} = "[^"]*"', f"{key} = {json.dumps(value)}")
-    if options:
-        pairs = ", ".join(f"{key} = {json.dumps(value)}" for key, value in options.items())
-        text = _with_line(text, r"# options = \{.*\}", f"options = {{ {pairs} }}")
-    return write_template(folder, text)
-
-
-def _with_line(text: str, pattern: str, replacement: str) -> str:
-    return re.sub(f"^{pattern}", lambda _: replacement, text, count=1, flags=re.MULTILINE)
+    return write_template(folder, TEMPLATE.read_text(encoding="utf-8"))
 
 
 def write_example(folder: Path, kind: str) -> Path:

@@ -1,6 +1,6 @@
 """Fits the simulated cell with a bench file's analyzers and gas sensors."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 
 from dbc.units import conversion
 from policy.model.catalyst import SamplePosition
@@ -25,10 +25,10 @@ def analyzer_stub(settings: Settings, cell: Cell, table: str) -> AkLine:
         for gas, each in its.items()
         if gas in given.gases or (each.key != gas and each.key in settings.gases)
     ]
-    instrument = cell.instruments.first
+    line = cell.instruments.first
     if table != "analyzer" or described or given.position:
         position = _position(settings, next(iter(its.values()))) if its else None
-        instrument = cell.instruments.add(_as_described(cell, described), position)
+        line = cell.instruments.add(_as_described(cell, described), position)
     columns: list[Column | None] = []
     for gas, unit in zip(given.order, given.units, strict=True):
         if gas == "skip":
@@ -37,23 +37,19 @@ def analyzer_stub(settings: Settings, cell: Cell, table: str) -> AkLine:
         scale = 1 / conversion(unit, INPUT_UNITS[GAS_ROLES[gas]])[0]
         columns.append(Column(_GASES.index(gas), scale))
         if (basis := _basis(cell, its[gas])) != 1:
-            instrument.analyzer.bases[_GASES.index(gas)] = basis
-    instrument.analyzer.arrange(given.channel, columns)
-    return instrument.line
+            line.analyzer.bases[_GASES.index(gas)] = basis
+    line.analyzer.arrange(given.channel, columns)
+    return line
 
 
 def fit_gas_sensors(settings: Settings, cell: Cell) -> None:
     """Gases that are inputs get terminals, for any stub to read."""
     for detector in settings.detectors().values():
         if not detector.analyzer:
-            cell.terminals.gases[detector.channel] = _sensor(settings, cell, detector)
-
-
-def _sensor(settings: Settings, cell: Cell, detector: Detector) -> Callable[[], float | None]:
-    described, basis = _as_described(cell, [detector]), _basis(cell, detector)
-    position, channel = _position(settings, detector), _GASES.index(detector.gas)
-    read = cell.instruments.add_sensor(described, position, channel)
-    return lambda: None if (value := read()) is None else value * basis
+            probe = _position(settings, detector), _GASES.index(detector.gas)
+            cell.terminals.gases[detector.channel] = cell.instruments.add_sensor(
+                _as_described(cell, [detector]), *probe, _basis(cell, detector)
+            )
 
 
 def _position(settings: Settings, detector: Detector) -> SamplePosition | None:

@@ -1,15 +1,15 @@
 """The bench file with which `lightoff run` reaches a rig. It lasts as long as the rig does."""
 
-import os
+import secrets
 import tempfile
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from bench.errors import InputError
 from bench.files.toml_file import toml_lines
-from bench.setup.bench_file import Bench
+from bench.setup.bench_file import Bench, load_bench
 from bench.setup.bench_folder import TEMPLATE, write_bench_folder
 
 _HEADING = "# Written by `lightoff rig`, and removed when it ends."
@@ -26,23 +26,20 @@ class Address(NamedTuple):
 
 @contextmanager
 def bench_for_rig(bench: Bench, addresses: Sequence[Address], tables: Tables) -> Iterator[Path]:
-    if bench.path == TEMPLATE:
-        with tempfile.TemporaryDirectory(prefix="lightoff-rig-") as folder:
-            yield write_bench_folder(Path(folder), *addresses[0], port=tables["analyzer"]["port"])
-        return
-    text = _rewired(bench, addresses, tables)
-    try:
+    with ExitStack() as stack:
+        if bench.path == TEMPLATE:
+            folder = stack.enter_context(tempfile.TemporaryDirectory(prefix="lightoff-rig-"))
+            bench = load_bench(write_bench_folder(Path(folder)))
         # Beside the original, so that every relative path in it still holds.
-        handle, name = tempfile.mkstemp(".toml", f"{bench.path.stem}.rig-", bench.path.parent)
-    except OSError as error:
-        cause = f"a copy for the rig cannot be written beside it ({error.strerror})"
-        raise InputError(cause, bench.path) from None
-    try:
-        with os.fdopen(handle, "w", encoding="utf-8") as file:
-            file.write(text)
-        yield Path(name).absolute()
-    finally:
-        Path(name).unlink(missing_ok=True)
+        copy = bench.path.with_name(f"{bench.path.stem}.rig-{secrets.token_hex(4)}.toml")
+        try:
+            copy.touch(0o600, exist_ok=False)
+            stack.callback(copy.unlink, missing_ok=True)
+            copy.write_text(_rewired(bench, addresses, tables), "utf-8")
+        except OSError as error:
+            cause = f"a copy for the rig cannot be written beside it ({error.strerror})"
+            raise InputError(cause, bench.path) from None
+        yield copy.absolute()
 
 
 def _rewired(bench: Bench, addresses: Sequence[Address], tables: Tables) -> str:

@@ -1,7 +1,7 @@
 """A run against the simulated cell: on a virtual clock, or in real time over CAN and a pty."""
 
 import secrets
-from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from functools import partial
@@ -27,7 +27,7 @@ from realtime.control.controller import Control
 from realtime.links.link import Clock, LinkError, VirtualClock, Wires
 from realtime.links.port import Port
 from realtime.loop import Loop
-from realtime.tick import Notice, Packet, TickRecord
+from realtime.tick import Notice, Packet
 from sim_stubs.cell import Cell
 from sim_stubs.devices.sensor_plan import Fitted
 from sim_stubs.faults import Fault, FaultError, parse_fault
@@ -89,7 +89,7 @@ def prepare_simulation(
     own = [f"the {what} {name}" for what, name in files.items() if name]
     more = {"soak_c": soak_c, "assumed": assumed(control.setup.catalyst, soak_c)}
     filing = replace(filing, more=more | {"cell_differences": own + cell.differences()})
-    return partial(simulate, control, cell, faults=faults, filing=filing)
+    return partial(simulate, control, cell, filing=filing)
 
 
 def simulate(
@@ -98,15 +98,12 @@ def simulate(
     out: Path | None,
     *,
     fast: bool = True,
-    faults: Sequence[Fault] = (),
     services: Sequence[Service] = (),
     filing: Filing = PLAIN_FILING,
 ) -> dict[str, Any]:
-    """Of `faults`, only a full disk is injected here: the others are the cell's."""
-
     def run(wires: Wires, clock: Clock, host: Any) -> dict[str, Any]:
         operator = partial(simulated_operator, host.wired_stop)
-        beside: list[Service] = [partial(_witness, host.truth, faults), operator, *services]
+        beside: list[Service] = [partial(_witness, host.truth, cell), operator, *services]
         return conduct(control, wires, clock, out, "sim", beside, filing, cell=cell.described)
 
     if not fast:
@@ -198,21 +195,14 @@ def _in_real_time(setup: Setup, cell: Cell, run: Callable[..., dict[str, Any]]) 
 
 
 @contextmanager
-def _witness(
-    truth: Callable[[], Mapping[str, float]], faults: Sequence[Fault], loop: Loop
-) -> Iterator[None]:
+def _witness(truth: Callable[[], dict[str, float]], cell: Cell, loop: Loop) -> Iterator[None]:
     """Records the cell's truth beside the estimates, and fills the disk when that is due."""
     channels = [f"true_{name}" for name in truth()]
-    loop.extra_channels = lambda: zip(channels, truth().values(), strict=True)
-    full_after_s = min((fault.at_s for fault in faults if fault.name == "disk-full"), default=None)
-    fuel_on_s: list[float] = []
 
-    def fill_disk_when_due(record: TickRecord) -> None:
-        if not fuel_on_s and record.output.values["set_fuel_on"] > 0:
-            fuel_on_s.append(record.input.clock_s)
-        if fuel_on_s and record.input.clock_s - fuel_on_s[0] >= (full_after_s or 0.0) - 1e-6:
+    def true_channels() -> Iterable[tuple[str, float]]:
+        if "disk-full" in cell.active_faults:
             loop.recorder.fill_disk()
+        return zip(channels, truth().values(), strict=True)
 
-    if full_after_s is not None:
-        loop.listeners.append(fill_disk_when_due)
+    loop.extra_channels = true_channels
     yield

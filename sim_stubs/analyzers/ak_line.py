@@ -5,13 +5,10 @@ AK has no checksum, so garbling leaves out what nothing could notice: a digit ch
 
 import re
 from collections import deque
-from collections.abc import Callable
 
 import numpy as np
 
 from sim_stubs.analyzers.analyzer import Analyzer
-
-Uptime = Callable[[float], float]  # from the cell's clock to the time since it was switched on
 
 _STX, _ETX = b"\x02", b"\x03"
 _TELEGRAM = re.compile(rb"\x02[^\x02]([^\x02\x03]{0,250})\x03")
@@ -20,32 +17,31 @@ _MOST_WAITING = 8  # further requests overflow the analyzer's buffer and are los
 
 
 class AkLine:
-    def __init__(self, analyzer: Analyzer, rng: np.random.Generator, uptime_s: Uptime) -> None:
-        self._analyzer, self._rng, self._uptime_s = analyzer, rng, uptime_s
+    def __init__(self, analyzer: Analyzer, rng: np.random.Generator) -> None:
+        self.analyzer, self._rng = analyzer, rng
         self._unfinished = b""
         self._replies: deque[tuple[float, bytes]] = deque()
         self.silent, self.garbling, self.plugged = False, False, True
 
     def receive(self, data: bytes, now_s: float) -> None:
-        time_s = self._uptime_s(now_s)
         if self.silent:
             return
         received = self._unfinished + data
         for telegram in _TELEGRAM.findall(received):
             if len(self._replies) < _MOST_WAITING:
-                self._answer(telegram.decode("ascii", "replace"), time_s)
+                self._answer(telegram.decode("ascii", "replace"), now_s)
         self._unfinished = received.rpartition(_ETX)[2][-_LONGEST_TELEGRAM:]
 
     def take(self, now_s: float) -> bytes:
-        due, time_s = b"", self._uptime_s(now_s)
-        while self._replies and self._replies[0][0] <= time_s + 1e-9:
+        due = b""
+        while self._replies and self._replies[0][0] <= now_s + 1e-9:
             due += self._replies.popleft()[1]
         return b"" if self.silent else due
 
-    def _answer(self, request: str, time_s: float) -> None:
-        text, takes_s = self._analyzer.answer(request, time_s)
+    def _answer(self, request: str, now_s: float) -> None:
+        text, takes_s = self.analyzer.answer(request, now_s)
         reply = _STX + b" " + text.encode("ascii") + _ETX
-        begins_s = max(time_s, self._replies[-1][0]) if self._replies else time_s
+        begins_s = max(now_s, self._replies[-1][0]) if self._replies else now_s
         self._replies.append((begins_s + takes_s, self._garbled(reply) if self.garbling else reply))
 
     def _garbled(self, reply: bytes) -> bytes:

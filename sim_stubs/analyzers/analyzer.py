@@ -46,8 +46,6 @@ class Column(NamedTuple):
 
 
 class Analyzer:
-    """Times count from when the cell was switched on. K0 means all channels."""
-
     def __init__(self, settings: AnalyzerSettings, rng: np.random.Generator) -> None:
         self._settings = settings
         self.detectors = Detectors(settings, rng)
@@ -73,16 +71,14 @@ class Analyzer:
         self.remote = False
         self.modes = ["STBY"] * _CHANNELS
         self._ranges, self._autorange = ["M4"] * _CHANNELS, [False] * _CHANNELS
-        self._busy_until_s = 0.0
+        self._busy_until_s = -math.inf
 
-    def advance(self, until_s: float, sample: Sequence[float]) -> None:
-        if self.bases:
-            sample = [gas * self.bases.get(channel, 1.0) for channel, gas in enumerate(sample)]
-        if self.modes == _SAMPLING:
-            return self.detectors.advance(until_s, sample)
-        sources = {"SMGA": sample, "SNGA": ZERO_GAS, "SEGA": self._settings.span_gases}
-        gas = [sources.get(mode, AMBIENT_AIR)[n] for n, mode in enumerate(self.modes)]
-        self.detectors.advance(until_s, gas)
+    def advance(self, from_s: float, to_s: float, gas: Sequence[float]) -> None:
+        if self.modes != _SAMPLING or self.bases:
+            sample = [each * self.bases.get(channel, 1.0) for channel, each in enumerate(gas)]
+            sources = {"SMGA": sample, "SNGA": ZERO_GAS, "SEGA": self._settings.span_gases}
+            gas = [sources.get(mode, AMBIENT_AIR)[n] for n, mode in enumerate(self.modes)]
+        self.detectors.advance(from_s, to_s, gas)
 
     def answer(self, request: str, time_s: float) -> tuple[str, float]:
         """The reply between its second byte and ETX, and how long it takes to come."""
@@ -135,7 +131,7 @@ class Analyzer:
         elif code == "SRES":
             self._reset()
         elif code in ("SLIN", "STBY"):
-            self._busy_until_s = time_s + SLOW_S if code == "SLIN" else 0.0
+            self._busy_until_s = time_s + SLOW_S if code == "SLIN" else -math.inf
         for channel in channels:
             if code in _GAS_MODES:
                 self.modes[channel] = code

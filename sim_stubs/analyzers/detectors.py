@@ -1,5 +1,6 @@
 """The analyzer's four detectors, with their sample line: delay, lag, drift and noise."""
 
+import math
 from bisect import bisect_left
 from collections.abc import Sequence
 from functools import lru_cache
@@ -51,12 +52,13 @@ class Detectors:
         )
         self._shares = lru_cache(64)(lambda step_s: [lag_share(step_s, s) for s in self.lags_s])
         self._noise = normal_draws(rng, 4)
-        self._times_s: list[float] = [0.0]
+        self._times_s, self._on_s = [0.0], math.inf  # they count from that time
         self._history: list[Sequence[float]] = [AMBIENT_AIR]
 
-    def advance(self, until_s: float, gas: Sequence[float]) -> None:
-        """`gas` has flowed since the last call. Times count from when the cell was switched on."""
-        duration_s = until_s - self._times_s[-1]
+    def advance(self, from_s: float, to_s: float, gas: Sequence[float]) -> None:
+        """`gas` has flowed meanwhile."""
+        self._on_s = min(self._on_s, from_s)
+        until_s, duration_s = to_s - self._on_s, to_s - from_s
         channels = zip(self._history[-1], gas, self._shares(duration_s), strict=True)
         self._history.append([x + (to - x) * share for x, to, share in channels])
         self._times_s.append(until_s)
@@ -64,7 +66,8 @@ class Detectors:
             old = bisect_left(self._times_s, until_s - max(self.delays_s) - 1) - 1
             del self._times_s[:old], self._history[:old]
 
-    def read(self, time_s: float) -> list[float]:
+    def read(self, now_s: float) -> list[float]:
+        time_s = max(now_s - self._on_s, 0.0)
         hours = _DRIFT_LEVELS_OFF_H * lag_share(time_s / 3600, _DRIFT_LEVELS_OFF_H)
         noise = next(self._noise)
         return [

@@ -3,14 +3,7 @@
 import math
 
 from dbc.frame import Frame
-from sim_stubs.devices.protected import (
-    SIGNED,
-    UNSIGNED,
-    CommandReceiver,
-    Fields,
-    StatusSender,
-    signed,
-)
+from sim_stubs.devices.protected import SIGNED, UNSIGNED, CommandReceiver, StatusSender, signed
 from sim_stubs.devices.transducers import Signal, TorqueMeter
 from sim_stubs.physics.engine import Engine
 from sim_stubs.physics.lag import lag_share
@@ -29,7 +22,8 @@ class Dynamometer:
     def __init__(self, shaft: Shaft, settings: CellSettings, sizes: Sizes) -> None:
         self._shaft, self._settings = shaft, settings
         self._nm_per_bar, self._limit_nm = sizes.nm_per_bar, sizes.dyno_limit_nm
-        self.commands = CommandReceiver(settings.timeout_s(settings.dyno_watchdog_s), self._take)
+        watchdog = "none" if settings.takes == "spark" else settings.dyno_watchdog_s
+        self.commands = CommandReceiver(settings.timeout_s(watchdog), self._take, self._lapse)
         self._status = StatusSender(STATUS_ID, UNSIGNED, SIGNED)
         self._load_controller = LoadController(settings)
         self._meter = TorqueMeter(shaft, settings, sizes.nm_per_bar)
@@ -49,9 +43,9 @@ class Dynamometer:
         self._speed_setpoint_rpm = self._shaft.dyno_rpm * self.speed.scale
         self._load_setpoint_bar = load_bar
 
-    def _take(self, command: Fields, _: float) -> None:
-        load_bar = signed(command.second) * _NM_PER_BIT / self._nm_per_bar
-        self.obey(bool(command.flags & 1), command.first * _RPM_PER_BIT, load_bar)
+    def _take(self, flags: int, speed: int, torque: int, _: float) -> None:
+        load_bar = signed(torque) * _NM_PER_BIT / self._nm_per_bar
+        self.obey(bool(flags & 1), speed * _RPM_PER_BIT, load_bar)
 
     def obey(self, enable: bool, speed_rpm: float, load_bar: float) -> None:
         self.watchdog &= enable
@@ -59,8 +53,8 @@ class Dynamometer:
         if not self.stuck:
             self._speed_setpoint_rpm, self._load_setpoint_bar = speed_rpm, load_bar
 
-    def supervise(self, now_s: float) -> None:
-        if self.enabled and self.commands.timed_out(now_s) and self._settings.takes != "spark":
+    def _lapse(self) -> None:
+        if self.enabled:
             self.enabled, self.watchdog = False, True
 
     def throttle_demand_bar(self, duration_s: float, engine: Engine) -> float:

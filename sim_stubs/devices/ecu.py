@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dbc.frame import Frame
 from policy.model.engine_map import Exhaust
 from policy.model.envelope import Envelope
-from sim_stubs.devices.protected import SIGNED, CommandReceiver, Fields, StatusSender, signed
+from sim_stubs.devices.protected import SIGNED, CommandReceiver, StatusSender, signed
 from sim_stubs.devices.transducers import Signal
 from sim_stubs.devices.xcp import XcpSlave
 from sim_stubs.physics.engine import Engine
@@ -23,7 +23,8 @@ _LAMBDA_LAG_S, _LAMBDA_NOISE, _LAMBDA_OF_AIR = 0.1, 0.001, 16.0
 class Ecu:
     def __init__(self, envelope: Envelope, exhaust_c: float, settings: CellSettings) -> None:
         self._envelope, self._settings = envelope, settings
-        self.commands = CommandReceiver(settings.timeout_s(settings.ecu_watchdog_s), self._take)
+        watchdog_s = settings.timeout_s(settings.ecu_watchdog_s)
+        self.commands = CommandReceiver(watchdog_s, self._take, self._lapse)
         self._status, self._sensors = StatusSender(STATUS_ID, SIGNED), StatusSender(SENSORS_ID)
         self._speed = StatusSender(SPEED_ID)
         self._commanded_spark_deg: float | None = None
@@ -42,23 +43,22 @@ class Ecu:
         over_xcp = self.xcp.spark_override_deg
         return self._commanded_spark_deg if over_xcp is None else over_xcp
 
-    def _take(self, command: Fields, _: float) -> None:
+    def _take(self, flags: int, spark: int, *_: float) -> None:
         self.under_command = True
         if self._takes_fuel:
-            self.switch_fuel(bool(command.flags & 1))
-        obeyed = command.flags & 2 and not self.watchdog
-        self._commanded_spark_deg = signed(command.first) * _DEG_PER_BIT if obeyed else None
+            self.switch_fuel(bool(flags & 1))
+        obeyed = flags & 2 and not self.watchdog
+        self._commanded_spark_deg = signed(spark) * _DEG_PER_BIT if obeyed else None
 
     def switch_fuel(self, on: bool) -> None:
         self.watchdog &= on
         self.fuel_enabled = on and not self.watchdog and not self.powered_down
 
-    def supervise(self, now_s: float) -> None:
-        if self.under_command and self.commands.timed_out(now_s):
-            self._commanded_spark_deg = None
-            if self._takes_fuel:
-                self.watchdog |= self.fuel_enabled
-                self.fuel_enabled = False
+    def _lapse(self) -> None:
+        self._commanded_spark_deg = None
+        if self._takes_fuel:
+            self.watchdog |= self.fuel_enabled
+            self.fuel_enabled = False
 
     def advance_spark(self, duration_s: float, speed_rpm: float, bmep_bar: float) -> None:
         if self.spark_stuck:

@@ -3,7 +3,7 @@
 import math
 from collections import deque
 
-from sim_stubs.devices.protected import CommandReceiver, Fields
+from sim_stubs.devices.protected import CommandReceiver
 from sim_stubs.settings import CellSettings
 
 COMMAND_ID = 0x124
@@ -16,19 +16,19 @@ _MOST_WAITING = 1000
 class Pedal:
     def __init__(self, settings: CellSettings) -> None:
         self._settings = settings
-        self.commands = CommandReceiver(settings.timeout_s(settings.ecu_watchdog_s), self._take)
+        watchdog_s = settings.timeout_s(settings.ecu_watchdog_s)
+        self.commands = CommandReceiver(watchdog_s, self._take, self._lapse)
         self._waiting: deque[tuple[float, float]] = deque(maxlen=_MOST_WAITING)
         self.position_pct, self.starter = 0.0, False
 
-    def _take(self, command: Fields, now_s: float) -> None:
-        self.starter = bool(command.flags & 1)
+    def _take(self, flags: int, pedal: int, _: int, now_s: float) -> None:
+        self.starter = bool(flags & 1)
         due_s = now_s + self._settings.pedal_delay_s - _SLACK_S
-        self._waiting.append((due_s, min(command.first * _PCT_PER_BIT, 100.0)))
+        self._waiting.append((due_s, min(pedal * _PCT_PER_BIT, 100.0)))
 
-    def supervise(self, now_s: float) -> None:
-        if self.commands.timed_out(now_s):
-            self._waiting.clear()
-            self.position_pct, self.starter = 0.0, False
+    def _lapse(self) -> None:
+        self._waiting.clear()
+        self.position_pct, self.starter = 0.0, False
 
     def throttle(self, now_s: float, speed_rpm: float) -> float:
         """From 0, closed, to 1."""

@@ -1,9 +1,11 @@
-"""A device's side of E2E profile 1: the CRC in byte 0, the counter in the low half of byte 1."""
+"""A device's side of E2E profile 1: the CRC in byte 0, the counter in the low half of byte 1.
+
+Every protected frame of the bench then holds four flag bits and three 16-bit words.
+"""
 
 import math
 from collections.abc import Callable
 from functools import lru_cache
-from typing import NamedTuple
 
 import numpy as np
 
@@ -15,16 +17,9 @@ COUNTER_MODULUS = 15
 # The ends at which a word saturates. 65535 would mean that there is no value.
 UNSIGNED, SIGNED = (0.0, 0xFFFE), (-32_000.0, 32_000)
 
+Obey = Callable[[int, int, int, float], None]  # is given the flags, two words and the time
+
 _SLACK_S = 1e-6
-
-
-class Fields(NamedTuple):
-    """What every protected frame of the bench holds: four flag bits and three 16-bit words."""
-
-    flags: int = 0
-    first: int = 0
-    second: int = 0
-    third: int = 0
 
 
 def signed(word: int) -> int:
@@ -67,14 +62,10 @@ def _crc(can_id: int, payload: int) -> int:
 
 
 @lru_cache(256)  # steady commands come round again with their counter
-def _is_sound(can_id: int, data: bytes) -> bool:
+def _sound_payload(can_id: int, data: bytes) -> int | None:
+    payload = int.from_bytes(data, "little")
     has_counter = len(data) == 8 and data[1] & 0x0F < COUNTER_MODULUS
-    return has_counter and data[0] == _crc(can_id, int.from_bytes(data[1:], "little"))
-
-
-@lru_cache(256)
-def _fields(payload: int) -> Fields:
-    return Fields(payload >> 12 & 0x0F, *(payload >> at & 0xFFFF for at in (16, 32, 48)))
+    return payload if has_counter and data[0] == _crc(can_id, payload >> 8) else None
 
 
 class CommandReceiver:
@@ -83,16 +74,16 @@ class CommandReceiver:
     Bits that are `wired` come by another way than the bus. They stay, in place of the frames'.
     """
 
-    def __init__(self, watchdog_s: float, obey: Callable[[Fields, float], None]) -> None:
-        self._watchdog_s, self._obey, self.hung = watchdog_s, obey, False
-        self._counter, self._heard_s = -1, -math.inf
+    def __init__(self, watchdog_s: float, obey: Obey, lapse: Callable[[], None]) -> None:
+        self._watchdog_s, self._obey, self.lapse, self.hung = watchdog_s, obey, lapse, False
+        self._counter, self.due_s = -1, math.inf  # after which the device is to `lapse`
         self._payload = self._wired_mask = self._wired_bits = 0
 
-    def receive(self, frame: Frame) -> None:
-        time_s, _, can_id, _, data = frame
-        if not self.hung and _is_sound(can_id, bytes(data)) and data[1] & 0x0F != self._counter:
-            self._counter, self._payload = data[1] & 0x0F, int.from_bytes(data, "little")
-            self.obey(time_s)
+    def receive(self, can_id: int, data: bytes, now_s: float) -> None:
+        payload = _sound_payload(can_id, bytes(data))
+        if payload is not None and not self.hung and data[1] & 0x0F != self._counter:
+            self._counter, self._payload = data[1] & 0x0F, payload
+            self.obey(now_s)
 
     def wire(self, first_bit: int, bits: int, word: int) -> None:
         mask = (1 << bits) - 1 << first_bit
@@ -101,8 +92,6 @@ class CommandReceiver:
 
     def obey(self, now_s: float) -> None:
         if not self.hung:
-            self._heard_s = now_s
-            self._obey(_fields(self._payload & ~self._wired_mask | self._wired_bits), now_s)
-
-    def timed_out(self, now_s: float) -> bool:
-        return not self.hung and now_s - self._heard_s > self._watchdog_s + _SLACK_S
+            self.due_s = now_s + self._watchdog_s + _SLACK_S
+            bits = self._payload & ~self._wired_mask | self._wired_bits
+            self._obey(bits >> 12 & 0x0F, bits >> 16 & 0xFFFF, bits >> 32 & 0xFFFF, now_s)

@@ -54,7 +54,7 @@ class ThermocoupleModules:
         self._split = struct.Struct("8s" * len(modules)).unpack
         self._period_s = settings.thermocouple_period_s
         self._repeats = settings.thermocouples_repeat
-        self._read_s = -math.inf
+        self._read_s, self._on_s = -math.inf, math.inf
         # Each with its input, its time and the last reading before it.
         self._faults: list[tuple[str, int, float, float]] = []
 
@@ -75,9 +75,11 @@ class ThermocoupleModules:
         return [frame_of((now_s, 0, can_id, 0, data)) for can_id, data in payloads]
 
     def _read(self, now_s: float) -> None:
-        self._read_s, read_c = now_s, np.add(self._junction_c, next(self._errors_k), self._read_c)
+        self._read_s, self._on_s = now_s, min(self._on_s, now_s)
+        read_c = np.add(self._junction_c, next(self._errors_k), self._read_c)
         for name, index, since_s, last_c in self._faults:
-            read_c[index] = self._falsified_c(name, last_c, read_c[index], now_s - since_s)
+            elapsed_s = now_s - max(since_s, self._on_s)
+            read_c[index] = self._falsified_c(name, last_c, read_c[index], elapsed_s)
         self._encode()
         for name, index, *_ in self._faults:
             if name == "thermocouple-open":

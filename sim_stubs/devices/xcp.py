@@ -10,9 +10,9 @@ COMMAND_ID, REPLY_ID = 0x7F0, 0x7F1
 _OK, _ERROR = b"\xff", b"\xfe"
 _SYNCHRONISED, _UNKNOWN, _SYNTAX, _OUT_OF_RANGE, _DENIED, _LOCKED = 0, 0x20, 0x21, 0x22, 0x24, 0x25
 _WRITE_PROTECTED = 0x23
-_CONNECT, _WRITES, _PENDING = 0xFF, (b"\xf0", b"\xed"), b"\xfd\x05"
-_CALIBRATION_RESOURCE, _LITTLE_ENDIAN_BYTES = 0x01, 0x00
-_SEED = b"seed"
+_CONNECT, _SYNCH, _WRITES, _PENDING = 0xFF, 0xFC, (b"\xf0", b"\xed"), b"\xfd\x05"
+_CALIBRATION, _LITTLE_ENDIAN = 0x01, 0x00
+_SEED = b"\x04seed"  # behind its length
 _HEAD = struct.Struct("<HH")
 
 
@@ -40,22 +40,6 @@ class XcpSlave:
         self._has_lock = self._locked = has_lock
         self._connected = False
         self._extension = self._address = 0
-        self._handlers: dict[int, Callable[[bytes], bytes]] = {
-            _CONNECT: self._connect,
-            0xFE: self._disconnect,
-            0xFD: lambda _: bytes([0, self._locked, 0, 0, 0]),  # GET_STATUS
-            0xFC: self._synchronise,
-            0xFA: self._identify,
-            0xF8: lambda _: bytes([len(_SEED), *_SEED]) if self._locked else b"\0",  # GET_SEED
-            0xF7: self._unlock,
-            0xF6: self._set_address,
-            0xF5: self._upload,
-            0xF4: self._short_upload,
-            0xF0: self._download,
-            0xED: self._short_download,
-            0xEA: self._page,
-            0xE7: self._page_info,
-        }
 
     @property
     def spark_override_deg(self) -> float | None:
@@ -65,10 +49,8 @@ class XcpSlave:
         """Until it is connected, a slave answers nothing but CONNECT."""
         if not command or not (self._connected or command[0] == _CONNECT):
             return None
-        if command[0] not in self._handlers:
-            return _ERROR + bytes((_UNKNOWN,))
         try:
-            return _OK + self._handlers[command[0]](command)
+            return _OK + self._execute(command)
         except struct.error:
             return _ERROR + bytes((_SYNTAX,))
         except KeyError:
@@ -76,34 +58,42 @@ class XcpSlave:
         except _RefusalError as refusal:
             return _ERROR + bytes(refusal.args)
 
-    def _connect(self, _: bytes) -> bytes:
-        self._connected, self._locked = True, self._has_lock
-        sizes = self._longest, self._longest
-        return struct.pack("<BBBHBB", _CALIBRATION_RESOURCE, _LITTLE_ENDIAN_BYTES, *sizes, 1, 1)
-
-    def _disconnect(self, _: bytes) -> bytes:
-        self._connected = False
-        return b""
-
-    def _synchronise(self, _: bytes) -> bytes:
-        raise _RefusalError(_SYNCHRONISED)
-
-    def _unlock(self, command: bytes) -> bytes:
-        if not command[1:].startswith(bytes([len(_SEED), *_SEED])):
-            self._connected = False
-            raise _RefusalError(_LOCKED)
-        self._locked = False
-        return b"\0"
-
-    def _identify(self, command: bytes) -> bytes:
-        self._to_upload = self._memory.epk if command[1:2] == b"\x05" else b""
-        return struct.pack("<3xI", len(self._to_upload))
-
-    def _page(self, command: bytes) -> bytes:
-        return bytes([0, 0, self.ecus_page if command[1:2] == b"\x01" else self.masters_page])
-
-    def _page_info(self, command: bytes) -> bytes:
-        return b"\x3f\0" if command[3:4] == bytes([self._working_page]) else b"\x0f\0"
+    def _execute(self, command: bytes) -> bytes:
+        match command[0]:
+            case 0xFF:  # CONNECT
+                self._connected, self._locked, most = True, self._has_lock, self._longest
+                return struct.pack("<BBBHBB", _CALIBRATION, _LITTLE_ENDIAN, most, most, 1, 1)
+            case 0xFE:  # DISCONNECT
+                self._connected = False
+                return b""
+            case 0xFD:  # GET_STATUS
+                return bytes([0, self._locked, 0, 0, 0])
+            case 0xFA:  # GET_ID
+                self._to_upload = self._memory.epk if command[1:2] == b"\x05" else b""
+                return struct.pack("<3xI", len(self._to_upload))
+            case 0xF8:  # GET_SEED
+                return _SEED if self._locked else b"\0"
+            case 0xF7:  # UNLOCK
+                if not command[1:].startswith(_SEED):
+                    self._connected = False
+                    raise _RefusalError(_LOCKED)
+                self._locked = False
+                return b"\0"
+            case 0xF6:  # SET_MTA
+                return self._set_address(command)
+            case 0xF5:  # UPLOAD
+                return self._upload(command)
+            case 0xF4:  # SHORT_UPLOAD
+                return self._set_address(command) + self._upload(command)
+            case 0xF0:  # DOWNLOAD
+                return self._download(command, head=2)
+            case 0xED:  # SHORT_DOWNLOAD
+                return self._set_address(command) + self._download(command, head=8)
+            case 0xEA:  # GET_CAL_PAGE
+                return bytes([0, 0, self.ecus_page if command[1:2] == b"\1" else self.masters_page])
+            case 0xE7:  # GET_PAGE_INFO
+                return b"\x3f\0" if command[3:4] == bytes([self._working_page]) else b"\x0f\0"
+        raise _RefusalError(_SYNCHRONISED if command[0] == _SYNCH else _UNKNOWN)
 
     def _set_address(self, command: bytes) -> bytes:
         self._to_upload = b""
@@ -117,11 +107,7 @@ class XcpSlave:
         self._address += count
         return data
 
-    def _short_upload(self, command: bytes) -> bytes:
-        self._set_address(command)
-        return self._upload(command)
-
-    def _download(self, command: bytes, head: int = 2) -> bytes:
+    def _download(self, command: bytes, head: int) -> bytes:
         if self._locked:
             raise _RefusalError(_LOCKED)
         if self.masters_page != self._working_page:
@@ -132,10 +118,6 @@ class XcpSlave:
         self._memory.write(self._extension, self._address, command[head : head + count])
         self._address += count
         return b""
-
-    def _short_download(self, command: bytes) -> bytes:
-        self._set_address(command)
-        return self._download(command, head=8)
 
     def _count(self, command: bytes, head: int) -> int:
         count: int = struct.unpack_from("<xB", command)[0]

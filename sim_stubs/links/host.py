@@ -3,7 +3,6 @@
 import contextlib
 import threading
 import time
-from collections import deque
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from typing import Self
@@ -34,22 +33,16 @@ class CellHost:
         more_buses: Sequence[can.BusABC] = (),
     ) -> None:
         self.cell, self._buses = cell, [bus, *more_buses]
-        # Each bus is used by its own thread alone.
-        self._to_send: list[deque[Frame]] = [deque() for _ in self._buses]
         self._lock, self._stopping = threading.Lock(), threading.Event()
         self._failure: Exception | None = None
         self.addresses: dict[str, str] = {}
-        servers: dict[str, Callable[[], None]] = {"can": self._serve_can}
-        for number in range(1, len(self._buses)):
-            servers[f"can{number}"] = partial(self._serve_further_bus, number)
-        if stubs is None:
-            stubs = {"analyzer": (cell.analyzer_line, "serial")}
-        for name, (stub, medium) in stubs.items():
-            port = open_device_port(medium)
-            self.addresses[name], servers[name] = port.name, partial(self._serve_port, port, stub)
+        servers = [partial(self._serve_bus, number) for number in range(len(self._buses))]
+        own: dict[str, tuple[PortStub, Medium]] = {"analyzer": (cell.analyzer_line, "serial")}
+        for name, (stub, medium) in (own if stubs is None else stubs).items():
+            self.addresses[name] = (port := open_device_port(medium)).name
+            servers.append(partial(self._serve_port, port, stub))
         self._threads = [
-            threading.Thread(target=self._guarded, args=(serve,), name=f"cell-{name}", daemon=True)
-            for name, serve in servers.items()
+            threading.Thread(target=self._guarded, args=[serve], daemon=True) for serve in servers
         ]
 
     def __enter__(self) -> Self:
@@ -83,44 +76,32 @@ class CellHost:
             self._failure = error
             self._stopping.set()
 
-    def _serve_can(self) -> None:
+    def _serve_bus(self, number: int) -> None:
+        """The first bus's thread also moves the cell on."""
         due_s = time.monotonic()
         while self.running:
-            self._listen_until(0, due_s)
+            self._listen_until(number, due_s)
             now_s = time.monotonic()
-            with self._lock:
-                frames = self.cell.step(now_s)
-            for frame in self.cell.nodes.spread(frames, len(self._buses)):
-                self._to_send[frame.bus].append(frame)
-            self._send(0)
+            if not number:
+                with self._lock:
+                    self._send(self.cell.nodes.spread(self.cell.step(now_s), len(self._buses)))
             due_s += PERIOD_S * (1 + max((now_s - due_s) // PERIOD_S, 0))
-
-    def _serve_further_bus(self, number: int) -> None:
-        while self.running:
-            self._listen_until(number, time.monotonic() + _POLL_S)
-            self._send(number)
 
     def _listen_until(self, number: int, due_s: float) -> None:
         """What queued up is heard even when late: a slow host must not trip the watchdogs."""
-        for _ in range(_MOST_FRAMES_AT_ONCE):
-            if (message := self._receive(number, max(due_s - time.monotonic(), 0.0))) is None:
-                return
-            with self._lock:
-                self._to_send[number].extend(self.cell.receive_frame(_frame(message, number)))
-            self._send(number)
-
-    def _receive(self, number: int, timeout_s: float) -> can.Message | None:
         try:
-            return self._buses[number].recv(timeout_s)
+            for _ in range(_MOST_FRAMES_AT_ONCE):
+                if (message := self._buses[number].recv(max(due_s - time.monotonic(), 0))) is None:
+                    return
+                with self._lock:
+                    self._send(self.cell.receive_frame(_frame(message, number)))
         except (can.CanError, OSError):  # the interface is down: the devices hear nothing
-            self._stopping.wait(timeout_s)
-            return None
+            self._stopping.wait(due_s - time.monotonic())
 
-    def _send(self, number: int) -> None:
-        while self._to_send[number]:
-            message = message_from(self._to_send[number].popleft())
+    def _send(self, frames: list[Frame]) -> None:
+        for frame in frames:
             with contextlib.suppress(can.CanError, OSError):  # a full queue loses the frame
-                self._buses[number].send(message, timeout=0)
+                self._buses[frame.bus].send(message_from(frame), timeout=0)
 
     def _serve_port(self, port: DevicePort, stub: PortStub) -> None:
         with contextlib.closing(port):

@@ -1,11 +1,13 @@
 """A CAN bus between processes without kernel support: socketcand's raw mode on 127.0.0.1."""
 
+import math
 import re
-import selectors
 import socket
 import time
-from collections import deque
-from dataclasses import dataclass, field
+from contextlib import suppress
+from queue import Empty, Queue, SimpleQueue
+from socketserver import BaseRequestHandler, ThreadingTCPServer
+from threading import Thread
 
 import can
 
@@ -18,129 +20,97 @@ _PAUSE_AFTER_RAWMODE_S = 0.05
 # That client reads 1,024 bytes at a time, and logs a warning whenever this cuts a message.
 _MESSAGE_BYTES = 64
 _LONGEST_REQUEST = 300
-_MOST_UNSENT_BYTES = 1 << 20
+_MOST_QUEUED = 16_384
 _SEND = re.compile(r"send ([0-9a-f]{1,8}) ([0-9a-f]{1,2})((?: [0-9a-f]{1,2})*)", re.IGNORECASE)
 
 
-@dataclass(eq=False)
-class _Client:
-    connection: socket.socket
-    opened: bool = False
-    raw_from_s: float | None = None
-    received: bytes = b""
-    unsent: bytearray = field(default_factory=bytearray)
-
-
 class SocketcandServer(can.BusABC):
-    """The server is itself a node on the bus, and serves its clients during calls to `recv`.
-
-    Frames may have up to 64 bytes. Use it from one thread at a time.
-    """
+    """The server is itself a node on the bus. Frames may have up to 64 bytes."""
 
     def __init__(self, port: int = 0) -> None:
         self._is_shutdown = True  # until there is something to shut down
-        self._listener = socket.create_server((HOST, port))
-        self._listener.setblocking(False)
-        self.port: int = self._listener.getsockname()[1]
-        self.channel_info = f"socketcand server on {HOST}:{self.port}"
-        self._selector = selectors.DefaultSelector()
-        self._selector.register(self._listener, selectors.EVENT_READ)
-        self._clients: list[_Client] = []
-        self._heard: deque[can.Message] = deque()
+        self._hub = _Hub(port)
+        self.port: int = self._hub.server_address[1]
+        Thread(target=self._hub.serve_forever, args=(0.05,), daemon=True).start()
         super().__init__(CHANNEL)
 
     def send(self, msg: can.Message, timeout: float | None = None) -> None:
-        """The frame leaves with the next `recv` that has to wait."""
-        self._broadcast(msg, sender=None)
+        self._hub.broadcast(msg, sender=None)
 
     def shutdown(self) -> None:
         super().shutdown()
-        for client in list(self._clients):
-            self._drop(client)
-        self._selector.close()
-        self._listener.close()
+        self._hub.shutdown()
+        for client in [*self._hub.clients]:
+            self._hub.shutdown_request(client.request)
+        self._hub.server_close()
 
     def _recv_internal(self, timeout: float | None) -> tuple[can.Message | None, bool]:
-        if not self._heard:
-            self._flush()
-            if any(client.unsent for client in self._clients):
-                timeout = 0.01 if timeout is None else min(timeout, 0.01)
-            for key, _ in self._selector.select(timeout):
-                if key.data:
-                    self._read(key.data)
-                else:
-                    self._accept()
-            self._flush()
-        return (self._heard.popleft() if self._heard else None), False
+        with suppress(Empty):
+            return self._hub.heard.get(timeout=timeout), False
+        return None, False
 
-    def _accept(self) -> None:
-        try:
-            connection = self._listener.accept()[0]
-        except OSError:
-            return
-        if len(self._clients) >= MAX_CLIENTS:
-            connection.close()
-            return
-        connection.setblocking(False)
-        connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-        self._clients.append(_Client(connection, unsent=bytearray(b"< hi >")))
-        self._selector.register(connection, selectors.EVENT_READ, self._clients[-1])
 
-    def _read(self, client: _Client) -> None:
-        try:
-            data = client.connection.recv(65536)
-        except BlockingIOError:
-            return
-        except OSError:
-            data = b""
-        *requests, client.received = (client.received + data).split(b">")
-        understood = all(self._obey(client, each.decode("ascii", "replace")) for each in requests)
-        if not data or not understood or len(client.received) > _LONGEST_REQUEST:
-            self._drop(client)
+class _Hub(ThreadingTCPServer):
+    daemon_threads, request_queue_size = True, MAX_CLIENTS
+    allow_reuse_address = not hasattr(socket, "SO_EXCLUSIVEADDRUSE")  # Windows would share the port
 
-    def _obey(self, client: _Client, text: str) -> bool:
-        """False if the client speaks some other protocol."""
-        if not text.lstrip().startswith("<"):
-            return False
-        request = " ".join(text.lstrip()[1:].split())
-        if client.opened and (message := _parsed_send(request)):
-            self._heard.append(message)
-            self._broadcast(message, sender=client)
-        elif request.startswith("open ") and not client.opened:
-            client.opened = True  # there is one bus, under any name
-            client.unsent += b"< ok >"
-        elif request == "rawmode" and client.opened:
-            client.raw_from_s = time.monotonic() + _PAUSE_AFTER_RAWMODE_S
-            client.unsent += b"< ok >"
-        elif request == "echo":
-            client.unsent += b"< echo >"
-        else:
-            # Not `< error ... >`, which python-can would try to read as an error frame.
-            client.unsent += b"< refused >"
-        return len(client.unsent) < 2 * _MOST_UNSENT_BYTES
+    def __init__(self, port: int) -> None:
+        super().__init__((HOST, port), _Client)
+        self.clients, self.heard = set[_Client](), Queue[can.Message](_MOST_QUEUED)
 
-    def _broadcast(self, message: can.Message, sender: _Client | None) -> None:
-        """A client that has stopped reading loses whole frames, as an overrun adapter does."""
+    def broadcast(self, message: can.Message, sender: "_Client | None") -> None:
         text, now_s = _encoded(message), time.monotonic()
-        for client in self._clients:
-            listening = client.raw_from_s is not None and client.raw_from_s <= now_s
-            if listening and client is not sender and len(client.unsent) < _MOST_UNSENT_BYTES:
-                client.unsent += text
+        for client in self.clients - {sender}:
+            if client.raw_from_s <= now_s:
+                client.say(text)
 
-    def _flush(self) -> None:
-        for client in [each for each in self._clients if each.unsent]:
-            try:
-                del client.unsent[: client.connection.send(client.unsent)]
-            except BlockingIOError:
-                pass
-            except OSError:
-                client.raw_from_s = None  # it is dropped once its last frames have been read
-                client.unsent.clear()
 
-    def _drop(self, client: _Client) -> None:
-        self._clients.remove(client)
-        self._selector.unregister(client.connection)
-        client.connection.close()
+class _Client(BaseRequestHandler):
+    """One thread hears it and another writes to it, so that it can hold nobody up."""
+
+    server: _Hub
+
+    def handle(self) -> None:
+        self._unsent, self._opened, self.raw_from_s = SimpleQueue[bytes](), False, math.inf
+        self.request.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        self.server.clients.add(self)
+        Thread(target=self._write, daemon=True).start()
+        self.say(b"< hi >")
+        is_served, rest = len(self.server.clients) <= MAX_CLIENTS, b""
+        with suppress(OSError):
+            while is_served and (data := self.request.recv(65536)):
+                *requests, rest = (rest + data).split(b">")
+                is_served = all(map(self._obey, requests)) and len(rest) <= _LONGEST_REQUEST
+        self.server.clients.remove(self)
+        self._unsent.put(b"")
+
+    def say(self, text: bytes) -> None:
+        """A client that has stopped reading loses whole frames, as an overrun adapter does."""
+        if self._unsent.qsize() < _MOST_QUEUED:
+            self._unsent.put(text)
+
+    def _write(self) -> None:
+        with suppress(OSError):
+            while text := self._unsent.get():
+                self.request.sendall(text)
+
+    def _obey(self, data: bytes) -> bool:
+        """False if the client speaks some other protocol."""
+        if not (text := data.decode("ascii", "replace").lstrip()).startswith("<"):
+            return False
+        request = " ".join(text[1:].split())
+        if self._opened and (message := _parsed_send(request)):
+            self.server.heard.put(message)
+            self.server.broadcast(message, sender=self)
+        elif request.startswith("open ") and not self._opened:
+            self._opened = True  # there is one bus, under any name
+            self.say(b"< ok >")
+        elif request == "rawmode" and self._opened:
+            self.raw_from_s = time.monotonic() + _PAUSE_AFTER_RAWMODE_S
+            self.say(b"< ok >")
+        else:  # not `< error ... >`, which python-can would try to read as an error frame
+            self.say(b"< echo >" if request == "echo" else b"< refused >")
+        return True
 
 
 def _parsed_send(request: str) -> can.Message | None:

@@ -1,6 +1,7 @@
 """The true catalyst: finer than the controller's model, and with other parameters."""
 
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import TypeVar
 
 import numpy as np
@@ -18,7 +19,6 @@ from sim_stubs.physics.oxygen import Store
 from sim_stubs.physics.walls import Walls
 from sim_stubs.settings import CellSettings
 
-_MG_PER_G = np.array(MG_PER_G_OF_PURE_GAS)
 _MELTING_C = 1400.0
 _DEW_POINT_C = 53.0  # of stoichiometric petrol exhaust
 _EVAPORATION_J_G = 2375.0
@@ -87,7 +87,8 @@ class TrueCatalyst:
         coarse = CatalystModel(bricks).state_from_six(start)
         parts = matched.slice_counts[0] // given.slice_counts[0]
         repeats = [count for n in given.slice_counts for count in (*[parts] * n, 1)]
-        self.state = np.repeat(coarse, repeats)
+        self._plan_truth(len(places), STATE_NAMES[: 2 + 2 * len(given.monoliths)])
+        self.state[:] = np.repeat(coarse, repeats)
         spread = settings.heat_capacity_spread
         wall = given.wall and varied(given.wall, spread, rng, "heat_capacity_j_k", "inside_w_k")
         self.wall_factor = 1.0
@@ -106,31 +107,32 @@ class TrueCatalyst:
         soaked_k = (water_g + settings.water_g) * _EVAPORATION_J_G / capacity_j_k
         self._soaked_k = self._is_centre * soaked_k if soaked_k else None
         self._water_k = self._is_centre * (self.state < _DEW_POINT_C) * soaked_k
-        self._plan_truth(len(places), STATE_NAMES[: 2 + 2 * len(given.monoliths)])
         model, self._profile_time = self._model, 0.0
         room = kernel.room(model.tables, len(self.state), 1, with_centres=False)
         self._feed, self._tailpipe = model.feed(Exhaust.air(0.0, 0.0)), room.tailpipe[:3, 0]
         self._integrate = kernel.integrate.bound(
             *model.tables, self.state[:, None], self._feed, *room
         )
+        self._steps_for = lru_cache(16)(model.steps_for)
         self._take(Exhaust.air(0.0, given.ambient_c))
         self._measure()
 
     def _plan_truth(self, count: int, state_names: Sequence[str]) -> None:
-        """The paper's states are linear in the tips', and each centre and rim in the state."""
-        self._tips_c, self._emitted_mg = np.zeros(len(self._tips.weights)), np.zeros(3)
-        self.celsius, planes = self._tips_c[:count], [*np.eye(12, len(self._tips_c), count)]
-        self._of_tips = np.array(states_of_planes(planes[0::2], planes[1::2]))[: len(state_names)]
-        self._names = [*state_names, *(f"{gas}_mg" for gas in SPECIES), "hottest_c"]
-        units, rows = np.eye(len(self.state)), self._model.centre_rows
-        self._spots = np.vstack([units[r] + rim * units[r.stop] for r in rows for rim in (0, 1)])
+        """The truth is linear in what is known: the tips, the grams of each gas, and the state."""
+        ends = np.cumsum([len(self._tips.weights), len(SPECIES), self.parameters.state_count])
+        self._known = np.zeros(ends[-1])
+        self._tips_c, self._emitted_g, self.state = np.split(self._known, ends[:-1])
+        tips, emitted, state = np.split(np.eye(ends[-1]), ends[:-1])
+        self.celsius, planes = self._tips_c[:count], [*tips[count:], *[0 * tips[0]] * 12][:12]
+        states = states_of_planes(planes[0::2], planes[1::2])[: len(state_names)]
+        spots = [state[r] + rim * state[r.stop] for r in self._model.centre_rows for rim in (0, 1)]
+        self._of_known = np.vstack([*states, np.diag(MG_PER_G_OF_PURE_GAS) @ emitted, *spots])
+        self._names = (*state_names, *(f"{gas}_mg" for gas in SPECIES), "hottest_c")
 
     def truth(self) -> dict[str, float]:
         """The hottest place need not have a sensor. Masses are totals so far."""
-        states = self._of_tips.dot(self._tips_c)
-        hottest_c = max(self._spots.dot(self.state).tolist())
-        numbers = *states.tolist(), *self._emitted_mg.tolist(), hottest_c
-        return dict(zip(self._names, numbers, strict=True))
+        numbers, spots = self._of_known.dot(self._known).tolist(), len(self._names) - 1
+        return dict(zip(self._names, [*numbers[:spots], max(numbers[spots:])], strict=True))
 
     def advance(self, exhaust: Exhaust, duration_s: float) -> None:
         if self.walls.sections:
@@ -140,16 +142,15 @@ class TrueCatalyst:
             brick_c = self.state.item(self._model.delta_rows[0] // 2)
             seen = self.store.passed(exhaust, brick_c, duration_s)
             exhaust = exhaust._replace(excess_air=seen) if exhaust.bsfc_g_kwh else exhaust
-        if exhaust != self._exhaust:
+        if exhaust is not self._exhaust and exhaust != self._exhaust:
             self._take(exhaust)
         before = self.state if self._soaked_k is None else self.state.copy()
-        steps = self._model.steps_for(duration_s, exhaust.flow_g_s)
-        self._integrate(duration_s, steps)
+        self._integrate(duration_s, self._steps_for(duration_s, exhaust.flow_g_s))
         if self._soaked_k is not None:
             self._move_water(before, self._soaked_k)
         if exhaust.thc_ppm > _RAW_FUEL_PPM:
             np.clip(self.state, -_MELTING_C, _MELTING_C, out=self.state)
-        self._emitted_mg += self._tailpipe * (_MG_PER_G * (exhaust.flow_g_s * duration_s))
+        self._emitted_g += self._tailpipe * (exhaust.flow_g_s * duration_s)
         self._measure()
 
     def heat(self, rise_k: float) -> None:
@@ -157,11 +158,12 @@ class TrueCatalyst:
         room_k = max(_MELTING_C - float(self.state.max()), 0.0)
         self.state += min(rise_k, room_k) * self._is_centre
 
-    def sample_ppm(self, position: SamplePosition) -> Floats:
+    def sample_ppm(self, position: int) -> Sequence[float]:
         """Wet CO, NOx and THC during the last step."""
         if position == SamplePosition.TAILPIPE:
-            return 1e6 * self._tailpipe
-        return self._model.sample_ppm(self.state, self._feed, position)
+            co, nox, thc = self._tailpipe.tolist()
+            return 1e6 * co, 1e6 * nox, 1e6 * thc
+        return [*self._model.sample_ppm(self.state, self._feed, SamplePosition(position)).tolist()]
 
     def _move_water(self, before: Floats, soaked_k: Floats) -> None:
         """It hastens a slice to the dew point, and holds it there until all has evaporated."""

@@ -1,5 +1,7 @@
 """The engine: throttle and combustion make its torque, and its map the gas that leaves it."""
 
+from functools import lru_cache
+
 import numpy as np
 
 from policy.model.catalyst import mass_flow_mg_s
@@ -42,7 +44,7 @@ class Engine:
         sizes: Sizes,
         rng: np.random.Generator,
     ) -> None:
-        self._map, self._ambient_c, self.warmth = engine_map, ambient_c, warmth
+        self._ambient_c, self.warmth = ambient_c, warmth
         self._settings, self._sizes = settings, sizes
         self._swept_g_s_per_rpm = settings.displacement_l / 120 * _INTAKE_AIR_G_L
         self._closed_bar = (_CLOSED_THROTTLE_SHARE - 1) * settings.friction_bar
@@ -59,9 +61,10 @@ class Engine:
         self._injected_s = self._burnt_s = self._overheat_k = 0.0
         self._demand_bar = self.throttle_bar = self.bmep_bar = 0.0
         self.exhaust = Exhaust.air(0.0, ambient_c)
-        self.fuel_g_s = self.fuel_g = self.unburnt_g = 0.0
-        self._looked_up = Point(0.0, 0.0, 0.0)
-        self._mapped = engine_map.at(self._looked_up)  # builds the map's spline now
+        self.fuel_g_s = self.fuel_g = self.unburnt_g = self._raw_g_s = 0.0
+        self._causes: tuple[object, ...] = ()  # of the exhaust
+        self._mapped_at = lru_cache(1)(engine_map.at)
+        self._mapped_at(Point(0.0, 0.0, 0.0))  # builds the map's spline now
 
     @property
     def throttle(self) -> float:
@@ -136,33 +139,40 @@ class Engine:
         self.awaits_boost = wanted_bar > self._boost_bar + _BOOST_NEAR_BAR
         return min(demand_bar, settings.boost_from_bar + self._boost_bar)
 
-    def exhale(self, duration_s: float, point: Point, air_l_min: float) -> None:
+    def exhale(self, duration_s: float, point: tuple[float, ...], air_l_min: float) -> None:
         """Work out the exhaust of the short steps since the last call, which lasted so long."""
         injected = round(1e9 * self._injected_s / duration_s) / 1e9
         burnt = round(1e9 * self._burnt_s / duration_s) / 1e9
         self._injected_s = self._burnt_s = 0.0
-        warmth, settings = self.warmth, self._settings
-        warmth.advance(duration_s, self.fuel_g_s * burnt / settings.displacement_l)
-        self._cold_bar = _RUBBING_SHARE * settings.friction_bar * (warmth.rubbing - 1)
+        warmth = self.warmth
+        warmth.advance(duration_s, self.fuel_g_s * burnt / self._settings.displacement_l)
+        if self.overheating and injected:
+            self._overheat_k = min(self._overheat_k + _OVERHEAT_K_S * duration_s, _OVERHEAT_MOST_K)
+        causes = point, injected, burnt, air_l_min, warmth.rubbing, warmth.gases, self._overheat_k
+        if causes != self._causes:
+            self._causes = causes
+            self._mix(Point(*point), injected, burnt, air_l_min)
+        self.fuel_g += self.fuel_g_s * duration_s
+        self.unburnt_g += self._raw_g_s * duration_s
+
+    def _mix(self, point: Point, injected: float, burnt: float, air_l_min: float) -> None:
+        """`injected` and `burnt` are shares of the fuel that the point takes."""
+        warmth, friction_bar = self.warmth, self._settings.friction_bar
+        self._cold_bar = _RUBBING_SHARE * friction_bar * (warmth.rubbing - 1)
         filling = _CLOSED_THROTTLE_FILLING + _FILLING_PER_BAR * max(point.bmep_bar, 0.0)
         air_g_s = (1 - injected) * filling * self._swept_g_s_per_rpm * point.speed_rpm
         air_g_s += air_l_min / 60 * _NORMAL_AIR_G_L
         if not injected:
-            self.exhaust, self.fuel_g_s = Exhaust.air(air_g_s, self._ambient_c), 0.0
+            self.exhaust = Exhaust.air(air_g_s, self._ambient_c)
+            self.fuel_g_s = self._raw_g_s = 0.0
             return
-        if point != self._looked_up:
-            # The map has no flow at -1.5 bar, where an engine of more friction still burns fuel.
-            loaded = point._replace(bmep_bar=max(point.bmep_bar, -1.0))
-            self._looked_up, self._mapped = point, self._map.at(loaded)
-        if self.overheating:
-            self._overheat_k = min(self._overheat_k + _OVERHEAT_K_S * duration_s, _OVERHEAT_MOST_K)
-        mapped = self._mapped
+        # The map has no flow at -1.5 bar, where an engine of more friction still burns fuel.
+        mapped = self._mapped_at(Point(point.speed_rpm, max(point.bmep_bar, -1.0), point.spark_deg))
         if warmth.rubbing != 1 or warmth.gases != (1, 1, 1):
-            indicated_bar = max(point.bmep_bar + settings.friction_bar, _LEAST_INDICATED_BAR)
+            indicated_bar = max(point.bmep_bar + friction_bar, _LEAST_INDICATED_BAR)
             mapped = mapped.scaled(1 + self._cold_bar / indicated_bar, *warmth.gases)
-        self.fuel_g_s, raw_g_s = injected * mapped.fuel_g_s, (injected - burnt) * mapped.fuel_g_s
-        self.fuel_g += self.fuel_g_s * duration_s
-        self.unburnt_g += raw_g_s * duration_s
+        fuel_g_s = mapped.fuel_g_s
+        self.fuel_g_s, self._raw_g_s = injected * fuel_g_s, (injected - burnt) * fuel_g_s
         flow_g_s = max(injected * mapped.flow_g_s + air_g_s, 1e-9)
         share = burnt * mapped.flow_g_s / flow_g_s
         burnt_c = mapped.temperature_c + self.exhaust_offset_k + self._overheat_k
@@ -171,7 +181,7 @@ class Engine:
             mapped.bsfc_g_kwh,
             share * mapped.co_ppm,
             share * mapped.nox_ppm,
-            share * mapped.thc_ppm + raw_g_s / flow_g_s / _THC_G_PER_G_PPM,
+            share * mapped.thc_ppm + self._raw_g_s / flow_g_s / _THC_G_PER_G_PPM,
             share * burnt_c + (1 - share) * self._ambient_c,
             mapped.profile_time,
             h2_ppm=mapped.h2_ppm and share * mapped.h2_ppm,

@@ -6,11 +6,13 @@ to the file, the reverse of how the file was fitted to a real brick.
 """
 
 import math
+import sys
+from collections.abc import Callable
 from functools import cache
 
 import numpy as np
 
-from policy.model import kernel
+from policy.model import code_cache, kernel
 from policy.model.arrays import Floats
 from policy.model.catalyst import STARTS, CatalystModel
 from policy.model.engine_map import EngineMap, Exhaust
@@ -42,7 +44,6 @@ def _typical_exhausts(engine_map: EngineMap) -> tuple[Exhaust, ...]:
 
 @cache
 def _match(given: Catalyst, exhausts: tuple[Exhaust, ...]) -> Catalyst:
-    """Damped Gauss-Newton with Broyden's update, which keeps the best of its trials."""
     gas_w_k = 1e-3 * exhausts[1].flow_g_s * given.exhaust_cp_j_kg_k
     unknowns = np.zeros(len(_FREEDOM))
     first = CatalystModel(_split(given, gas_w_k, unknowns))
@@ -55,7 +56,16 @@ def _match(given: Catalyst, exhausts: tuple[Exhaust, ...]) -> Catalyst:
         found = _starts(_split(given, gas_w_k, trial), PARTS, exhausts)
         return np.concatenate([found - wanted, trial / _FREEDOM])
 
+    # The fit is kept. Any change of catalyst, exhausts or model shows in the first misfit.
     best = misfit(unknowns)
+    recipe = f"{code_cache.digest(sys.modules[__name__])}:{best.tobytes().hex()}"
+    if not (fitted := code_cache.kept(recipe)):
+        code_cache.keep(recipe, fitted := _fitted(misfit, unknowns, best).tobytes())
+    return _split(given, gas_w_k, np.frombuffer(fitted))
+
+
+def _fitted(misfit: Callable[[Floats], Floats], unknowns: Floats, best: Floats) -> Floats:
+    """Damped Gauss-Newton with Broyden's update, which keeps the best of its trials."""
     nudges = _NUDGE * np.eye(len(unknowns))
     slopes = np.array([misfit(nudge) - best for nudge in nudges]).T / _NUDGE
     for _ in range(_ROUNDS):
@@ -67,7 +77,7 @@ def _match(given: Catalyst, exhausts: tuple[Exhaust, ...]) -> Catalyst:
         slopes += np.outer(tried - best - slopes @ move, move) / (move @ move)
         if tried @ tried < best @ best:
             unknowns, best = unknowns + move, tried
-    return _split(given, gas_w_k, unknowns)
+    return unknowns
 
 
 def _split(given: Catalyst, gas_w_k: float, unknowns: Floats) -> Catalyst:

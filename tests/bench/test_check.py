@@ -5,7 +5,6 @@ import pytest
 
 from bench.files.text import read_text
 from bench.running.check.examination import Examination
-from bench.setup.bench_folder import write_bench_folder
 from dbc.frame import ERROR, EXTENDED, Frame
 from dbc.messages import frame_from
 from policy.model.thermocouples import THERMOCOUPLES
@@ -13,6 +12,7 @@ from realtime.tick import Packet, TickInput
 from sim_stubs.links.host import CellHost
 from tests.realtime.harness import new_cell, reference_setup, setup_with
 from tests.realtime.protocols import recipes
+from tests.sim_stubs.patient import reference_on
 
 
 def examine(setup=None, meddle=lambda frames, now_s: frames):
@@ -113,13 +113,13 @@ def test_the_seven_open_inputs_of_a_real_module_are_rejected(samples):
 
 
 @pytest.mark.realtime
-def test_the_command_sends_no_frame_and_leaves_the_analyzer_alone(lightoff, tmp_path):
+def test_the_command_sends_no_frame_and_leaves_the_analyzer_alone(lightoff):
     with (
         can.Bus("checked", "virtual") as bus,
         can.Bus("checked", "virtual") as spy,
         CellHost(new_cell(), bus) as host,
+        reference_on("virtual", "checked", host.addresses["analyzer"]) as path,
     ):
-        path = write_bench_folder(tmp_path, "virtual", "checked", port=host.addresses["analyzer"])
         done = lightoff("check", path, "--duration", 2)
         heard = {message.arbitration_id for message in iter(lambda: spy.recv(0), None)}
         assert not host.cell.analyzer.remote
@@ -129,17 +129,18 @@ def test_the_command_sends_no_frame_and_leaves_the_analyzer_alone(lightoff, tmp_
     assert not heard & {0x110, 0x120, 0x130, 0x7F0}
 
 
-def test_a_port_that_cannot_be_opened_fails_the_check(lightoff, tmp_path):
-    path = write_bench_folder(tmp_path, "virtual", "nobody", port="no-such-port")
-    done = lightoff("check", path, "--duration", 1.5, "--json")
+def test_a_port_that_cannot_be_opened_fails_the_check(lightoff):
+    with reference_on("virtual", "nobody", "no-such-port") as path:
+        done = lightoff("check", path, "--duration", 1.5, "--json")
     assert done.status == 1
     assert "no-such-port" in done.json["problems"][0]
     assert done.json["roles"]["speed_rpm"]["quality"] == "never received"
 
 
-def test_a_new_catalyst_is_checked_before_it_has_a_policy(lightoff, tmp_path):
-    path = write_bench_folder(tmp_path / "cell", "virtual", "unheard", port="loop://")
-    path.with_name("catalyst.toml").write_text("[[monoliths]]\ndiameter_mm = 118\nlength_mm = 100")
-    done = lightoff("check", path, "--duration", 1.5, "--json")
+def test_a_new_catalyst_is_checked_before_it_has_a_policy(lightoff):
+    with reference_on("virtual", "unheard", "loop://") as path:
+        brick = "[[monoliths]]\ndiameter_mm = 118\nlength_mm = 100"
+        path.with_name("catalyst.toml").write_text(brick)
+        done = lightoff("check", path, "--duration", 1.5, "--json")
     assert done.status == 1 and "speed_rpm" in done.json["roles"]
     assert any(line.startswith("follow a policy") for line in done.json["cannot"])

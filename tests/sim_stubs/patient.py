@@ -2,7 +2,15 @@
 
 import re
 
+from bench.setup.bench_file import load_bench
 from bench.setup.bench_folder import write_bench_folder
+from bench.simulation.rig_bench import Address, bench_for_rig
+
+
+def reference_on(interface, channel, port):
+    """A context with the reference bench file for this bus and this analyzer's port."""
+    bus, tables = Address(interface, channel, {}), {"analyzer": {"port": port}}
+    return bench_for_rig(load_bench(None), [bus], tables)
 
 
 def write_patient_bench(folder, patient_devices=True):

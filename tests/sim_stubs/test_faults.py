@@ -5,8 +5,9 @@ import pytest
 
 from dbc.frame import ERROR
 from policy.model.thermocouples import THERMOCOUPLES
+from sim_stubs.cell import Cell
 from sim_stubs.faults import AT_START, FAULTS, Fault, FaultError, parse_fault
-from tests.sim_stubs.desk import Desk
+from tests.sim_stubs.desk import COLD, Desk, decode
 
 
 @pytest.fixture
@@ -67,6 +68,13 @@ def test_a_fault_shows_on_the_wire_from_its_time_and_not_before(desk, broken, na
     sound, faulty = trace(desk()), trace(broken(f"{name}@2"))
     assert sound[:19] == faulty[:19]
     assert (sound == faulty) == (name == "disk-full")
+
+
+def test_a_drift_from_the_start_begins_at_nothing_on_any_clock(catalyst, engine_map):
+    faults = [parse_fault("thermocouple-drift:TS2BA@start")]
+    cell = Cell(catalyst, engine_map, start=COLD, seed=0, faults=faults)
+    read_c = [decode(cell.step(86_400.0 + seconds))["TS2BA"] for seconds in (0, 2)]
+    assert read_c == pytest.approx([25, 35], abs=1.5)
 
 
 def test_sensor_faults_touch_only_their_sensor(desk):

@@ -19,6 +19,7 @@ from bench.cli import main
 from bench.running.session import conduct
 from bench.setup.bench_file import load_bench
 from bench.setup.bench_folder import write_bench_folder
+from bench.simulation.rig_bench import Address, bench_for_rig
 from bench.simulation.simulation import build_cell
 from dbc.frame import Frame
 from policy.model.catalyst import STARTS
@@ -80,7 +81,9 @@ def message(can_id, data):
 
 def cold_start(folder, interface):
     with closing(PtyPort()) as port, can.Bus("vcan0", interface) as bus:
-        bench = load_bench(write_bench_folder(folder, interface, "vcan0", port=port.name))
+        address, tables = Address(interface, "vcan0", {}), {"analyzer": {"port": port.name}}
+        with bench_for_rig(load_bench(write_bench_folder(folder)), [address], tables) as path:
+            bench = load_bench(path)
         control = Control(bench.setup(Plan(duration_s=2.0)))
         cell = build_cell(bench, STARTS["cold"], 0, [])
         with LiveWires(control.setup.settings.buses, control.devices.ports) as wires:
