@@ -1,6 +1,5 @@
 """Where the dashboard listens."""
 
-import ipaddress
 import os
 import re
 import socket
@@ -37,14 +36,3 @@ def listen(address: Address) -> socket.socket:
         why = os.strerror(number) if number > 0 else "no such host"
         cause = f"cannot listen on {address} ({why}). Port 0 picks a free one"
         raise InputError(cause, place="--web") from None
-
-
-def reachable_at(address: Address, listener: socket.socket) -> Address:
-    """What to type into a browser."""
-    bound, port = listener.getsockname()[:2]
-    everywhere = ipaddress.ip_address(bound).is_unspecified
-    return Address(socket.gethostname().lower() if everywhere else address.host, port)
-
-
-def is_local(listener: socket.socket) -> bool:
-    return ipaddress.ip_address(listener.getsockname()[0]).is_loopback

@@ -11,6 +11,7 @@ from bench.dashboard.history import History
 from policy.model.catalyst import STATE_NAMES
 from policy.model.point import Point, power_kw
 from policy.model.thermocouples import states_as_read
+from realtime.config.roles import TOTALS
 from realtime.config.setup import Setup
 from realtime.sensing.readings import Health
 from realtime.telemetry import snapshot
@@ -41,7 +42,7 @@ class Board:
         self._changed = asyncio.Event()
         self._moment: Moment | None = None
         self._worst_lateness_ms, self._litres = 0.0, setup.settings.engine.displacement_l
-        self._before_test = dict.fromkeys(("co_mg", "nox_mg", "thc_mg", "fuel_g"), 0.0)
+        self._before_test = dict.fromkeys(TOTALS, 0.0)
         self._doing: dict[str, Any] = _NOTHING
         self._test: dict[str, Any] = {"number": 0, "began_s": None, "light_off": {}}
         self._ticked_s = self._announced_s = time.monotonic()

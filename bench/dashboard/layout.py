@@ -10,6 +10,8 @@ from realtime.config.detectors import status_channels
 from realtime.config.roles import INPUT_UNITS
 from realtime.config.settings import Settings
 from realtime.config.setup import ATTENDED, Setup
+from realtime.procedures.cold_start import demand_of
+from realtime.procedures.moves import gentlest
 from realtime.sensing.readings import Health
 from realtime.telemetry.commands import COMMANDS, MAX_NOTE_CHARACTERS
 
@@ -21,8 +23,7 @@ _SHOWN_ROLES = {"coolant_c": "Coolant", "lambda": "Lambda", "vehicle_km_h": "Roa
 def describe(
     setup: Setup, procedures: Sequence[str], units: Mapping[str, str], read_only: bool
 ) -> dict[str, Any]:
-    settings, envelope = setup.settings, setup.envelope
-    demand = setup.policy.settings.demand
+    settings, envelope, demand = setup.settings, setup.envelope, demand_of(setup)
     commands = COMMANDS if setup.plan.procedure == ATTENDED else _UNATTENDED_COMMANDS
     points = setup.plan.envelope_points or setup.engine_map.points
     return {
@@ -40,7 +41,7 @@ def describe(
             for speed, loads in zip(envelope.speeds, envelope.load_ranges, strict=True)
         ],
         "tested": sorted({point[:2] for point in points}),
-        "gentlest": envelope.clamp(Point(0.0, 0.0, 90.0))._asdict(),
+        "gentlest": gentlest(envelope)._asdict(),
         "demand": demand and demand.model_dump(exclude_none=True),
         "measures_gas": any(each.gas in SPECIES for each in settings.detectors().values()),
         "analyzers": list(_analyzers(settings)),

@@ -1,6 +1,7 @@
 """Serves the dashboard from a thread with an event loop of its own, for as long as a run lasts."""
 
 import asyncio
+import ipaddress
 import logging
 import socket
 import sys
@@ -12,11 +13,12 @@ from contextlib import contextmanager
 from aiohttp import web
 
 from bench.dashboard.access import Access
-from bench.dashboard.address import Address, is_local, listen, reachable_at
+from bench.dashboard.address import Address, listen
 from bench.dashboard.board import Board
 from bench.dashboard.history import RECENT_TICKS, History
 from bench.dashboard.layout import describe
 from bench.dashboard.routes import Routes
+from bench.text import tell
 from realtime.config.settings import PERIOD_S
 from realtime.config.setup import Setup
 from realtime.telemetry.feed import Running, new_run_id
@@ -49,11 +51,14 @@ def dashboard(
     layout["history"] = {"columns": history.columns, "recent_ticks": RECENT_TICKS}
     board = Board(setup, run_id, history)
     with listen(address) as listener:
-        shown = reachable_at(address, listener)
-        access, ending = Access(shown.host), threading.Event()
+        bound, port = ipaddress.ip_address(listener.getsockname()[0]), listener.getsockname()[1]
+        host = socket.gethostname().lower() if bound.is_unspecified else address.host
+        access, ending = Access(host), threading.Event()
         routes = Routes(board, access, layout, run.post)
-        url = f"http://{shown}/#token={access.token}"
-        _announce(url, is_local(listener))
+        url = f"http://{Address(host, port)}/#token={access.token}"
+        print(f"Dashboard: {url}", file=sys.stderr, flush=True)
+        if not bound.is_loopback:
+            tell(["anyone on the network can watch, and the token travels unencrypted"])
 
         def follow() -> None:
             if ending.is_set():
@@ -100,10 +105,3 @@ async def _farewell(board: Board, routes: Routes) -> None:
     least_s = _STAYS_FOR_SCRIPTS_S if is_polled else 0.0
     while time.monotonic() - ended_s < (_FAREWELL_S if routes.viewers else least_s):
         await asyncio.sleep(_POLL_S)
-
-
-def _announce(url: str, local: bool) -> None:
-    lines = [f"Dashboard: {url}"]
-    if not local:
-        lines.append("warning: anyone on the network can watch, and the token travels unencrypted")
-    print(*lines, sep="\n", file=sys.stderr, flush=True)

@@ -9,14 +9,14 @@ from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
 from types import ModuleType
-from typing import Any, NamedTuple
+from typing import Any
 
 from bench.errors import InputError, did_you_mean
 from bench.files.text import read_text
 from bench.files.toml_file import load_toml
 from realtime.config.settings import SetupError
-from realtime.procedures.function import run_function
 from realtime.procedures.recorded import PYTHON
+from realtime.procedures.script import run_function
 from realtime.procedures.step_list import StepList
 from realtime.procedures.view import Procedure
 
@@ -25,23 +25,18 @@ MAX_SOURCE_BYTES = 2**20
 _MODULE = "lightoff_procedure"
 
 
-class Own(NamedTuple):
-    data: dict[str, Any]  # for the plan, and so for the recording
-    procedure: Procedure | None = None  # where the plan alone does not give it
-
-
-def load(procedure: str) -> Own | None:
-    """None for a name that is no file's."""
+def load(procedure: str) -> tuple[dict[str, Any], Procedure | None]:
+    """A file's data for the plan, and the procedure where that data alone does not give it."""
     file, _, name = procedure.rpartition(":")
     if procedure.lower().endswith(".toml"):
-        return Own({"steps": load_toml(Path(procedure), StepList).model_dump(exclude_none=True)})
+        return {"steps": load_toml(Path(procedure), StepList).model_dump(exclude_none=True)}, None
     if procedure.lower().endswith(".py"):
         raise InputError(f"name the function too, as {procedure}:FUNCTION", place="--procedure")
     if not file.lower().endswith(".py"):
-        return None
+        return {}, None
     source = read_text(Path(file), MAX_SOURCE_BYTES)
     function = _function(_executed(source, file), name, file)
-    return Own({PYTHON: source}, partial(run_function, function))
+    return {PYTHON: source}, partial(run_function, function)
 
 
 @contextmanager

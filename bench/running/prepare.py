@@ -37,7 +37,7 @@ class Order(NamedTuple):
     policy: Path | None
     procedure: str | None
     duration_s: float | None
-    strategies: Sequence[str] | None
+    strategies: Sequence[str]
     demand: Path | None
     activity: str | None
     resume: Path | None
@@ -48,12 +48,9 @@ def prepare(
     bench: Bench, order: Order, live: bool, soak_c: float | None = None
 ) -> tuple[Control, Filing]:
     """The filing writes the procedure's files as the run ends."""
-    policy, procedure, duration_s, strategies, demand, activity, resume, tags = order
-    earlier = load_earlier(resume, "run" if live else "sim")
-    given = strategies or (), earlier, demand, activity, live, soak_c
-    control = build_control(bench, policy, procedure, duration_s, *given)
-    name = (policy or Path(bench.file.files.policy or "reference")).stem
-    return control, Filing(tags, name, partial(procedure_results, bench, control.setup))
+    control = build_control(bench, *order[:-1], live=live, soak_c=soak_c)
+    name = (order.policy or Path(bench.file.files.policy or "reference")).stem
+    return control, Filing(order.tags, name, partial(procedure_results, bench, control.setup))
 
 
 def build_control(
@@ -62,41 +59,40 @@ def build_control(
     procedure: str | None = None,
     duration_s: float | None = None,
     strategies: Sequence[str] = (),
-    earlier: Earlier | None = None,
     demand: Path | None = None,
     activity: str | None = None,
+    resume: Path | None = None,
     live: bool = False,
     soak_c: float | None = None,
 ) -> Control:
     """Reads and checks every file, and compiles what the loop will call.
 
-    What is not given is as in the `earlier` run, which this one resumes, or else the default.
+    What is not given is as in the run that this one is to `resume`, or else the default.
     """
+    earlier = load_earlier(resume, "run" if live else "sim") if resume else None
     procedure = procedure or (earlier.procedure() if earlier else DEFAULT_PROCEDURE)
     if duration_s is None and earlier:
-        duration_s = earlier.plan.data.get("duration_s")
-    users = own.load(procedure)
+        duration_s = earlier.setup.plan.data.get("duration_s")
+    data, function = own.load(procedure)
     with bench.blamed():
-        if not users:
+        if not data:
             _check_name(bench, procedure)
         if procedure == ATTENDED and not (policy or strategies):
             strategies = _until_solved(bench)
-        plan = _plan(bench, procedure, duration_s, strategies, earlier, users.data if users else {})
+        plan = _plan(bench, procedure, duration_s, strategies, earlier, data)
         plan = plan.changed(activity_prior=activity_prior(bench, activity, bench.catalyst(), live))
         if policy or _follows_the_policy(plan):
             setup = bench.setup(plan, policy, matched=_follows_the_policy(plan))
         else:
             setup = bench.setup_without_policy(plan)
         setup = _under_demand(setup, demand, bench)
-        plan = setup.plan.changed(soak_c=soak_c)
+        carried = earlier.carried_over(setup) if earlier else {}
+        plan = setup.plan.changed(soak_c=soak_c, data=setup.plan.data | carried)
         setup = replace(setup, catalyst=setup.catalyst.soaked(soak_c), plan=plan)
-        if earlier:
-            data = {**plan.data, **earlier.carried_over(setup)}
-            setup = replace(setup, plan=plan.changed(data=data))
         with own.blamed(procedure):
             procedures = procedures_for(setup)
-        if users and users.procedure:
-            procedures[procedure] = users.procedure
+        if function:
+            procedures[procedure] = function
         control = Control(setup, procedures)
         control.perception.calculated.check(control.perception.values)
         check_criteria(setup.settings.criteria, control.perception.values)
@@ -138,8 +134,11 @@ def _until_solved(bench: Bench) -> Sequence[str]:
 def _strategies(bench: Bench, given: Sequence[str], earlier: Earlier | None) -> dict[str, Any]:
     if given:
         return inputs.strategies(bench, given, Path, "strategy")
-    if earlier and "strategies" in earlier.plan.data:
-        return {key: earlier.plan.data.get(key, {}) for key in ("strategies", "policies", "tables")}
+    if earlier and "strategies" in earlier.setup.plan.data:
+        return {
+            key: earlier.setup.plan.data.get(key, {})
+            for key in ("strategies", "policies", "tables")
+        }
     listed = parameters(bench.settings, ColdStart).strategies or ["policy"]
     return inputs.strategies(bench, listed, bench.locate, "procedures.cold-start.strategies")
 

@@ -7,7 +7,7 @@ from typing import Any
 from bench.data.logs.runs import open_run
 from bench.errors import InputError
 from bench.results import comparison, swept_map
-from realtime.config.setup import ATTENDED, Plan, Setup
+from realtime.config.setup import ATTENDED, Setup
 from realtime.procedures import characterise, cold_start, script, sweep
 from realtime.procedures.flow import finished_before
 from realtime.recording.reader import Run
@@ -23,23 +23,20 @@ class Earlier:
     recordings: list[Path]  # those that hold its finished characterising starts
     was_a_whole_start: bool
 
-    @property
-    def plan(self) -> Plan:
-        return self.setup.plan
-
     def procedure(self) -> str:
         """A recording never chooses code to run."""
-        name = self.plan.procedure
+        name = self.setup.plan.procedure
         if ".py:" in name.lower():
             raise InputError(f"it ran Python; name it again with --procedure {name}", self.path)
         return name
 
     def carried_over(self, setup: Setup) -> dict[str, Any]:
         """For `Plan.data`. Refuses to mix results that would not be comparable."""
-        before, now = self.plan, setup.plan
+        before, now = self.setup.plan, setup.plan
         if now.procedure == ATTENDED:
             raise InputError("name the procedure to resume with --procedure", self.path)
-        if before.procedure not in (ATTENDED, now.procedure) and not _both_own(before, now):
+        # A user's file may have been named by another path.
+        if Path(before.procedure).name not in (ATTENDED, Path(now.procedure).name):
             raise InputError(f"this is a run of {before.procedure}, not {now.procedure}", self.path)
         if self.setup.settings.name != setup.settings.name:
             cause = f"this run is of the cell {self.setup.settings.name}, not {setup.settings.name}"
@@ -54,7 +51,7 @@ class Earlier:
             raise InputError(
                 "its one start was completed, so there is nothing to resume", self.path
             )
-        old, new = self.plan, setup.plan
+        old, new = self.setup.plan, setup.plan
         changes = {
             "other strategies": cold_start.strategy_names(self.setup)
             != cold_start.strategy_names(setup),
@@ -69,10 +66,8 @@ class Earlier:
                 raise InputError(f"it had {what}, so its starts cannot be compared", self.path)
 
 
-def load_earlier(path: Path | None, kind: str) -> Earlier | None:
+def load_earlier(path: Path, kind: str) -> Earlier:
     """`kind` is that of the new run: simulated points must never end up in a real cell's map."""
-    if path is None:
-        return None
     with open_run(path, warn=False) as run:
         if (found := run.meta.get("kind")) != kind:
             cause = f"this is {_KINDS.get(str(found), found)}; only {_KINDS[kind]} can be resumed"
@@ -104,8 +99,3 @@ def earlier_recordings(run: Run) -> list[Path]:
             raise InputError(f"it resumes {name}, which is gone; put that beside it", run.path)
         found.append(path)
     return found
-
-
-def _both_own(before: Plan, now: Plan) -> bool:
-    """A user's file may have been named by another path."""
-    return Path(before.procedure).name == Path(now.procedure).name

@@ -33,25 +33,19 @@ def conduct(
 ) -> dict[str, Any]:
     """Whatever can be refused is refused before the first tick, and then leaves no file."""
     real_time = not isinstance(clock, VirtualClock)
-    tally, outcome, writer, recorder = Tally(control.setup), None, None, None
-    with ExitStack() as stack:
-        try:
-            writer = new_writer(out, kind, control.setup, control.perception, filing, **meta)
-            recorder = BackgroundRecorder(writer) if real_time else Recorder(writer)
-            loop = Loop(control, wires, clock, recorder)
-            loop.listeners.append(tally)
-            stack.enter_context(process.signals_end_the_run(loop.post))
-            stack.enter_context(process.thread_failures_stop_the_run(loop.post))
-            if real_time:
-                stack.enter_context(calling_for_the_wired_stop(loop))
-            for service in services:
-                stack.enter_context(service(loop))
-        except BaseException:
-            if recorder:
-                recorder.close()
-            if writer:
-                writer.discard()
-            raise
+    tally, outcome = Tally(control.setup), None
+    with ExitStack() as stack, ExitStack() as if_refused:
+        writer = new_writer(out, kind, control.setup, control.perception, filing, **meta)
+        if_refused.callback(writer.discard)
+        recorder = BackgroundRecorder(writer) if real_time else Recorder(writer)
+        if_refused.callback(recorder.close)
+        loop = Loop(control, wires, clock, recorder)
+        loop.listeners.append(tally)
+        stack.enter_context(process.signals_end_the_run(loop.post))
+        stack.enter_context(process.thread_failures_stop_the_run(loop.post))
+        for service in (calling_for_the_wired_stop, *services) if real_time else services:
+            stack.enter_context(service(loop))
+        if_refused.pop_all()
         try:
             _run(loop, control, real_time)
         except (Exception, asyncio.CancelledError) as error:  # the loop's last frames were safe

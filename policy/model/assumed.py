@@ -6,6 +6,7 @@ from policy.model.engine_map import EngineMap
 from policy.model.parameters import Catalyst
 
 _LEAN = 1.01
+_COLD_C = 60.0
 
 
 def assumed(catalyst: Catalyst, soak_c: float | None) -> dict[str, str]:
@@ -26,6 +27,15 @@ def assumed(catalyst: Catalyst, soak_c: float | None) -> dict[str, str]:
         if oxygen
         else "NOx converts at any lambda",
     }
+
+
+def coolant_warnings(catalyst: Catalyst, coolant_c: float) -> list[str]:
+    """`coolant_c` is infinite if nothing gives it."""
+    too_little = "so the estimates are a warm engine's, with far too little THC after a soak"
+    if catalyst.cold_engine:
+        return [f"nothing gives the input coolant_c, {too_little}"] * (coolant_c == np.inf)
+    cold = f"the engine has its coolant at {coolant_c:.0f} °C, but the catalyst file has no"
+    return [f"{cold} [cold_engine], {too_little}"] if coolant_c < _COLD_C else []
 
 
 def mixture_warnings(catalyst: Catalyst, engine_map: EngineMap) -> list[str]:

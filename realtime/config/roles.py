@@ -11,6 +11,7 @@ GAS_CHANNELS = GAS_ROLES | {
     for line in LINES
     for gas, role in GAS_ROLES.items()
 }
+TOTALS = ("co_mg", "nox_mg", "thc_mg", "fuel_g")  # as channels, they add up over the whole run
 
 # A role without a unit is a flag or a code.
 INPUT_UNITS = {

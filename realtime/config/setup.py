@@ -17,7 +17,7 @@ from policy.model.point import Point
 from policy.model.thermocouples import Place, Tip, paper_sensors
 from policy.table import Policy
 from realtime.config.settings import Settings, SetupError
-from realtime.config.thermocouples import Sensor, place_of
+from realtime.config.thermocouples import place_of
 from realtime.devices.roles import InputRole
 from realtime.devices.signals import SignalFinder
 
@@ -59,23 +59,17 @@ class Setup:
         return not (self.engine_map.has_spark and self.policy.engine_map.has_spark)
 
     @cached_property
-    def thermocouples(self) -> dict[str, Sensor]:
-        """The bench's own, each with its place in this catalyst."""
+    def tips(self) -> dict[str, Tip]:
+        """The bench's thermocouples, each with its place in this catalyst."""
         entries = {name: (key, source) for key, name, source in self.settings.mapped_inputs()}
         return {
-            name: Sensor(place_of(*entries[name], self.catalyst), entries[name][1])
+            name: Tip(place_of(*entries[name], self.catalyst), entries[name][1].lag_s)
             for name in self.settings.thermocouple_names
         }
 
     @cached_property
     def places(self) -> dict[str, Place]:
-        return {name: sensor.place for name, sensor in self.thermocouples.items()}
-
-    @property
-    def tips(self) -> dict[str, Tip]:
-        return {
-            name: Tip(place, source.lag_s) for name, (place, source) in self.thermocouples.items()
-        }
+        return {name: tip.place for name, tip in self.tips.items()}
 
     @cached_property
     def paper_sensors(self) -> dict[str, str]:

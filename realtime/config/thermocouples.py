@@ -1,6 +1,6 @@
 """The `[thermocouples]` of a bench file: sensors of any name, anywhere in the catalyst."""
 
-from typing import Annotated, Any, Literal, NamedTuple, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
@@ -33,13 +33,6 @@ class Thermocouple(Input):
         """The same sensor at the same place, with another source."""
         place: dict[str, Any] = self.model_dump(exclude=set(Input.model_fields))
         return self.model_validate({**dict(source), **place})
-
-
-class Sensor(NamedTuple):
-    """One of a bench's thermocouples, from `[thermocouples]` or by the paper's name."""
-
-    place: Place
-    source: Input
 
 
 def place_of(key: str, source: Input, catalyst: Catalyst) -> Place:

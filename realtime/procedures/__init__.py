@@ -27,9 +27,9 @@ _BUILT_IN: dict[str, Callable[[Setup], Procedure]] = {
 
 
 def procedures_for(setup: Setup) -> dict[str, Procedure]:
-    """Every procedure by name. Any bad table is refused, and so is the plan's if it cannot run.
+    """Those that this run can start, by name. Any bad table is refused.
 
-    Another that this cell cannot run says why when it is started.
+    So is the plan's procedure if it cannot run. Another says why when an operator starts it.
     """
     builders, plan = dict(_BUILT_IN), setup.plan
     for name, table in setup.settings.procedures.items():
@@ -43,13 +43,15 @@ def procedures_for(setup: Setup) -> dict[str, Procedure]:
             raise SetupError(key, f"there is no such procedure.{hint}")
     if "steps" in plan.data:
         builders[plan.procedure] = partial(StepRunner, StepList(**plan.data["steps"]), "")
+    if plan.procedure in builders:
+        return {plan.procedure: builders[plan.procedure](setup)}
     procedures: dict[str, Procedure] = {}
     for name, build in builders.items():
         try:
             procedures[name] = build(setup)
         except SetupError as error:
-            # Under an operator, the plan's strategy and duration are those of the cold start.
-            if name == plan.procedure or (plan.procedure == ATTENDED and error.key == "strategy"):
+            # Under an operator, the plan's strategy is that of the cold start.
+            if plan.procedure == ATTENDED and error.key == "strategy":
                 raise
             procedures[name] = partial(_refused, f"{name} cannot run. {error}.")
     return procedures

@@ -74,15 +74,13 @@ class AnalyzerChecking:
 
         motored = Demand(self._point.speed_rpm, sample_position=_POSITION)
         yield from motor(view, self._point.speed_rpm, _POSITION)
-        for share in lasting(view, self._table.step_s, "fuel on"):
-            view.show(view.activity, share / 2)
+        for share in lasting(view, self._table.step_s, "fuel on", (0, 0.5)):
             yield Demand.fired(self._point, position=_POSITION)
             if (1 - share) * self._table.step_s <= _BASELINE_S:
                 note()
         # The step lies in the interval after the last tick that found the fuel on.
         step_s = view.clock_s
-        for share in lasting(view, self._table.step_s, "fuel cut"):
-            view.show(view.activity, (1 + share) / 2)
+        for _ in lasting(view, self._table.step_s, "fuel cut", (0.5, 1)):
             yield motored
             note()
             if view.command.fuel_on or view.values.get("fuel_on") == 1:

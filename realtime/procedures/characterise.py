@@ -97,9 +97,8 @@ class Characterising:
         position, test = POSITIONS[name], view.new_test()
         yield from moves.motor(view, point.speed_rpm, position)
         motored = Demand(point.speed_rpm, sample_position=position)
-        for _ in lasting(view, moves.response_s(view.setup.settings), "filling the sample line"):
-            view.show(view.activity, 0.0)
-            yield motored
+        filling_s = moves.response_s(view.setup.settings)
+        yield from moves.hold(view, motored, filling_s, "filling the sample line", (0, 0))
         demand = Demand.fired(point, test, position)
         moves.check_cold(view, self._cooling.cold_below_c)
         start_c, detectors = view.estimate.hottest_c, view.setup.settings.detectors()

@@ -19,6 +19,7 @@ from policy.strategies import (
     needs_policy,
 )
 from policy.table import Policy
+from realtime.config.roles import TOTALS
 from realtime.config.settings import PERIOD_S, SetupError
 from realtime.config.setup import Setup
 from realtime.control.steering import Steering, demand_for
@@ -36,7 +37,6 @@ BEGAN, RESULT = "start-began", "start-result"
 
 _REPEATS_TO_COMPARE = 4
 _WORK_MISS, _LAG_S = 0.05, 1.5  # what any engine may lose: a share, and its start
-_TOTALS = ("co_mg", "nox_mg", "thc_mg", "fuel_g")
 
 
 def strategy_names(setup: Setup) -> list[str]:
@@ -94,11 +94,11 @@ class ColdStarts:
         return [*cooling, Stage(label, start, 0.5)]
 
     def _counted(self, view: View, repeat: int, name: str) -> Steps:
-        test, before = view.new_test(), [view.values[total] for total in _TOTALS]
+        test, before = view.new_test(), [view.values[total] for total in TOTALS]
         check_cold(view, self._cold_below_c)
         view.report(BEGAN, f"Test {test} is run with {name}.", {"test": test, "strategy": name})
         start = yield from cold_start(view, self._strategies[name], test)
-        totals = {key: view.values[key] - old for key, old in zip(_TOTALS, before, strict=True)}
+        totals = {key: view.values[key] - old for key, old in zip(TOTALS, before, strict=True)}
         yield from cut_fuel(view)
         text = (
             "Test {test}, {name}, from {start_c:.0f} °C: an estimated {co_mg:.0f} mg CO, "

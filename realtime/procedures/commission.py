@@ -39,7 +39,7 @@ class _Trials:
         self._fired = Demand.fired(gentlest(view.setup.envelope))
         self._motored = Demand(self._fired.speed_rpm)
         is_wanted = parameters(self._settings, Commission).watchdogs
-        self._tried = view.silenceable if is_wanted else Silent.NONE
+        self._tried = view.perception.devices.silenceable if is_wanted else Silent.NONE
         self.log: Log = {}
 
     def stages(self) -> list[Stage]:

@@ -81,8 +81,7 @@ class Cooling:
 
 
 def _close_air(view: View, closed: Demand) -> Steps:
-    for _ in lasting(view, GIVE_UP_S, "closing the air"):
-        view.show("closing the air", 1.0)
+    for _ in lasting(view, GIVE_UP_S, "closing the air", (1, 1)):
         yield closed
         if view.values.get("aux_air_l_min", 0.0) < AIR_CLOSED_L_MIN:
             return
@@ -91,7 +90,7 @@ def _close_air(view: View, closed: Demand) -> Steps:
 
 def _hottest(view: View) -> tuple[str, float]:
     """Thermocouples may all sit where the air cools first, so the estimate counts as one."""
-    readings = ((name, reading(view, name)) for name in view.thermocouples)
+    readings = ((name, reading(view, name)) for name in view.perception.thermocouples)
     good = [(name, celsius) for name, celsius in readings if math.isfinite(celsius)]
     if not good:
         raise ProcedureFailed("No thermocouple is left to tell when the catalyst is cool.")

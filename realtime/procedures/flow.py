@@ -8,6 +8,8 @@ from realtime.config.settings import PERIOD_S
 from realtime.config.setup import Setup
 from realtime.procedures.view import ProcedureFailed, Steps, View
 
+Span = tuple[float, float]  # the progress to show at first, and at last
+
 
 class Stage(NamedTuple):
     label: str
@@ -38,11 +40,11 @@ def with_teardown(steps: Steps, teardown: Steps) -> Steps:
     yield from teardown
 
 
-def lasting(view: View, seconds: float, activity: str) -> Iterator[float]:
+def lasting(view: View, seconds: float, activity: str, progress: Span = (0, 1)) -> Iterator[float]:
     """For a loop that yields a demand each time round. Gives the share of the time gone by."""
-    began_s = view.clock_s
+    began_s, (low, high) = view.clock_s, progress
     while (elapsed_s := view.clock_s - began_s) < seconds - PERIOD_S / 2:
-        view.show(activity, elapsed_s / seconds)
+        view.show(activity, low + (high - low) * elapsed_s / seconds)
         yield elapsed_s / seconds
 
 

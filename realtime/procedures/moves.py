@@ -7,7 +7,7 @@ from policy.model.catalyst import SamplePosition
 from policy.model.envelope import Envelope
 from policy.model.point import Point
 from realtime.config.settings import Settings
-from realtime.procedures.flow import lasting
+from realtime.procedures.flow import Span, lasting
 from realtime.procedures.view import ProcedureFailed, Steps, View
 from realtime.sensing.readings import Health
 from realtime.tick import AnalyzerMode, Demand, Level
@@ -53,11 +53,15 @@ def _stand_by(view: View, position: SamplePosition) -> Steps:
     while True:
         view.show("waiting for the analyzer", 0.0)
         yield demand
-        if is_sampling(view) or view.engine_fires or view.clock_s - began_s > _ANALYZER_WAIT_S:
+        if (
+            is_sampling(view)
+            or view.perception.fuel_on
+            or view.clock_s - began_s > _ANALYZER_WAIT_S
+        ):
             break
-    if view.setup.settings.takes == "spark" and not view.engine_fires:
+    if view.setup.settings.takes == "spark" and not view.perception.fuel_on:
         view.report("start-the-engine", "Ready: start the engine now.")
-        while not view.engine_fires:
+        while not view.perception.fuel_on:
             view.show("waiting for the engine to be started", 0.0)
             yield demand
             if view.clock_s - began_s > _OPERATOR_WAIT_S:
@@ -103,8 +107,8 @@ def arrive(view: View, demand: Demand, activity: str) -> Steps:
     raise ProcedureFailed("An interlock keeps the setpoints from being sent.")
 
 
-def hold(view: View, demand: Demand, seconds: float, activity: str) -> Steps:
-    for _ in lasting(view, seconds, activity):
+def hold(view: View, demand: Demand, seconds: float, activity: str, shown: Span = (0, 1)) -> Steps:
+    for _ in lasting(view, seconds, activity, shown):
         yield demand
 
 

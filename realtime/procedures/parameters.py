@@ -172,7 +172,8 @@ TABLES: dict[str, type[Frozen]] = {
 def parameters(settings: Settings, model: type[Model]) -> Model:
     """A built-in procedure's table, or its defaults."""
     name = next(name for name, known in TABLES.items() if known is model)
-    return validated(settings.procedures.get(name, {}), model, f"procedures.{name}")
+    table = settings.procedures.get(name)
+    return validated(table, model, f"procedures.{name}") if table else model.model_construct()
 
 
 def validated(table: Mapping[str, Any], model: type[Model], key: str) -> Model:

@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from realtime.config.setup import Setup
 from realtime.control.setpoints import DEMAND_CHANNELS
 from realtime.procedures import procedures_for
 from realtime.procedures.view import Procedure, ProcedureFailed, Steps, View
@@ -16,9 +15,8 @@ from realtime.tick import Demand, Event, State
 PYTHON = "python"  # the key of `Plan.data` under which a function's source is kept, to be read
 
 
-def procedures_for_replay(run: Run, setup: Setup | None = None) -> Mapping[str, Procedure]:
-    """`setup` is the run's own unless given."""
-    procedures = procedures_for(setup or run.setup)
+def procedures_for_replay(run: Run) -> Mapping[str, Procedure]:
+    procedures = procedures_for(run.setup)
     if PYTHON in run.setup.plan.data:
         procedures[run.setup.plan.procedure] = _played_back(run)
     return procedures

@@ -10,7 +10,7 @@ from policy.model.parameters import Frozen
 from policy.spelling import did_you_mean
 from realtime.config.settings import SetupError
 from realtime.config.setup import Setup
-from realtime.control.setpoints import CONTROL_CHANNELS
+from realtime.control.setpoints import CONTROL_CHANNELS, further_channels
 from realtime.procedures.changes import Amounts, Change, applied
 from realtime.procedures.flow import Stage, in_stages, with_teardown
 from realtime.procedures.parameters import Names, Seconds
@@ -165,7 +165,7 @@ def _unrolled(steps: Sequence[Step], key: str, rounds: str) -> Iterator[_Placed]
 
 
 def _check_channels(steps: Sequence[_Placed], setup: Setup) -> None:
-    known, names = [*Perception(setup).values, *CONTROL_CHANNELS], set()
+    known, names = [*Perception(setup).values, *CONTROL_CHANNELS, *further_channels(setup)], set()
     for place, step, name in steps:
         used = step.measure.channels if step.measure else ()
         for channel in [step.wait_until.channel] if step.wait_until else used:

@@ -127,10 +127,9 @@ class Sweeping:
 
     def _average(self, view: View, demand: Demand) -> Steps:
         others = [role for role in ("spark_deg", "co2_pct", "lambda") if role in view.values]
-        means = moves.Means([*self._needed, *self._flows, *others, *view.thermocouples])
+        means = moves.Means([*self._needed, *self._flows, *others, *view.perception.thermocouples])
         ranges = {each.channel: each.given.range or math.inf for each in self._detectors}
-        for share in lasting(view, self._table.average_s, "averaging"):
-            view.show("averaging", 0.9 + 0.1 * share)
+        for _ in lasting(view, self._table.average_s, "averaging", (0.9, 1)):
             yield demand
             self._check_temperature(view)
             over = any(view.values[role] > most for role, most in ranges.items())

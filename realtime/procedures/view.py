@@ -11,7 +11,7 @@ from typing import Any
 from realtime.config.setup import Setup
 from realtime.observer.estimate import Estimate
 from realtime.sensing.perception import Perception
-from realtime.tick import Command, Demand, Event, Level, Silent
+from realtime.tick import Command, Demand, Event, Level
 
 Steps = Generator[Demand, None, Any]
 
@@ -24,7 +24,7 @@ class View:
     def __init__(self, setup: Setup, perception: Perception) -> None:
         self.setup = setup
         self.values = perception.values
-        self._perception = perception
+        self.perception = perception
         self.clock_s = 0.0
         self.skipped = 0  # ticks left out just before this one
         self.command = Command()  # what the gate let through in the last tick
@@ -37,20 +37,7 @@ class View:
 
     @property
     def estimate(self) -> Estimate:
-        return self._perception.estimate
-
-    @property
-    def engine_fires(self) -> bool:
-        return self._perception.fuel_on
-
-    @property
-    def thermocouples(self) -> list[str]:
-        return self._perception.thermocouples
-
-    @property
-    def silenceable(self) -> Silent:
-        """The devices whose commands can be withheld, to try their watchdogs."""
-        return self._perception.devices.silenceable
+        return self.perception.estimate
 
     def new_test(self) -> int:
         """A number for `Demand.test` that no other procedure of this run has had."""

@@ -63,9 +63,7 @@ class ZeroSpan:
     def _flush(self, view: View) -> Steps:
         demand = yield from _switch(view, AnalyzerMode.PURGE)
         seconds = max(self._table.purge_s, response_s(self._settings))
-        for _ in lasting(view, seconds, "purging the span gas"):
-            view.show(view.activity, 1.0)
-            yield demand
+        yield from hold(view, demand, seconds, "purging the span gas", (1, 1))
 
     def _read(self, view: View, mode: AnalyzerMode, found: _Readings) -> Steps:
         name, detectors = mode.name.lower(), self._settings.detectors()

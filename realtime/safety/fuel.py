@@ -36,7 +36,7 @@ class FuelBalance:
         late_s = _LATE_S * (2 if setup.settings.takes == "pedal" else 1)  # with its dead band
         self._late_k_per_rpm = late_s * least_g_s * self._k_g / lightest.speed_rpm
         self._idle_g_s = least_g_s * _MAP_FRICTION_BAR / (lightest.bmep_bar + _MAP_FRICTION_BAR)
-        lags_s = [sensor.source.lag_s for sensor in setup.thermocouples.values()]
+        lags_s = [tip.lag_s for tip in setup.tips.values()]
         self._sensed_in_s = LASTING_S + min(lags_s, default=0.0)
         # A sweep goes where the map has never been.
         self._most_richness = math.inf if setup.plan.envelope_points else 1 + MAP_DOUBT

@@ -6,16 +6,14 @@ from collections.abc import Mapping
 from typing import Any
 
 from policy.model.gas import SPECIES
+from realtime.config.roles import TOTALS
 from realtime.recording.format import jsonable
 from realtime.telemetry.feed import Moment, NumberedEvent
 from realtime.tick import Fault, Level, State
 
 FORMAT = 1
 
-_RESULT_KEYS = (
-    *("outcome", "verdict", "criteria", "start_temperature_c", "run", "report"),
-    *("co_mg", "nox_mg", "thc_mg", "fuel_g", "measured", "tests"),
-)
+_RESULT_KEYS = ("outcome", "verdict", "criteria", "start_temperature_c", "run", "report")
 
 
 def heading(moment: Moment) -> dict[str, Any]:
@@ -79,7 +77,7 @@ def urgent(moment: Moment | None, spark_only: bool) -> str | None:
 
 def result(summary: Mapping[str, Any]) -> dict[str, Any]:
     """The gist of a summary."""
-    return {key: summary.get(key) for key in _RESULT_KEYS}
+    return {key: summary.get(key) for key in (*_RESULT_KEYS, *TOTALS, "measured", "tests")}
 
 
 def described(numbered: NumberedEvent) -> dict[str, Any]:

@@ -6,9 +6,9 @@ from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
-from bench.running.replay.shortfalls import of_cold_engine
 from dbc.decode import MessageIndex
 from dbc.frame import ERROR, EXTENDED, REMOTE, Frame
+from policy.model.assumed import coolant_warnings
 from realtime.config.blind_spots import blind_spots
 from realtime.config.requirements import command_ranges
 from realtime.config.settings import Settings, SetupError
@@ -108,7 +108,8 @@ class Examination:
             problems.append(f"The bus {name} brings only error frames. Is its `bitrate` right?")
         if not self._perception.estimate.started:
             problems.append("No thermocouple can be believed.")
-        cold = of_cold_engine(self.setup, self._perception.values.get("coolant_c", math.inf))
+        coolant_c = self._perception.values.get("coolant_c", math.inf)
+        cold = coolant_warnings(self.setup.catalyst, coolant_c)
         good = all(role["quality"] == "good" for role in roles.values())
         return {
             "ok": good and not problems and not self.mistakes,

@@ -13,7 +13,8 @@ from bench.results.trace import Trace
 from bench.running.replay import shortfalls
 from bench.running.replay.differences import AXES, Differences
 from bench.running.replay.fired import FiredTime
-from bench.running.replay.playback import Options, Playback
+from bench.running.replay.playback import Options, playing
+from policy.model.assumed import coolant_warnings
 from realtime.config.settings import PERIOD_S
 from realtime.control.shadow import Shadow
 from realtime.recording.reader import fuel_on_s
@@ -29,7 +30,7 @@ class LogReplay:
 
     def play(self, options: Options) -> dict[str, Any]:
         shadow, self._keeps_inputs = self.shadow, bool(options.out)
-        with Playback(options, shadow.setup, shadow.perception, **self._meta()) as playback:
+        with playing(options, shadow.setup, shadow.perception, **self._meta()) as playback:
             playback.play(self._merged.ticks(), self._step)
             if not shadow.heard and not playback.interrupted:
                 raise self._nothing_usable()
@@ -72,7 +73,7 @@ class LogReplay:
     def _summary(self, tally: Tally) -> dict[str, Any]:
         shadow, heard = self.shadow, self.shadow.heard
         summary = tally.summary(shadow.outcome)
-        cold = shortfalls.of_cold_engine(self._bench, self._coldest_c)
+        cold = coolant_warnings(self._bench.catalyst, self._coldest_c)
         return {
             **summary,
             **(shortfalls.what_can_be_had(shadow) if tally.ticks else {}),

@@ -10,12 +10,12 @@ import numpy as np
 
 from bench import version
 from bench.errors import InputError
-from bench.results.quantities import TOTALS
 from bench.running.replay.differences import Differences
-from bench.running.replay.playback import Options, Playback
+from bench.running.replay.playback import Options, playing
 from bench.running.replay.recorded_channels import RecordedChannels
 from policy.model.code_cache import arithmetic
 from realtime.config.requirements import command_ranges
+from realtime.config.roles import TOTALS
 from realtime.config.settings import SetupError
 from realtime.config.setup import Setup
 from realtime.control.controller import Control
@@ -39,7 +39,7 @@ def replay_run(run: Run, setup: Setup, options: Options) -> dict[str, Any]:
         raise InputError("the run has no ticks", run.path)
     replay = _Replay(run, setup, changed)
     meta = {"started_utc": run.meta.get("started_utc"), "shadow": replay.is_shadow}
-    with Playback(options, replay.core.setup, replay.core.perception, **meta) as playback:
+    with playing(options, replay.core.setup, replay.core.perception, **meta) as playback:
         playback.play(run.ticks(with_sent=bool(options.out or options.watch)), replay.step)
         recorded = run.summary or {}
         playback.tally.is_finished = bool(recorded) and not run.damage
@@ -72,9 +72,7 @@ class _Replay:
         if cannot_repeat and not was_shadow and "bench" not in changed:
             self.channels = RecordedChannels(run, setup)
             setup = self.channels.setup
-        self.core = (
-            Shadow(setup) if self.is_shadow else Control(setup, procedures_for_replay(run, setup))
-        )
+        self.core = Shadow(setup) if self.is_shadow else Control(setup, procedures_for_replay(run))
         devices = self.core.perception.devices
         if self.is_shadow and "bench" not in changed:  # so that it asks what was asked then
             with suppress(SetupError):

@@ -2,11 +2,11 @@
 
 import signal
 import time
-from collections.abc import Callable, Iterable
-from contextlib import AbstractContextManager, ExitStack, suppress
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, Self
+from typing import Any
 
 from bench.errors import InputError
 from bench.results.tally import Tally
@@ -19,7 +19,6 @@ from realtime.tick import Event, Level, Notice, TickRecord
 
 RECORDED_AT_ONCE = 200
 
-Listener = Callable[[TickRecord], None]
 # Shows a replay while it plays. The last argument is when the recording began, if that is known.
 Watch = Callable[["Playback", Setup, Perception, str | None], AbstractContextManager[Any]]
 
@@ -32,35 +31,27 @@ class Options:
     filing: Filing = PLAIN_FILING
 
 
+@contextmanager
+def playing(options: Options, setup: Setup, seen: Perception, **meta: Any) -> Iterator["Playback"]:
+    """A replay that fails leaves no half of a recording."""
+    playback = Playback(options, setup)
+    with handling((signal.SIGINT, signal.SIGTERM), playback.interrupt), ExitStack() as stack:
+        if options.watch:
+            stack.enter_context(options.watch(playback, setup, seen, meta.get("started_utc")))
+        if options.out:
+            writer = new_writer(options.out, "replay", setup, seen, options.filing, **meta)
+            playback.recorder = Recorder(writer, RECORDED_AT_ONCE)
+            stack.push(lambda error, *_: writer.discard() if error else None)
+        yield playback
+
+
 class Playback:
-    """Use as a context manager: a replay that fails leaves no half of a recording."""
-
-    def __init__(self, options: Options, setup: Setup, perception: Perception, **meta: Any) -> None:
-        self._options = options
-        self.tally = Tally(setup)
-        self.listeners: list[Listener] = []
+    def __init__(self, options: Options, setup: Setup) -> None:
+        self._options, self.tally = options, Tally(setup)
+        self.listeners: list[Callable[[TickRecord], None]] = []
         self.summary: dict[str, Any] = {}
-        self.interrupted = False
-        self._may_raise = False
-        self._recorder: Recorder | None = None
-        with ExitStack() as stack:
-            stack.enter_context(handling((signal.SIGINT, signal.SIGTERM), self._interrupt))
-            if options.watch:
-                stack.enter_context(options.watch(self, setup, perception, meta.get("started_utc")))
-            if options.out:
-                writer = new_writer(
-                    options.out, "replay", setup, perception, options.filing, **meta
-                )
-                self._recorder = Recorder(writer, RECORDED_AT_ONCE)
-            self._cleanup = stack.pop_all()
-
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, error: object, *_: object) -> None:
-        with self._cleanup:
-            if error and self._recorder:
-                self._recorder.writer.discard()
+        self.interrupted = self._may_raise = False
+        self.recorder: Recorder | None = None
 
     def play(self, inputs: Iterable[Any], step: Callable[[Any], TickRecord]) -> None:
         """Ctrl-C breaks off reading and waiting at once, but never a tick or its recording."""
@@ -68,7 +59,8 @@ class Playback:
         with suppress(KeyboardInterrupt):
             while True:
                 self._may_raise = True
-                self._wait_until(began_s, clock_s)
+                if (speed := self._options.speed) and not self.interrupted:
+                    time.sleep(max(began_s + clock_s / speed - time.monotonic(), 0.0))
                 given = None if self.interrupted else next(waiting, None)
                 self._may_raise = False
                 if given is None:
@@ -81,7 +73,7 @@ class Playback:
     def finish(self, summary: dict[str, Any]) -> dict[str, Any]:
         if self.interrupted:
             summary = {**summary, "outcome": "stopped", "interrupted": True}
-        self.summary = finish(self._recorder, summary, self.tally.trace, self._options.filing)
+        self.summary = finish(self.recorder, summary, self.tally.trace, self._options.filing)
         return self.summary
 
     def post(self, notice: Notice) -> None:
@@ -90,19 +82,15 @@ class Playback:
 
     def _take(self, record: TickRecord) -> float:
         self.tally(record)
-        if self._recorder:
-            self._recorder.add(record)
-            if self._recorder.failure:
-                raise InputError(self._recorder.failure)
+        if self.recorder:
+            self.recorder.add(record)
+            if self.recorder.failure:
+                raise InputError(self.recorder.failure)
         for listener in self.listeners:
             listener(record)
         return record.input.clock_s
 
-    def _wait_until(self, began_s: float, clock_s: float) -> None:
-        if self._options.speed and not self.interrupted:
-            time.sleep(max(began_s + clock_s / self._options.speed - time.monotonic(), 0.0))
-
-    def _interrupt(self, *_: object) -> None:
+    def interrupt(self, *_: object) -> None:
         self.interrupted = True
         if self._may_raise:
             self._may_raise = False

@@ -19,7 +19,6 @@ from realtime.tick import Event
 GASES = ("co_ppm", "nox_ppm", "thc_ppm")
 AGREEMENT_K = 10.0
 APART_S = 2.0
-COLD_C = 60.0
 
 
 def missing(bench: Setup, heard: set[str]) -> list[str]:
@@ -69,16 +68,6 @@ def consequences(shadow: Shadow) -> Iterator[str]:
         yield "without a thermocouple the temperatures are the model's alone, from a cold start"
     if not heard & {*GASES}:
         yield "without the analyzer's readings nothing checks the estimated emissions"
-
-
-def of_cold_engine(bench: Setup, coolant_c: float) -> Iterator[str]:
-    """`coolant_c` is infinite if nothing gives it."""
-    too_little = "so the estimates are a warm engine's, with far too little THC after a soak"
-    if coolant_c < COLD_C and not bench.catalyst.cold_engine:
-        lacking = "the catalyst file has no [cold_engine]"
-        yield f"the engine has its coolant at {coolant_c:.0f} °C, but {lacking}, {too_little}"
-    elif coolant_c == math.inf and bench.catalyst.cold_engine:
-        yield f"nothing gives the input coolant_c, {too_little}"
 
 
 def in_time(streams: Sequence[Stream], timeline: Timeline, events: list[Event]) -> Iterator[str]:

@@ -12,7 +12,10 @@ import pytest
 
 from bench.dashboard import routes, service
 from bench.dashboard.address import parse_address
+from bench.dashboard.layout import describe
 from bench.dashboard.report import reporting
+from bench.running.prepare import build_control
+from bench.setup.bench_file import load_bench
 from realtime.recording.reader import Run
 from realtime.tick import Notice
 from tests.bench.dashboard.client import Client, served
@@ -35,6 +38,12 @@ def stage():
 def client(stage):
     with served(stage) as client, stage.ticking():
         yield client
+
+
+def test_the_page_is_told_the_demand_of_a_run_that_follows_no_policy(tmp_path):
+    (path := tmp_path / "demand.csv").write_text("time_s,power_kw\n0,8\n20,12\n")
+    setup = build_control(load_bench(None), strategies=["best"], demand=path).setup
+    assert list(describe(setup, (), {}, False)["demand"]["power_kw"]) == [8, 12]
 
 
 def test_the_state_is_the_latest_tick_as_strict_json():

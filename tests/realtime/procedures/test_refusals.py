@@ -87,3 +87,11 @@ def test_characterising_outside_the_map_is_refused_and_not_clamped():
 )
 def test_a_users_steps_are_tried_on_paper_first(table, words):
     assert words in refusal("own", procedures={"own": table})
+
+
+def test_a_users_steps_may_read_the_setpoints_that_only_some_cells_have():
+    steps = [{"measure": {"name": "a", "channels": "set_pedal_pct", "seconds": 1}}]
+    outputs = {**without(reference_setup().settings.outputs, "bmep_bar"), "pedal_pct": "Pedal"}
+    tables = {"own": {"steps": steps}}
+    assert "no channel set_pedal_pct" in refusal("own", procedures=tables)
+    assert "own" in procedures_for(setup_with("own", procedures=tables, outputs=outputs))
