@@ -29,21 +29,17 @@ class Counter:
 
     def flaw(self, data: bytes, time_s: float) -> str:
         """After a jump, one sound step must pass: frames that alternate never get through."""
-        count = self.field.unsigned(data)
-        if count == self._count + 1 < self._counts and self._in_step:
-            self._count, self._heard_s = count, time_s
-            return ""
-        if count == self._count or count >= self._counts:
+        count, previous, was_in_step = self.field.unsigned(data), self._count, self._in_step
+        if count == previous or count >= self._counts:
             return "a counter that does not advance"
-        previous, self._count = self._count, count
-        silent_s, self._heard_s = time_s - self._heard_s, time_s
-        excess, was_in_step = (count - previous) % self._counts - self._largest_step, self._in_step
+        excess = (count - previous) % self._counts - self._largest_step
         self._in_step = (
             excess <= 0
             or previous < 0
-            or excess < round(silent_s / _STEP_GROWS_EACH_S)
+            or excess < round((time_s - self._heard_s) / _STEP_GROWS_EACH_S)
             or (self._may_wrap_early and count == 0 and previous > 2)
         )
+        self._count, self._heard_s = count, time_s
         if was_in_step and self._in_step:
             return ""
         return f"a counter that jumped by more than {self._largest_step} (`max_counter_step`)"

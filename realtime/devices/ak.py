@@ -21,8 +21,6 @@ _REPLY = re.compile(
     rb"\x02(?=[^\x02\x03]{,%d}\x03)" % MAX_TELEGRAM_BYTES
     + rb"[^\x03]([A-Z?]{4})[ \r\n]+([0-9])((?:[ \r\n][ -~\r\n]*)?)\x03"
 )
-_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
-_NO_NUMBER = re.compile(r"|[+-]?(nan|inf(inity)?)", re.IGNORECASE)
 
 
 class Reply(NamedTuple):
@@ -43,18 +41,12 @@ def request(code: str, channel: int = 0) -> bytes:
     return STX + f" {code} K{channel}".encode() + ETX
 
 
-def plain_concentrations(count: int) -> re.Pattern[bytes]:
-    """Matches the usual reply to AKON, whole, with its status and so many ordinary numbers."""
-    return re.compile(rb"\x02 AKON ([0-9])%b\x03" % (rb" (-?[0-9]{1,9}(?:\.[0-9]{1,9})?)" * count))
-
-
-def concentration(field: str) -> tuple[float, bool] | None:
-    """The value, which may be NaN or infinite, and whether it is doubtful. None for no number."""
-    text = field.removeprefix("#")
-    if _NUMBER.fullmatch(text):
-        value = float(text)
-        return (value, text != field) if abs(value) <= _LARGEST else None
-    return (float(text or "nan"), False) if _NO_NUMBER.fullmatch(text) else None
+def concentration(field: str) -> float:
+    """It may be NaN or infinite. A doubtful one begins with #. ValueError for no number."""
+    value = float(field.removeprefix("#") or "nan")
+    if "_" in field or (abs(value) > _LARGEST and not field[-1].isalpha()):
+        raise ValueError(field)
+    return value
 
 
 def states(fields: tuple[str, ...]) -> dict[str, set[str]]:

@@ -14,7 +14,7 @@ from realtime.devices.device import Device, Outgoing
 from realtime.devices.signals import SignalFinder
 from realtime.faults import Condition
 from realtime.links.port import Port
-from realtime.sensing.readings import HEARD, Quality, Reading
+from realtime.sensing.readings import HEARD, Quality, Reading, record
 from realtime.tick import AnalyzerMode, Command, Level, Packet
 
 _MODE_CODES = {
@@ -44,20 +44,22 @@ class AnalyzerDriver(Device):
         self.settings, self._label = settings, table.replace("analyzers.", "analyzer ", 1)
         self.ports = [Port(table, settings.port, settings, may_be_absent=not settings.required)]
         by_gas = {each.gas: each for each in detectors if each.analyzer == table}
-        self._parser, self._plain = ak.ReplyParser(), ak.plain_concentrations(len(settings.order))
-        self._targets: list[tuple[Reading, float, float] | None] = []
-        for gas, unit in zip(settings.order, settings.units, strict=True):
-            self._targets.append(None if gas == "skip" else self._bind(by_gas[gas], unit))
+        self._parser = ak.ReplyParser()
+        self._targets = [
+            (place, *self._bind(by_gas[gas], unit))
+            for place, (gas, unit) in enumerate(zip(settings.order, settings.units, strict=True))
+            if gas != "skip"
+        ]
         self.mode: AnalyzerMode | None = None if settings.remote else AnalyzerMode.SAMPLE
         self.is_required, self._channel = settings.required, settings.channel
         self.doubtful = False  # it gives a reason not to believe its values
-        self._heard_until_s = -math.inf  # all readings are good until then, at least
+        self._heard_until_s = -math.inf  # all readings are heard until then, at least
         self._is_marked = False  # the last reply marked a value with #
         self._complaints: dict[str, str] = {}
         self._remote = self._took_remote = False
         self._tells_mode = False  # if it does, an acknowledged change of mode is not enough
         self._retry = AnalyzerMode.STANDBY, -math.inf  # the last mode set, and when it may be again
-        self._pending: tuple[str, float] | None = None
+        self._asked, self._asked_s = "", 0.0  # the code that awaits its reply
         self._status = self._status_asked_about = 0
         self._ask_state_at_s = self._set_mode_at_s = -math.inf
 
@@ -67,31 +69,24 @@ class AnalyzerDriver(Device):
 
     def receive(self, now_s: float, frames: Sequence[Frame], packets: Sequence[Packet]) -> None:
         for packet in packets:
-            pending = self._pending
-            if pending and pending[0] == "AKON" and (match := self._plain.fullmatch(packet.data)):
-                self._take_plain(match.groups(), pending[1])
-            else:
-                for reply in self._parser.feed(packet.data):
-                    if self._pending and reply.code in (self._pending[0], ak.UNKNOWN_CODE):
-                        (code, asked_s), self._pending = self._pending, None
-                        self._status = reply.status
-                        self._take(code, reply, asked_s)
+            for reply in self._parser.feed(packet.data):
+                if self._asked and reply.code in (self._asked, ak.UNKNOWN_CODE):
+                    code, self._asked, self._status = self._asked, "", reply.status
+                    self._take(code, reply, self._asked_s)
             complaints = self._complaints
             self.doubtful = self._is_marked or "faults" in complaints or "gas" in complaints
-        if self._pending:
-            code, asked_s = self._pending
-            if now_s - asked_s > (_READ_TIMEOUT_S if code[0] == "A" else _SET_TIMEOUT_S):
-                self._pending = None
-                self._parser.reset()
-                if code == "AKON":  # it may have been restarted: ask, once it answers again
-                    self._ask_state_at_s = min(self._ask_state_at_s, now_s + _RETRY_AFTER_S)
-        self.confirmed["analyzer_mode"] = math.nan if self.mode is None else float(self.mode)
+        code, waited_s = self._asked, now_s - self._asked_s
+        if code and waited_s > (_READ_TIMEOUT_S if code[0] == "A" else _SET_TIMEOUT_S):
+            self._asked = ""
+            self._parser.reset()
+            if code == "AKON":  # it may have been restarted: ask, once it answers again
+                self._ask_state_at_s = min(self._ask_state_at_s, now_s + _RETRY_AFTER_S)
 
     def is_heard(self, now_s: float) -> bool:
         return now_s < self._heard_until_s or not self._lost(now_s)
 
     def conditions(self, now_s: float, armed: bool) -> Iterable[Condition]:
-        is_sound = now_s < self._heard_until_s and not self._complaints
+        is_sound = now_s < self._heard_until_s and not (self._complaints or self._is_marked)
         return () if is_sound else self._troubles(now_s, armed)
 
     def _troubles(self, now_s: float, armed: bool) -> Iterable[Condition]:
@@ -123,11 +118,11 @@ class AnalyzerDriver(Device):
         return f"the {self._label} to sample{cause}, which its `required = false` would waive"
 
     def command(self, command: Command | None, now_s: float) -> Outgoing:
-        if self._pending:
+        if self._asked:
             return ()
-        code = self._next_code(command.analyzer_mode if command else None, now_s)
-        self._pending = code, now_s
-        return self._request(code, now_s)
+        self._asked = self._next_code(command.analyzer_mode if command else None, now_s)
+        self._asked_s = now_s
+        return self._request(self._asked, now_s)
 
     def last_words(self, command: Command, now_s: float) -> Outgoing:
         """Zero or span gas is not left flowing."""
@@ -165,19 +160,10 @@ class AnalyzerDriver(Device):
             return "ASTF"
         return "AKON"
 
-    def _take_plain(self, fields: Sequence[bytes], asked_s: float) -> None:
-        """As `_take` would, for the reply that nearly every tick brings."""
-        self._parser.reset()
-        self._pending, self._status, self._is_marked = None, int(fields[0]), False
-        self._complaints.pop("reading", None)
-        self._heard_until_s = asked_s + self.settings.stale_s - 1e-6
-        for number, target in enumerate(self._targets, 1):
-            if target:
-                target[0].update(float(fields[number]) * target[1], asked_s)
-
     def _take(self, code: str, reply: ak.Reply, asked_s: float) -> None:
         if code == "AKON":
-            self._complain("reading", reply.refusal or self._take_values(reply.fields, asked_s))
+            flaw = self._take_values(reply.fields, asked_s) if reply.code == code else "refused"
+            self._complain("reading", flaw and (reply.refusal or flaw))
         elif code == "ASTF":
             faults = [field for field in reply.fields if field != "0"] if reply.status else []
             self._complain("faults", f"it reports fault {' '.join(faults)}" if faults else "")
@@ -223,22 +209,25 @@ class AnalyzerDriver(Device):
 
     def _take_values(self, fields: tuple[str, ...], asked_s: float) -> str:
         """With no checksum, the count of fields is all that tells a damaged reply."""
-        count = len(self._targets)
+        count = len(self.settings.order)
         timestamped = len(fields) == count + 1 and fields[-1].isdigit()
         if len(fields) != count and not timestamped:
             return f"it sent {len(fields)} values, but `order` lists {count}"
-        values = [*filter(None, map(ak.concentration, fields[:count]))]
-        if len(values) != count:
+        try:
+            values = [*map(ak.concentration, fields[:count])]
+        except ValueError:
             return f"it sent {' '.join(fields)[:60]!r} in place of numbers"
-        self._is_marked, self._heard_until_s = False, -math.inf
-        for target, (value, doubtful) in zip(self._targets, values, strict=True):
-            if target:
-                reading, scale, top = target
-                # Stamped when asked for, so that a reply that waited out a stall is not fresh.
+        self._is_marked, self._heard_until_s = False, asked_s + self.settings.stale_s - 1e-6
+        for place, reading, scale, top in self._targets:
+            value = off_scale = values[place] * scale
+            if value != value:
+                self._heard_until_s = -math.inf
+            elif math.isinf(value) or "#" in fields[place]:
                 # One that is marked at the top of its range may truly be anything above.
-                off_scale = math.inf if doubtful and value * scale >= top else value * scale
-                reading.update(math.nan if math.isinf(value) else value * scale, asked_s, off_scale)
-                self._is_marked |= doubtful or math.isinf(value)
+                self._is_marked, off_scale = True, math.inf if value >= top else value
+                value = math.nan if math.isinf(value) else value
+            # Stamped when asked for, so that a reply that waited out a stall is not fresh.
+            record(reading.cells, value, asked_s, off_scale)
         return ""
 
     def _complain(self, topic: str, complaint: str) -> None:

@@ -55,14 +55,15 @@ class _Receiver(Payload):
 
     def take(self, frame: Frame) -> str:
         """Returns why not, or nothing."""
-        data = frame.data
-        if self._protection.fields or len(data) != self.length:
-            if flaw := self._protection.flaw(frame):
-                return flaw
-            data = data[: self.length]
-        self.put(data, frame.time_s)
+        time_s, _, _, _, data = frame
+        if (self._protection.fields or len(data) < self.length) and (
+            flaw := self._protection.flaw(frame)
+        ):
+            return flaw
+        self.count += 1
+        self.put(time_s, self.count, data)
         for field, role in self._paged:
-            role.take(field.read(data), frame.time_s)
+            role.take(field.read(data[: self.length]), time_s)
         return ""
 
 

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from operator import attrgetter
 from typing import NamedTuple
 
 from dbc.field import Field
@@ -49,6 +50,7 @@ class Sender:
         self.period_s, self.handshake = None if period_s == PERIOD_S else period_s, handshake
         self.roles = {source.role.role for page in pages for source in page.sources}
         self._flags = {s.role.role for page in pages for s in page.sources if s.role.is_flag}
+        self._own_part = attrgetter("silent", *self.roles)
         self._command, self._before_arming = Command(), before_arming
         self._payloads = self._filled = self._safe = [page.filled(self._command) for page in pages]
         self._news: object = None
@@ -66,7 +68,7 @@ class Sender:
             if not self._before_arming:
                 self._news, self._commanded_s = None, -math.inf
                 return []
-        elif command != self._command:
+        elif self._own_part(command) != self._own_part(self._command):
             self._command, self._filled = command, [page.filled(command) for page in self._pages]
         self._payloads, bits = self._filled, 0
         if self.handshake:

@@ -38,8 +38,9 @@ class Devices:
         self.readings = _readings(settings, self.all)
         self.output_roles = _output_roles(settings, self.all)
         self._exchanged = 0  # how many of the coming tick's exchanges have been made
-        self.sent_between = Traffic([], [])  # before the last tick, when it was replayed
-        self._served = [(device, {port.name for port in device.ports}) for device in self.all]
+        self._owners = {port.name: device for device in self.all for port in device.ports}
+        # Those without a port send on CAN, perhaps more often than once a tick.
+        self._between_ticks = [each for each in self.all if each.prompt or not each.ports]
 
     @property
     def command_ids(self) -> set[FrameKey]:
@@ -60,7 +61,7 @@ class Devices:
     @property
     def due_s(self) -> float:
         """When `exchange` is wanted even though nothing has come."""
-        return min(map(_due_s, self.all))
+        return min(map(_due_s, self._between_ticks))
 
     def bind_outputs(self, ranges: Ranges) -> None:
         for device in self.all:
@@ -71,39 +72,44 @@ class Devices:
         """Between two ticks. The next tick's input must list it, with these frames and packets."""
         self._exchanged += 1
         outgoing: list[Frame | Packet] = []
-        for device, ports in self._served:
-            if device.prompt:
-                own = packets and [packet for packet in packets if packet.port in ports]
-                is_for_another = (frames or packets) and not (own or (frames and device.reply_ids))
-                if is_for_another and now_s < device.due_s:
-                    continue
-                device.receive(now_s, frames, own)
-            elif now_s < device.due_s:
-                continue
-            outgoing += device.follow_up(now_s)
+        inboxes = self._by_device(packets)
+        for device in self._between_ticks:
+            own = inboxes.get(device, ())
+            is_its_turn = own or (device.reply_ids if frames else not packets)
+            if now_s >= device.due_s or (device.prompt and is_its_turn):
+                if device.prompt:
+                    device.receive(now_s, frames, own)
+                outgoing += device.follow_up(now_s)
         return _sorted(outgoing)
 
     def receive(self, tick: TickInput) -> None:
         """In a replay, this first makes the exchanges that the loop made as they fell due."""
-        now_s, _, all_frames, all_packets, _, _, exchanges = tick
+        now_s, _, frames, packets, _, _, exchanges = tick
         frames_taken = packets_taken = 0
-        if any(self.sent_between):
-            self.sent_between = Traffic([], [])
         for number, (time_s, frame_count, packet_count) in enumerate(exchanges):
             if number >= self._exchanged:
-                frames = all_frames[frames_taken:frame_count]
-                sent = self.exchange(time_s, frames, all_packets[packets_taken:packet_count])
-                self.sent_between.add(*sent)
+                replies = frames[frames_taken:frame_count], packets[packets_taken:packet_count]
+                self.exchange(time_s, *replies)
             frames_taken, packets_taken = frame_count, packet_count
-        self._exchanged = 0
-        rest = all_frames[frames_taken:], all_packets[packets_taken:]
-        for device, ports in self._served:
-            frames, packets = rest if device.prompt else (all_frames, all_packets)
-            own = [each for each in packets if each.port in ports] if packets and ports else ()
-            device.receive(now_s, frames, own)
+        self._exchanged, inboxes = 0, self._by_device(packets, packets_taken)
+        for device in self.all:
+            own = frames[frames_taken:] if device.prompt else frames
+            device.receive(now_s, own, inboxes.get(device, ()))
+
+    def _by_device(self, packets: Sequence[Packet], taken: int = 0) -> dict[Device, list[Packet]]:
+        """Without those among the first `taken` that prompt devices have had."""
+        inboxes: dict[Device, list[Packet]] = {}
+        for number, packet in enumerate(packets):
+            device = self._owners.get(packet.port)
+            if device and (number >= taken or not device.prompt):
+                inboxes.setdefault(device, []).append(packet)
+        return inboxes
 
     def conditions(self, now_s: float, armed: bool) -> list[Condition]:
-        return [each for device in self.all for each in device.conditions(now_s, armed)]
+        found: list[Condition] = []
+        for device in self.all:
+            found += device.conditions(now_s, armed)
+        return found
 
     def confirmed(self) -> dict[str, float]:
         """What devices have acknowledged, by output role; see `Device.confirmed`."""

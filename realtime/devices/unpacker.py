@@ -1,6 +1,9 @@
 """From payloads to readings: all the signals of a device in one compiled pass."""
 
+import math
+import struct
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Annotated, Any, NamedTuple
 
 import numpy as np
@@ -14,11 +17,12 @@ from realtime.sensing.readings import COUNT, record
 inlined_exactly(record)
 inlined_exactly(measure)
 
+_HEAD_WORDS = 2  # a payload's time and count
 _MOST_BYTES = 7  # that an int64 holds without a sign
 _PLAN = np.dtype(
     [
         *((name, int) for name in ("payload", "row", "byte_count", "shift", "mask")),
-        *((name, float) for name in ("plain_below", "scale", "offset")),
+        *((name, float) for name in ("count", "plain_below", "scale", "offset")),
         *((name, float) for name in ("factor", "zero", "low", "high")),  # the role's
         ("bytes_at", int, _MOST_BYTES),
     ]
@@ -39,43 +43,44 @@ class Place(NamedTuple):
 
 
 class Payload:
-    """What a message or a block of registers held last."""
+    """What a message or a block of registers held last.
 
-    data: memoryview
-    arrivals: "memoryview[float]"  # the last one's time, and their count since it was unpacked
+    `put` takes its time, how many have come, and its bytes, of which it drops any surplus.
+    """
+
+    put: Callable[[float, int, bytes], None]
+    last: Callable[[], tuple[float, int, bytes]]
 
     def __init__(self, length: int, places: Sequence[Place] = ()) -> None:
-        self.length, self.places = length, list(places)
-
-    def put(self, data: bytes, time_s: float) -> None:
-        self.data[:], self.arrivals[0] = data, time_s
-        self.arrivals[1] += 1
+        self.length, self.places, self.count = length, list(places), 0
 
 
 class Unpacker:
     """`table` is the one that all their readings share."""
 
     def __init__(self, payloads: Sequence[Payload], table: Floats2D) -> None:
-        data = np.zeros(sum(payload.length for payload in payloads), np.uint8)
-        arrivals, plan, start = np.zeros((len(payloads), 2)), [], 0
+        longest = max((payload.length for payload in payloads), default=0)
+        words = np.zeros((len(payloads), _HEAD_WORDS + math.ceil(longest / 8)))
         self._places = [(payload, place) for payload in payloads for place in payload.places]
-        for number, payload in enumerate(payloads):
-            payload.data = data[start : start + payload.length].data
-            payload.arrivals = arrivals[number].data
-            plan += [_planned(number, start, place) for place in payload.places]
-            start += payload.length
+        for payload, own in zip(payloads, words, strict=True):
+            layout = struct.Struct(f"dd{payload.length}s")
+            payload.put = partial(layout.pack_into, own.data.cast("B"), 0)
+            payload.last = partial(layout.unpack_from, own.data)
+        plan = [_planned(n, place) for n, each in enumerate(payloads) for place in each.places]
         self._odd = np.zeros(len(plan), np.int64)
-        self._unpack = _unpack.bound(np.array(plan, _PLAN), data, arrivals, table, self._odd)
+        arrays = np.array(plan, _PLAN), words, words.view(np.uint8), table, self._odd
+        self._unpack = _unpack.bound(*arrays)
 
     def unpack(self) -> None:
         """Whatever was put since the last call."""
         if count := self._unpack():
             for number in self._odd[:count].tolist():
                 payload, place = self._places[number]
-                place.role.take(place.read(bytes(payload.data)), payload.arrivals[0])
+                time_s, _, data = payload.last()
+                place.role.take(place.read(data), time_s)
 
 
-def _planned(payload: int, start: int, place: Place) -> tuple[Any, ...]:
+def _planned(payload: int, place: Place) -> tuple[Any, ...]:
     role, _, bytes_at, shift, bits, plain_below, scale, offset = place
     if len(bytes_at) > _MOST_BYTES:
         bytes_at, shift, bits, plain_below = (), 0, 0, 0
@@ -84,27 +89,29 @@ def _planned(payload: int, start: int, place: Place) -> tuple[Any, ...]:
         is_bit = is_bit and (role.meaning(0), role.meaning(1)) == (0, 1)
         plain_below = min(plain_below, 2) if is_bit else 0
     where = payload, role.reading.row, len(bytes_at), shift, (1 << bits) - 1
-    padded = [start + at for at in bytes_at] + [0] * (_MOST_BYTES - len(bytes_at))
-    return *where, plain_below, scale, offset, role.scale, role.offset, role.low, role.high, padded
+    padded = [8 * _HEAD_WORDS + at for at in bytes_at] + [0] * (_MOST_BYTES - len(bytes_at))
+    scaling = scale, offset, role.scale, role.offset, role.low, role.high
+    return *where, 0.0, plain_below, *scaling, padded
 
 
 @in_place_exactly  # so that it rounds as Python does
 def _unpack(
     plan: Annotated[Any, _PLAN],
-    data: NDArray[np.uint8],
-    arrivals: Floats2D,
+    words: Floats2D,
+    data: Annotated[NDArray[np.uint8], 2],
     table: Floats2D,
     odd: Integers,
 ) -> int:
-    """Returns how many signals it has listed in `odd`, and not taken."""
+    """`data` is `words` as bytes. Returns how many signals it has listed in `odd`."""
     count = 0
     for n in range(len(plan)):
         signal, raw = plan[n], np.int64(0)
-        time_s, arrived = arrivals[signal.payload, 0], arrivals[signal.payload, 1]
+        time_s, arrived = words[signal.payload, 0], words[signal.payload, 1] - signal.count
         if not arrived:
             continue
+        signal.count += arrived
         for k in range(signal.byte_count):
-            raw = raw << 8 | np.int64(data[signal.bytes_at[k]])
+            raw = raw << 8 | np.int64(data[signal.payload, signal.bytes_at[k]])
         raw, cells = raw >> signal.shift & signal.mask, table[signal.row]
         cells[COUNT] += arrived - 1
         if raw < signal.plain_below:
@@ -112,6 +119,4 @@ def _unpack(
             measure(cells, number, time_s, signal.factor, signal.zero, signal.low, signal.high)
         else:
             odd[count], count = n, count + 1
-    for n in range(len(arrivals)):
-        arrivals[n, 1] = 0.0
     return count

@@ -40,7 +40,8 @@ class Analyzers:
         self._revise = gas_history.revise.bound(*past, self.account[1])
         room = np.zeros((gas_history.TERMS, 2)), kalman.H, kalman.readings
         self._weigh = gas_history.weigh.bound(tracks, *past, kalman.P, *room, self.read_ppm)
-        self._filter = kalman
+        self._filter, self._scores = kalman, kalman.readings[:, 0]
+        self._gains = kalman.work[:, BRICK : BRICK + count]
         self._time_s = self._revised_s = 0.0
 
     def await_settling(self, fuel_switched: bool) -> None:
@@ -56,11 +57,10 @@ class Analyzers:
 
     def correct(self, rows: int) -> None:
         """Update the filter by `read_ppm`, behind the `rows` that it holds already."""
-        kalman, all_rows = self._filter, self._weigh(rows, self._time_s)
-        kalman.update(all_rows)
+        all_rows = self._weigh(rows, self._time_s)
+        self._filter.update(all_rows)
         if all_rows > rows:
-            gains = kalman.work[rows:all_rows, BRICK : BRICK + len(self._corrections)]
-            self._corrections += kalman.readings[rows:all_rows, 0] @ gains
+            self._corrections += self._scores[rows:all_rows].dot(self._gains[rows:all_rows])
             if self._time_s - self._revised_s > _REVISED_EVERY_S:
                 self._revised_s = self._time_s
                 self._revise()

@@ -56,12 +56,16 @@ class Plant:
         # the probes' places. By ln activity and the state: those of z, for each position and gas.
         self.jacobian = np.zeros((count + len(layout.probes), layout.core_count))
         self.z_gradients = np.zeros((len(SamplePosition), 3, 1 + heat))
-        self._tables, self._lanes = tables, kernel.room(tables, count, _STATE_LANES + heat)
+        lanes = self._lanes = kernel.room(tables, count, _STATE_LANES + heat)
         self._plan_lanes(_STATE_LANES + heat)
-        self._linearised = np.full(BRICK + heat + 3, np.nan)
-        self._same = np.array([*PARAMETERS[:, SIGMA] / 4, *[_SAME_K] * heat, 0.03, 0.5, 1e-4])
-        found = self._lanes.centres, self._lanes.outlets, self.z_gradients
-        self._find_z_gradients = _find_z_gradients.bound(*found)
+        self._states, self._feeds = self._state_nudges.copy(), self._feed_factors.copy()
+        self._find_rates = kernel.integrate.bound(*tables, self._states, self._feeds, *lanes)
+        same = np.array([*PARAMETERS[:, SIGMA] / 4, *[_SAME_K] * heat, 0.03, 0.5, 1e-4])
+        self._still_holds = _still_holds.bound(
+            x, self.given_feed, same, np.outer([1, np.nan], same)
+        )
+        found = lanes.centres, lanes.outlets, self.z_gradients
+        self._find_z_gradients = _find_z_gradients.bound(*found, self._feeds)
         self._table_nudges = _table_nudges(layout, heat + len(self.gas))
 
     def start(self, state: Floats, ambient_c: float) -> None:
@@ -91,17 +95,14 @@ class Plant:
 
     def linearise(self, firing: bool, delta_shares: Floats) -> None:
         """Unless the last Jacobian still holds."""
-        x, heat, lanes, columns = self._x, len(self.before), self._lanes, self._columns
-        flow = math.log(max(self.given_feed.item(kernel.FLOW_KG_S), kernel.MIN_FLOW_KG_S))
-        now = np.append(x[: BRICK + heat], (flow, firing, self.given_feed.item(kernel.EXCESS_O2)))
-        if (np.abs(now - self._linearised) < self._same).all():
+        if self._still_holds(firing):
             return
-        self._linearised = now
+        x, heat, lanes, columns = self._x, len(self.before), self._lanes, self._columns
         self._apply(firing)
-        feeds = self.feed * self._feed_factors
+        feeds = np.multiply(self.feed, self._feed_factors, out=self._feeds)
         feeds[kernel.GAS_C, _GAS_C_LANE] += _NUDGE
-        states = self.state[:, None] + self._state_nudges
-        kernel.integrate(*self._tables, states, feeds, *lanes, 0.0, 0)
+        np.add(self.state[:, None], self._state_nudges, out=self._states)
+        self._find_rates(0.0, 0)
         columns[_GAS_C_LANE, at.OFFSET], columns[_GAS_C_LANE, at.AIR_C] = firing, not firing
         columns[_FLOW_LANE, at.AIR] = not firing
         found = np.concatenate(
@@ -122,7 +123,7 @@ class Plant:
         np.dot(self._layout.weights[:, len(self.state) :], changes[heat:], out=of_places)
         of_places[:, BRICK:] += self._layout.weights_of_state(delta_shares)
         if firing:
-            self._find_z_gradients(feeds)
+            self._find_z_gradients()
         heating = math.exp(max(*x[at.HEATING : at.LOSS].tolist(), 0.0))
         self._stiffness = heating * (1 + max(x.item(at.MIXING), 0.0))
 
@@ -149,6 +150,21 @@ def _stable(jacobian: Floats) -> Floats:
     for _ in range(halvings):
         change = 2 * change + change[:, BRICK : BRICK + len(change)] @ change
     return change / _TICK_S
+
+
+@in_place_with_nan
+def _still_holds(x: Floats, feed: Floats2D, same: Floats, places: Floats2D, firing: bool) -> bool:
+    """Whether all is within `same` of where it was when this was last not so."""
+    now, then, count = places[0], places[1], len(same) - 3
+    for i in range(count):
+        now[i] = x[i]
+    now[count] = math.log(max(feed[kernel.FLOW_KG_S, 0], kernel.MIN_FLOW_KG_S))
+    now[count + 1], now[count + 2], holds = firing, feed[kernel.EXCESS_O2, 0], True
+    for i in range(len(same)):
+        holds &= abs(now[i] - then[i]) < same[i]
+    for i in range(0 if holds else len(same)):
+        then[i] = now[i]
+    return holds
 
 
 @in_place_with_nan

@@ -1,6 +1,5 @@
 """What goes into the observer's constructor and comes out of its step."""
 
-from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -22,8 +21,8 @@ class GasChannel(NamedTuple):
     position: SamplePosition | None = None  # None follows the sample valve
 
 
-class Estimate(NamedTuple):
-    """A tick needs most of it only as channels, so each of these parts of `row` is made on demand.
+class Estimate:
+    """Each step of the observer overwrites it. Its arrays are parts of `row`, in this order:
 
     - `summary`: the state as t1_c to dt2_c; see `CatalystModel.summary_names`
     - `sigma_k`: the summary's standard deviation
@@ -34,17 +33,21 @@ class Estimate(NamedTuple):
     - `emitted_mg`: during this step, plus or minus the analyzer's news of the last seconds
     """
 
-    state: Floats  # the model's whole state
-    row: list[float]
-    parts: Mapping[str, slice]
-    started: bool
     exhaust_offset_k: float  # how much hotter the exhaust is than the map says
     activity: float  # multiplies the catalyst file's reaction rates
     activity_sigma: float  # the standard deviation of its natural logarithm
     hottest_c: float
     hottest_sigma_k: float
 
-    def __getattr__(self, name: str) -> Floats:
-        if name not in self.parts:
-            raise AttributeError(name)
-        return np.array(self.row[self.parts[name]])
+    def __init__(self, state: Floats, summaries: int, thermocouples: int, gases: int) -> None:
+        self._state, self.started = state, not thermocouples
+        ends = np.cumsum([summaries, summaries, summaries, thermocouples, gases, 3])
+        self.row = np.zeros(ends[-1] + 3)
+        self.parts = np.split(self.row, ends)
+        self.summary, self.sigma_k, self.open_loop, self.innovations_k = self.parts[:4]
+        self.expected_gas_ppm, self.tailpipe_mg_s, self.emitted_mg = self.parts[4:]
+
+    @property
+    def state(self) -> Floats:
+        """A copy of the model's whole state."""
+        return self._state.copy()

@@ -53,18 +53,19 @@ class Observer:
         self._delta_shares = lru_cache(512)(lambda mille: layout.tips.delta_shares(mille / 1e3))
         self._read_c, self._shares = self._celsius[:-1], np.zeros(len(layout.probes))
         self._holds_water, self._mille = catalyst.water_g_l > 0, -1
-        self._bind_kernels(len(gases))
+        self.estimate = Estimate(self.state, len(self.model.summary_names), len(tips), len(gases))
+        self._bind_kernels()
         self._time_s, self._position = 0.0, SamplePosition.TAILPIPE
         self._firing = self._fired = self._holds_activity = self._deaf = False
         self._take(Exhaust.air(0.0, catalyst.ambient_c))
         self._map_c = self.ambient_c = catalyst.ambient_c
         self._activity = self._activity_before = activity
         self._first_c = np.full(len(tips), np.nan)
-        self._started, self._window_s = not tips, _START_WINDOW_S if tips else 0.0
+        self._window_s = _START_WINDOW_S if tips else 0.0
         self.state[:] = self.model.state_from_six([catalyst.ambient_c] * 6)
         self._start_from(self._first_c)
 
-    def _bind_kernels(self, gas_count: int) -> None:
+    def _bind_kernels(self) -> None:
         layout, kalman, plant, model = self._layout, self._filter, self._plant, self.model
         x, P, sensors, probes = kalman.x, kalman.P, layout.sensors, layout.probes
         G = np.zeros((layout.core_count + len(probes), layout.core_count))
@@ -77,11 +78,9 @@ class Observer:
         first, *rest = model.catalyst.monoliths[0].slice_lengths_m
         face_share = first / (2 * (first + rest[0])) if rest else 0.0
         states = layout.delta_of, model.summary, layout.witnessed, plant.open_loop
-        self._parts = report.parts(len(model.summary_names), len(sensors) - 1, gas_count)
-        self._report = np.zeros(self._parts["emitted_mg"].stop)
         gases = self._analyzers.tracks, self._analyzers.account
         self._summarise = report.summarise.bound(
-            sensors, x, P, *states, *gases, self._report, face_share
+            sensors, x, P, *states, *gases, *self.estimate.parts, face_share
         )
 
     def step(
@@ -176,21 +175,22 @@ class Observer:
         self._analyzers.advance(dt_s, int(self._position))
 
     def _estimate(self) -> Estimate:
-        self._summarise(float(self._activity_before[1]))
-        row, activity = self._report.tolist(), slice(report.FACTOR, report.HOTTEST_C)
-        if self._holds_activity:
-            row[activity] = self._activity
-        self._activity = row[report.FACTOR], row[report.FACTOR_SIGMA]
-        numbers = row[report.OFFSET_K : report.EMITTED]
-        return Estimate(self.state.copy(), row, self._parts, self._started, *numbers)
+        found = self.estimate
+        found.exhaust_offset_k, activity, sigma, found.hottest_c, found.hottest_sigma_k = (
+            self._summarise(float(self._activity_before[1]))
+        )
+        if not self._holds_activity:
+            self._activity = activity, sigma
+        found.activity, found.activity_sigma = self._activity
+        return found
 
     def _try_start(self, dt_s: float, celsius: Floats) -> None:
         """Start anew whenever a sensor gives its first reading within the window."""
         if (np.isfinite(celsius) & np.isnan(self._first_c)).any():
             self._first_c = np.where(np.isfinite(celsius), celsius, self._first_c)
             self._start_from(self._first_c)
-            self._started = True
-        self._window_s -= dt_s * self._started
+            self.estimate.started = True
+        self._window_s -= dt_s * self.estimate.started
 
     def _start_from(self, celsius: Floats) -> None:
         flow_g_s = self._exhaust.flow_g_s * self._firing

@@ -1,7 +1,6 @@
 """From the filter's state to the temperatures that are reported, each with its sigma."""
 
 import math
-from itertools import accumulate
 from typing import Annotated
 
 from policy.model.arrays import Floats, Floats2D, Integers
@@ -9,23 +8,10 @@ from policy.model.jit import in_place_with_nan, inlined_with_nan
 from realtime.observer.layout import ACTIVITY, BRICK, HEATING, MIXING, OFFSET
 from realtime.observer.records import SENSOR, TRACK, Records
 
-# The end of a report. Before it come the parts whose length depends on the cell.
-TAILPIPE, EMITTED = -11, -3
-OFFSET_K, FACTOR, FACTOR_SIGMA, HOTTEST_C, HOTTEST_SIGMA_K = range(TAILPIPE + 3, EMITTED)
-
 _UNRESOLVED_SHARE = 0.04  # of the slices' spread: how far a real brick may lie from them
 _REAR_SHARE = 0.1  # of a slice's excess over the one before: a cooling slice is hottest at its rear
 # A brick that heats unlike its file also reacts where the slices do not show it.
 _ACTIVITY_PER_MISFIT = 0.35
-
-
-def parts(summaries: int, thermocouples: int, gases: int) -> dict[str, slice]:
-    """Where the parts of an `Estimate` are in a report, given how many there are of each."""
-    lengths = dict.fromkeys(("summary", "sigma_k", "open_loop"), summaries)
-    lengths |= {"innovations_k": thermocouples, "expected_gas_ppm": gases, "tailpipe_mg_s": 3}
-    lengths |= {"numbers": EMITTED - OFFSET_K, "emitted_mg": 3}
-    ends = zip(lengths.items(), accumulate(lengths.values()), strict=True)
-    return {name: slice(end - length, end) for (name, length), end in ends}
 
 
 @in_place_with_nan
@@ -39,11 +25,17 @@ def summarise(
     open_loop: Floats,
     tracks: Annotated[Records, TRACK],
     account: Floats2D,
-    report: Floats,
+    celsius: Floats,
+    sigma_k: Floats,
+    open_loop_c: Floats,
+    innovations_k: Floats,
+    expected_ppm: Floats,
+    tailpipe_mg_s: Floats,
+    emitted_mg: Floats,
     face_share: float,
     widest_sigma: float,
-) -> None:
-    """Fill `report` as the row of an `Estimate`, and begin the `account` of emitted mg anew.
+) -> tuple[float, float, float, float, float]:
+    """Fill an `Estimate`'s arrays, return its numbers, and begin the `account` of mg anew.
 
     A sensor's bias is mostly detail that the slices lack, so the summary takes it in by the shares
     in `witnessed`.
@@ -67,22 +59,19 @@ def summarise(
             seen = witnessed[row, i] * (not math.isnan(sensors[i].read_c))
             value += seen * sensors[i].bias_scale_k * x[sensors[i].bias]
             unseen, front_seen = unseen - seen, front_seen + seen * (row == 0)
-        report[row], report[2 * len(summary) + row] = value, uncorrected
-        report[len(summary) + row] = math.sqrt(max(variance, 0.0) + (unseen * coarse_k) ** 2)
-    hottest_c, sigma_k = _hottest(x, P, delta_of, face_share, coarse_k * (1 - front_seen / 2))
-    for i in range(len(sensors) - 1):
-        report[3 * len(summary) + i] = sensors[i].innovation_k
-    for t in range(len(tracks) - 3):
-        report[3 * len(summary) + len(sensors) - 1 + t] = tracks[t].expected_ppm
+        celsius[row], open_loop_c[row] = value, uncorrected
+        sigma_k[row] = math.sqrt(max(variance, 0.0) + (unseen * coarse_k) ** 2)
+    hottest_c, spread_k = _hottest(x, P, delta_of, face_share, coarse_k * (1 - front_seen / 2))
+    for i in range(len(innovations_k)):
+        innovations_k[i] = sensors[i].innovation_k
+    for t in range(len(expected_ppm)):
+        expected_ppm[t] = tracks[t].expected_ppm
     for s in range(3):
-        report[TAILPIPE + s], report[EMITTED + s], account[1, s] = account[0, s], account[1, s], 0.0
+        tailpipe_mg_s[s], emitted_mg[s], account[1, s] = account[0, s], account[1, s], 0.0
     misfit = _ACTIVITY_PER_MISFIT**2 * (x[HEATING] * x[HEATING] + x[MIXING] * x[MIXING])
     variance = max(P[ACTIVITY, ACTIVITY], 0.0)
-    report[OFFSET_K], report[FACTOR] = x[OFFSET], math.exp(x[ACTIVITY])
-    report[FACTOR_SIGMA] = math.sqrt(
-        min(variance + misfit, max(variance, widest_sigma * widest_sigma))
-    )
-    report[HOTTEST_C], report[HOTTEST_SIGMA_K] = max(hottest_c, _hottest_read(sensors)), sigma_k
+    sigma = math.sqrt(min(variance + misfit, max(variance, widest_sigma * widest_sigma)))
+    return x[OFFSET], math.exp(x[ACTIVITY]), sigma, max(hottest_c, _hottest_read(sensors)), spread_k
 
 
 @inlined_with_nan

@@ -64,5 +64,5 @@ def _sigmas_k(model: CatalystModel, tips: Mapping[str, Tip], exhaust: Exhaust) -
         state = model.advance(state, feed, _STEP_S)[0]
         celsius = celsius + followed * (places.celsius(state, feed, shares) - celsius)
         read_c = celsius + rng.normal(0, _NOISE_K, len(tips))
-        sigmas_k.append(observer.step(_STEP_S, exhaust, read_c).sigma_k)
+        sigmas_k.append(observer.step(_STEP_S, exhaust, read_c).sigma_k.copy())
     return np.sqrt(np.mean(np.square(sigmas_k), axis=0))

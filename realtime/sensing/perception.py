@@ -1,7 +1,7 @@
 """From frames and bytes to readings, and from those to the catalyst's estimated state."""
 
 import math
-from operator import add
+from operator import add, attrgetter
 
 import numpy as np
 
@@ -12,9 +12,8 @@ from policy.model.point import Point
 from realtime.config.settings import PERIOD_S, SetupError
 from realtime.config.setup import Setup
 from realtime.devices.hub import Devices
-from realtime.observer.estimate import Estimate, ObserverError
+from realtime.observer.estimate import ObserverError
 from realtime.observer.observer import UNKNOWN_ACTIVITY, Observer
-from realtime.observer.report import EMITTED
 from realtime.sensing.calculated import CalculatedChannels
 from realtime.sensing.exhaust import air, measured, note_coolant
 from realtime.sensing.firing import Combustion, is_firing, is_in_overrun
@@ -31,6 +30,7 @@ _FED = ("bsfc_g_kwh", "model_exhaust_g_s", *(f"engine_out_{gas}_mg_s" for gas in
 _TAILPIPE = tuple(f"tailpipe_{gas}_mg_s" for gas in SPECIES)
 _TOTALS = (*(f"{gas}_mg" for gas in SPECIES), "fuel_g")
 _POSITIONS = tuple(SamplePosition)
+_numbers_of = attrgetter(*_NUMBERS)
 
 
 class Perception:
@@ -72,7 +72,7 @@ class Perception:
         self.fuel_on, self._commands_fuel = False, settings.takes != "spark"
         self.mapped_fuel_g_s, self._displacement_l = 0.0, settings.engine.displacement_l
         self._commands_valve = "sample_position" in settings.outputs
-        self.estimate: Estimate
+        self.estimate = self._observer.estimate
         self._clock_s: float | None = None
         self._health: tuple[int, ...] = ()
         self._counting, self._combustion = False, Combustion()
@@ -116,13 +116,9 @@ class Perception:
             observer.hold_activity(deaf=sampling.misleads)
         gas = self._new_gases * self._gases.to_wet, self._position(command)
         exhaust_c = values.get("exhaust_temp_c", math.nan)
-        self.estimate = observer.step(dt_s, exhaust, judged.believed_c, *gas, exhaust_c)
-        if counting:
-            fuel_g = self._known("fuel_g_s", exhaust.fuel_g_s) * dt_s
-            sums = map(add, self.totals, (*self.estimate.row[EMITTED:], fuel_g))
-            self.totals = [0.0 if total < 0 else total for total in sums]
-        self._publish(exhaust)
-        self.calculated.update(self.values)
+        observer.step(dt_s, exhaust, judged.believed_c, *gas, exhaust_c)
+        self._publish(exhaust, dt_s)
+        self.calculated.update(values)
 
     def _known(self, role: str, otherwise: float) -> float:
         value = self.values.get(role, math.nan)
@@ -165,14 +161,17 @@ class Perception:
         except ObserverError as error:
             raise SetupError("inputs", str(error)) from error
 
-    def _publish(self, exhaust: Exhaust) -> None:
-        estimate = self.estimate
+    def _publish(self, exhaust: Exhaust, dt_s: float) -> None:
+        values, row = self.values, self.estimate.row.tolist()
+        if self._counting:
+            gained = *row[-3:], self._known("fuel_g_s", exhaust.fuel_g_s) * dt_s
+            self.totals = [0.0 if each < 0 else each for each in map(add, self.totals, gained)]
         if (health := self.judged.health) is not self._health:
             self._health = health
-            self.values.update(zip(self._healths, map(float, health), strict=True))
-        for channel, row in self._part_rows.items():
-            self.values[channel] = estimate.state.item(row)
-        derived = estimate.row[:EMITTED]
-        derived += *self.totals, exhaust.bsfc_g_kwh, exhaust.flow_g_s, *exhaust.mg_s
-        self.values.update(zip(self._derived, derived, strict=True))
-        self.values.update(self._gases.values)
+            values.update(zip(self._healths, map(float, health), strict=True))
+        for channel, place in self._part_rows.items():
+            values[channel] = self._observer.state.item(place)
+        row[-3:] = _numbers_of(self.estimate)
+        row += *self.totals, exhaust.bsfc_g_kwh, exhaust.flow_g_s, *exhaust.mg_s
+        values.update(zip(self._derived, row, strict=True))
+        values.update(self._gases.values)

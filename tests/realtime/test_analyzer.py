@@ -199,4 +199,4 @@ def test_a_gas_over_its_range_is_above_every_limit(nox, seen):
 def test_one_that_is_only_read_samples_unless_it_says_otherwise(state, mode):
     analyzer = driver(remote=False)
     assert set(converse(analyzer, AnalyzerMode.SPAN, {"ASTZ": [(state, 1)]}, 9)) == {"ASTZ", "AKON"}
-    assert analyzer.confirmed["analyzer_mode"] == AnalyzerMode[mode]
+    assert analyzer.mode == AnalyzerMode[mode]

@@ -25,6 +25,7 @@ from realtime.sensing.readings import Quality
 from realtime.tick import Command, Level
 from tests.realtime.harness import new_cell, reference_setup, setup_with
 from tests.realtime.protocols import recipes
+from tests.realtime.protocols.cells import assert_replays_exactly
 from tests.realtime.test_can_drivers import bound, sending
 
 DBC = """
@@ -405,11 +406,7 @@ def test_in_the_loop_the_speed_waits_for_the_handshake_and_fast_frames_replay(tm
     with Run(tmp_path / "a.run") as run:
         speeds_rpm = [rpm for rpm in run.columns(["set_speed_rpm"])["set_speed_rpm"] if rpm > 0]
         assert max(speeds_rpm[:20]) == 100 < speeds_rpm[22]
-        again, recorded, replayed = Control(run.setup), [], []
-        for stored in run.ticks():
-            made = again.step(stored.input)
-            recorded += stored.frames_out
-            replayed += [*again.devices.sent_between.frames, *made.frames]
-    assert replayed == recorded
+        recorded = [frame for stored in run.ticks() for frame in stored.frames_out]
+    assert_replays_exactly(run.path)
     times_s = [frame.time_s for frame in recorded if frame.can_id == 0x110]
     assert {round(b - a, 6) for a, b in pairwise(times_s)} == {0.02}

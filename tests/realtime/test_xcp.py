@@ -15,6 +15,7 @@ from realtime.devices.xcp.ecu import XcpEcu
 from realtime.recording.reader import Run
 from realtime.tick import Command, Level
 from tests.realtime.harness import XCP, new_cell, xcp_setup
+from tests.realtime.protocols.cells import assert_replays_exactly
 
 VALUE, ENABLE = XCP["value_address"], XCP["enable_address"]
 
@@ -186,10 +187,7 @@ def test_a_cold_start_with_spark_over_xcp_replays_with_every_exchange(tmp_path):
     assert summary["outcome"] == "completed"
     with Run(tmp_path / "xcp.run") as run:
         columns = run.columns(["test", "set_spark_deg", "spark_deg", "spark_overridden"])
-        again = Control(run.setup)
-        for stored in run.ticks():
-            made = again.step(stored.input)
-            assert [*again.devices.sent_between.frames, *made.frames] == stored.frames_out
+    assert_replays_exactly(tmp_path / "xcp.run")
     settled = (columns["time_s"] > 1) & (columns["test"] > 0)
     assert columns["spark_deg"][settled] == pytest.approx(columns["set_spark_deg"][settled], abs=2)
     assert columns["spark_overridden"][settled].all()

@@ -140,7 +140,8 @@ class Unit:
             self._split = {b: s for b, s in self._split.items() if b.points[0] not in block.points}
         # Stamped when asked for, so that a reply that waited out a stall is not fresh.
         payload, unpacker = self._unpacking(block)
-        payload.put(reply[2:], asked_s)
+        payload.count += 1
+        payload.put(asked_s, payload.count, reply[2:])
         unpacker.unpack()
         return []
 

@@ -84,7 +84,8 @@ def test_the_expected_reading_is_a_delayed_first_order_step():
     observer, exhaust = trial.paper_observer(()), trial.steady(0.1)[0]
     position, time_s = SamplePosition.ENGINE_OUT, 0.1 * np.arange(1, 61)[:, None]
     read_ppm = [
-        observer.step(0.1, exhaust, np.empty(0), NO_GAS, position).expected_gas_ppm for _ in time_s
+        observer.step(0.1, exhaust, np.empty(0), NO_GAS, position).expected_gas_ppm.copy()
+        for _ in time_s
     ]
     delays_s, lags_s = np.transpose(RESPONSES)
     step = 1 - np.exp(-np.maximum(time_s - delays_s, 0) / lags_s)

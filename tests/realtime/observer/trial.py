@@ -2,6 +2,7 @@
 
 import math
 import tomllib
+from copy import copy
 from functools import cache
 from types import SimpleNamespace
 from typing import NamedTuple
@@ -22,6 +23,11 @@ from realtime.sensing.thermocouples import Health, Thermocouples
 from sim_stubs.physics.catalyst import varied_catalyst
 from sim_stubs.settings import CellSettings
 
+ESTIMATED = (
+    *Estimate.__annotations__,
+    *("state", "started", "summary", "sigma_k", "open_loop", "innovations_k"),
+    *("expected_gas_ppm", "tailpipe_mg_s", "emitted_mg"),
+)
 DT_S = 0.1
 MOTORED_TICKS = 30
 ALL = tuple(THERMOCOUPLES)
@@ -237,14 +243,13 @@ def observe(trace, names=ALL, *, gas=True, lag_s=0.5, **options):
         if judged.update(DT_S, readings, exhaust):
             observer.forget_thermocouples()
         gases = gas_ppm if gas else NO_GAS, trace.position
-        estimates.append(observer.step(DT_S, exhaust, judged.believed_c, *gases))
+        estimate = observer.step(DT_S, exhaust, judged.believed_c, *gases)
+        estimates.append([copy(getattr(estimate, name)) for name in ESTIMATED])
         if judged.health is not before:
             changes = zip(names, before, judged.health, strict=True)
             findings += [(round(time_s, 1), name, now) for name, was, now in changes if now != was]
             before = judged.health
-    rows, fields = np.array([each.row for each in estimates]), Estimate._fields
-    found = {name: rows[:, part] for name, part in estimates[0].parts.items()}
-    found |= zip(fields, map(np.array, zip(*estimates, strict=True)), strict=True)
+    found = dict(zip(ESTIMATED, map(np.array, zip(*estimates, strict=True)), strict=True))
     return Outcome(trace, SimpleNamespace(**found), findings)
 
 

@@ -5,7 +5,7 @@ import time
 from bench.simulation.simulation import simulate
 from realtime.config.settings import Settings
 from realtime.control.controller import Control
-from realtime.devices.hub import Devices
+from realtime.devices.hub import Devices, Traffic
 from realtime.devices.signals import SignalFinder
 from realtime.links.live import WallClock
 from realtime.links.port_link import PortLink
@@ -51,14 +51,22 @@ def simulated(setup, path, *faults):
     return simulate(Control(setup), cell, path), cell
 
 
+def sent_again(run):
+    """Each stored tick, with all that a new controller sends before and in it."""
+    again = Control(run.setup)
+    exchange = again.devices.exchange
+    again.devices.exchange = lambda *given: sent.add(*exchange(*given))
+    for stored in run.ticks():
+        sent = Traffic([], [])
+        made = again.step(stored.input)
+        sent.add(made.frames, made.packets)
+        yield stored, sent
+
+
 def assert_replays_exactly(path):
     with Run(path) as run:
-        again = Control(run.setup)
-        for stored in run.ticks():
-            made = again.step(stored.input)
-            between = again.devices.sent_between
-            assert [*between.packets, *made.packets] == stored.packets_out
-            assert [*between.frames, *made.frames] == stored.frames_out
+        for stored, (frames, packets) in sent_again(run):
+            assert (frames, packets) == (stored.frames_out, stored.packets_out)
 
 
 def devices_of(**tables):
