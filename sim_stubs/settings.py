@@ -15,6 +15,7 @@ Lag = Annotated[float, Field(ge=0, le=30)]
 Noise = Annotated[float, Field(ge=0, le=1000)]
 Delay = Annotated[float, Field(ge=0.2, le=30)]
 Concentration = Annotated[float, Field(gt=0, le=1e6)]
+Concentrations = tuple[Concentration, Concentration, Concentration, Concentration]
 Share = Annotated[float, Field(ge=0, le=1)]
 Inertia = Annotated[float, Field(ge=0.002, le=100)]
 Torque = Annotated[float, Field(ge=1, le=1e5)]
@@ -31,19 +32,9 @@ class AnalyzerSettings(Frozen):
     """The time constant of each detector."""
     timing_spread: Annotated[float, Field(ge=0, le=0.4)] = 0.04
     """The largest share by which the seed moves each delay and lag."""
-    span_gases: tuple[Concentration, Concentration, Concentration, Concentration] = (
-        10_000.0,
-        14.0,
-        2000.0,
-        600.0,
-    )
+    span_gases: Concentrations = (10_000.0, 14.0, 2000.0, 600.0)
     """What the span bottles hold."""
-    ranges: tuple[Concentration, Concentration, Concentration, Concentration] = (
-        20_000.0,
-        20.0,
-        4000.0,
-        20_000.0,
-    )
+    ranges: Concentrations = (20_000.0, 20.0, 4000.0, 20_000.0)
     """The full scale of each detector's widest range."""
     noise: tuple[Noise, Noise, Noise, Noise] = (2.0, 0.01, 0.5, 0.3)
     """The standard deviation of each reading."""

@@ -7,6 +7,7 @@ from pathlib import Path
 from bench.data.logs.runs import open_run
 from bench.errors import InputError
 from bench.results.listing import list_runs
+from bench.running.recording import is_simulated
 from bench.setup.bench_file import Bench
 from policy.model.parameters import Catalyst
 from realtime.observer.observer import UNKNOWN_ACTIVITY
@@ -61,10 +62,10 @@ def _of_folder(folder: Path, catalyst: Catalyst, live: bool) -> Prior | None:
 
 def _of_run(path: Path, catalyst: Catalyst, live: bool) -> Prior:
     with open_run(path) as run:
-        summary, kind, earlier = run.summary or {}, run.meta.get("kind"), run.setup.catalyst
+        if live and is_simulated(run):
+            raise InputError("this is a simulation, which says nothing of the real catalyst", path)
+        summary, earlier = run.summary or {}, run.setup.catalyst
         catalyst = catalyst.soaked(run.setup.plan.soak_c)
-    if live and (kind == "sim" or "truth" in summary):
-        raise InputError("this is a simulation, which says nothing of the real catalyst", path)
     if not (summary.get("activity") and summary.get("activity_sigma")):
         remedy = "If it fired the engine, give the recording of `lightoff replay RUN --out NEW`"
         raise InputError(f"this run holds no estimate of the activity. {remedy}", path)

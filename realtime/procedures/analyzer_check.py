@@ -3,10 +3,10 @@
 Fuel on is no clean step: an engine fires late, and its load then takes time to rise.
 """
 
+from itertools import chain
 from statistics import median
 
 from policy.model.catalyst import SamplePosition
-from realtime.config.analyzers import Gas
 from realtime.config.roles import GAS_CHANNELS
 from realtime.config.setup import Setup
 from realtime.procedures.flow import Stage, in_stages, lasting
@@ -94,12 +94,15 @@ class AnalyzerChecking:
 
 
 def _lines_to_paste(view: View, timed: dict[str, Response]) -> str:
-    """Whole lines, with the keys that the bench file has already."""
-    lines = ["Delay and lag, to paste into the bench file:", "[gases]"]
+    """Whole lines, with the keys that the bench file has already, under the table that counts."""
+    settings, tables = view.setup.settings, dict[str, list[str]]()
     for name, (delay_s, lag_s, half_s) in timed.items():
-        keys = view.setup.settings.gas(name).model_dump()
-        keys = {key: value for key, value in keys.items() if value != getattr(Gas(), key)}
+        detector, table = settings.detectors()[name], "gases"
+        if detector.analyzer and detector.gas in settings.all_analyzers[detector.analyzer].gases:
+            table, name = detector.analyzer, f"gases.{detector.gas}"
+        keys = detector.given.model_dump(exclude_defaults=True)
         keys |= {"delay_s": round(delay_s, 2), "lag_s": round(lag_s, 2)}
         pairs = (f"{key} = {str(value).lower().removesuffix('.0')}" for key, value in keys.items())
-        lines.append(f"{name} = {{ {', '.join(pairs)} }}  # half of the step at {half_s:.2f} s")
-    return "\n".join(lines)
+        line = f"{name} = {{ {', '.join(pairs)} }}  # half of the step at {half_s:.2f} s"
+        tables.setdefault(table, [f"[{table}]"]).append(line)
+    return "\n".join(["Delay and lag, to paste into the bench file:", *chain(*tables.values())])

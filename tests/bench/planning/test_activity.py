@@ -1,6 +1,7 @@
 """The activity is learnt from the analyzer, reported, and carried to the next start on request."""
 
 import shutil
+from pathlib import Path
 
 import pytest
 
@@ -81,9 +82,11 @@ def test_a_flag_that_is_no_activity_is_refused(aged, flag):
         prior(aged[0], flag)
 
 
-def test_a_run_that_says_nothing_of_this_catalyst_is_refused(aged):
+def test_a_run_that_says_nothing_of_this_catalyst_is_refused(aged, tmp_path):
     bench, first = aged
-    with pytest.raises(InputError, match="simulation"):
-        prior(bench, first["run"], live=True)
+    replayed = replay([Path(first["run"])], Choices(), {}, Options(tmp_path / "replay.run"))
+    for summary in (first, replayed):
+        with pytest.raises(InputError, match="simulation"):
+            prior(bench, summary["run"], live=True)
     with pytest.raises(InputError, match="another catalyst"):
         prior(bench, first["run"], ambient_c=0.0)

@@ -1,6 +1,7 @@
 """Procedures against the simulated cell, judged by what the cell itself did."""
 
 import math
+import tomllib
 from itertools import pairwise
 
 import pytest
@@ -82,6 +83,17 @@ def test_the_analyzer_check_finds_the_cells_own_delays_and_span(engine):
         assert list(check["span"].values()) == pytest.approx([10_000, 14, 2000, 600], rel=0.02)
         assert abs(check["zero"]["nox"]) < 2
     assert_progress_rises_to_one(bench)
+
+
+def test_a_gas_that_its_analyzer_describes_is_pasted_there_since_gases_would_not_count():
+    analyzer = reference_setup().settings.analyzer.changed(gases={"thc": {"range": 9000}})
+    tables = {"analyzer-check": QUICK_CHECK | {"zero_and_span": False}}
+    bench = harness("analyzer-check", tables, analyzer=analyzer)
+    assert bench.finish() == "completed"
+    pasted = tomllib.loads(bench.event("response-result").text.partition("\n")[2])
+    assert list(pasted["gases"]) == ["co", "co2", "nox"]
+    thc = {"range": 9000, "delay_s": 1.7, "lag_s": 0.4}
+    assert pasted["analyzer"] == {"gases": {"thc": pytest.approx(thc, abs=0.2)}}
 
 
 def test_a_wrong_span_stops_before_the_engine_is_fired_and_purges_the_line():
