@@ -13,7 +13,6 @@ from bench.errors import InputError
 from bench.files.kinds import is_ours
 from bench.files.output import make_folder, write_csv
 from bench.results import comparison, swept_map
-from bench.results.cold_start_tables import cold_start_tables
 from bench.results.records import Record
 from bench.running.resume import earlier_recordings, results
 from bench.setup.bench_file import Bench
@@ -73,6 +72,8 @@ def _cold_start_tables(bench: Bench, run: Run, found: dict[str, Any]) -> None:
     wanted = set(characterise.positions_of(run.setup))
     if not (points := [point for point in sampled if sampled[point] >= wanted]):
         return
+    from bench.results.cold_start_tables import cold_start_tables  # it loads the fit's solvers
+
     with ExitStack() as stack:
         runs = [stack.enter_context(Run(path)) for path in earlier_recordings(run)]
         tables = cold_start_tables([*runs, run], found["problems"])

@@ -109,3 +109,13 @@ bench.cli.main()"""
     loaded = set(subprocess.check_output(command, cwd=ROOT, text=True).split())
     assert "realtime.control.controller" in loaded
     assert not loaded & {"bench.data.logs.formats", "bench.setup.bench_file", "asyncio"}
+
+
+def test_a_simulated_start_loads_nothing_of_the_fit(tmp_path):
+    program = """
+import atexit, sys, bench.cli
+atexit.register(lambda: print(*sys.modules))
+bench.cli.main()"""
+    start = ["sim", "--fast", "--duration", "1", "--out", tmp_path / "a.run"]
+    printed = subprocess.check_output([sys.executable, "-c", program, *start], cwd=ROOT, text=True)
+    assert not {*printed.split()} & {"policy.calibration", "scipy.optimize"}
