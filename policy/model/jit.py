@@ -9,8 +9,8 @@ import math
 import os
 import sys
 import threading
-from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
+from collections.abc import Callable
+from contextlib import ExitStack
 from functools import partial
 from pathlib import Path
 from subprocess import DEVNULL, PIPE, Popen
@@ -33,7 +33,6 @@ LOADED: list[str] = []
 # which would otherwise take most of the time of a single lane.
 _OPTIONS = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
 _MOST_COMPILERS = 4  # each takes 0.3 GB, and the longest kernel leaves no work for more
-_BLAS = "scipy.linalg.cython_blas"
 _loading = threading.Lock()
 _asked_for: set[str] = set()
 
@@ -96,8 +95,7 @@ class Kernel:
             code = njit(**options, **_OPTIONS)(self.function)
         finally:
             config.CACHE_DIR = usual
-        with _without_blas():
-            code.compile(tuple(signature))
+        code.compile(tuple(signature))
         if options["cache"] and code.stats.cache_misses:
             code_cache.keep_folder(self.recipe(whole), folder)
         code.disable_compile()  # no argument may start a compilation in a run
@@ -113,19 +111,6 @@ class Kernel:
                     self._loaded[whole] = self.through_cache(whole, kept)
                     LOADED.append(recipe)
         return self._loaded[whole]
-
-
-@contextmanager
-def _without_blas() -> Iterator[None]:
-    """numba tries SciPy's BLAS, which no kernel uses, and which takes as long to load as numba."""
-    hidden = _BLAS not in sys.modules and threading.active_count() == 1
-    if hidden:
-        sys.modules[_BLAS] = None  # type: ignore[assignment]  # importing it then fails
-    try:
-        yield
-    finally:
-        if hidden:
-            del sys.modules[_BLAS]
 
 
 def _numba_type(annotation: Any) -> Any:

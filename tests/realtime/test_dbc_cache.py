@@ -50,4 +50,4 @@ with contextlib.suppress(SystemExit), tempfile.TemporaryDirectory() as folder:
 print(*sys.modules)"""
     words = subprocess.check_output([sys.executable, "-c", program], encoding="utf-8").split()
     assert "Recorded" in words
-    assert not {"can", "cantools", "pandas", "scipy.linalg"}.intersection(words)
+    assert not {"can", "cantools", "pandas", "scipy.optimize"}.intersection(words)
