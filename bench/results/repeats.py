@@ -35,7 +35,7 @@ class Sample(NamedTuple):
 def samples(run: Run, tests: Sequence[Record]) -> list[Sample]:
     """A run without a test gives one sample that says so."""
     summary, tags = run.summary or {}, run.meta.get("tags", {})
-    kind = "simulated" if "true_co_mg" in run.units else "real"
+    kind = "simulated" if "true_co_mg" in run.units or summary.get("simulated") else "real"
     nothing = {"outcome": summary.get("outcome", "unfinished"), "duration_s": 0.0, "measured": {}}
     found = []
     for test in counted_tests(tests, run.setup.plan.procedure) or [nothing]:

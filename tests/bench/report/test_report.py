@@ -137,7 +137,7 @@ def test_a_replay(lightoff, completed):
     assert lightoff("replay", completed, "--out", "again.run").status == 0
     text = text_of(lightoff, completed, "again.run")
     assert "Replayed" in text and "exactly those of completed.run" in text
-    assert "configurations are the same" in text
+    assert "configurations are the same" in text and "No engine ran: the cell was" in text
 
 
 def test_a_folder_of_repeats(lightoff, edited, tripped):
