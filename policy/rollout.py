@@ -106,7 +106,8 @@ def rollout(
             if 0 < point.bmep_bar < engine_map.envelope.loads[0]:  # BSFC no longer implies it
                 kw = power_kw(point.speed_rpm, point.bmep_bar, engine_map.displacement_l)
             row = np.array((*exhaust, exhaust.fuel_g_s, kw), dtype=float)
-        advance(next_s - now_s, model.steps_for(next_s - now_s, exhaust.flow_g_s))
+            steps = model.steps_for(STEP_S, exhaust.flow_g_s)
+        advance(next_s - now_s, steps)
         states[k + 1], leaving[k] = lane, room.tailpipe[:3, 0]
         points.append(point)
         exhausts.append(row)

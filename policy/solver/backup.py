@@ -173,18 +173,20 @@ def backup(
     start: int,
     stop: int,
     ahead: Singles,
+    best: Singles,
     queue: NDArray[np.int64],
 ) -> None:
-    """Back up the first monolith's nodes from `start` to `stop`. No value may be negative.
+    """Back up the first monolith's nodes from `stop` down to `start`.
 
     Each node tries the controls that it holds for any state of the second monolith, and with
-    `try_all` all others. `ahead` and `queue` are scratch space: each is as long as a row of values.
+    `try_all` all others, for which no value may be negative. `new_values` may be `values`. The last
+    three arguments are scratch space: each is as long as a row of values.
     """
     counts = sizes[0], sizes[1], sizes[2], sizes[3], sizes[4], sizes[5], sizes[6]
-    for a in range(start, stop):
-        best, chosen = new_values[a], controls[a]
+    for a in range(stop - 1, start - 1, -1):
+        chosen = controls[a]
         if not try_all:  # waiting for memory would take longer than the arithmetic
-            coming = min(a + _PREFETCH_NODES, stop - 1)
+            coming = max(a - _PREFETCH_NODES, start)
             for b in (0, len(best) // 2, len(best) - 1):
                 prefetch(first, (starts[coming] + int(controls[coming, b])) * FIRST_COLUMNS + GAS)
         held = _distinct(chosen, queue)
@@ -199,6 +201,8 @@ def backup(
                 _after_first_monolith(values, step, counts, ahead)
                 ladder = second[u]
                 _try_control(place, fuel_cost[u], step, ladder, counts, per_mg, ahead, best, chosen)
+        for b in range(0, len(best), WIDTH):
+            store(new_values[a], b, load(best, b))
 
 
 @inlined

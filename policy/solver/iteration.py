@@ -2,6 +2,8 @@
 
 import math
 from collections.abc import Sequence
+from functools import partial
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -14,7 +16,7 @@ from policy.solver.transitions import CONTROL, FIRST_AXES, Singles, Transitions,
 from policy.solver.workers import Progress, SolverError, in_parallel, silent, spans
 
 MAX_ROUNDS = 300
-_SWEEPS_PER_ROUND = 20
+_ROUNDS_IN_PLACE, _SWEEPS_PER_ROUND = 3, 20
 _TOLERANCE = 2e-4  # of the largest value, which goes on moving long after the choices have settled
 _SHORTEST_SPAN = 8000  # fewer nodes take two milliseconds, and threads would add as much
 _LONGEST_SPAN = 20_000  # nodes between two looks at Ctrl-C
@@ -60,34 +62,48 @@ class Iteration:
         self._sweep(problem, try_all=True)
 
     def converge(self, problem: Problem, progress: Progress = silent) -> None:
-        """From the values that it has, until trying every control no longer lowers any."""
+        """From the values that it has, until trying every control no longer lowers any.
+
+        In between, the values follow the controls that are held. At first they do so in place and
+        from hot to cold, which carries a change back along a whole start in one sweep. That rests
+        on a guess of the steady cost, so only plain sweeps are sure to converge.
+        """
         self._places[:] = 0
-        for _ in range(MAX_ROUNDS):
-            residual = self._sweep(problem, try_all=True)
+        # The more controls a node has, the dearer it is to try them all, and the more seldom.
+        sweeps = round(2 * math.sqrt(len(problem.transitions.first) / len(self._places)))
+        for round_ in range(MAX_ROUNDS):
+            residual, steady_cost = self._sweep(problem, try_all=True)
             if residual <= _TOLERANCE:
                 return
             progress("policy", max(0.0, math.log(residual) / math.log(_TOLERANCE)))
+            if round_ < _ROUNDS_IN_PLACE:
+                for _, span in product(range(sweeps), self._spans[::-1]):
+                    self._back_up(problem, self._values, steady_cost, False, span)
+                self._values -= self._values.min()
+                continue
             for _ in range(_SWEEPS_PER_ROUND):
-                if self._sweep(problem, try_all=False) <= _TOLERANCE / 2:
+                if self._sweep(problem, try_all=False)[0] <= _TOLERANCE / 2:
                     break
         raise SolverError("the policy does not converge: does the grid cover the hot catalyst?")
 
     def _unpadded(self, table: Singles) -> Singles:
         return table[:, : math.prod(self._counts[FIRST_AXES:])].reshape(self._counts)
 
-    def _sweep(self, problem: Problem, try_all: bool) -> float:
-        """One backup. Returns how unevenly the values moved, as a share of the largest."""
-        costs = np.float32(problem.fuel_cost - problem.fuel_cost.min()), np.float32(problem.per_mg)
-        tables = (self._values, self._spare, self._places)
-        arguments = (*problem.transitions[:3], np.array(self._counts), *costs, *tables, try_all)
-        width = self._values.shape[1]
-
-        def work(span: tuple[int, int]) -> None:
-            backup(*arguments, *span, np.empty(width, np.float32), np.empty(width, np.int64))
-
-        list(in_parallel(work, self._spans))
+    def _sweep(self, problem: Problem, try_all: bool) -> tuple[float, float]:
+        """One backup. Returns how unevenly the values moved, as a share of the largest, and what
+        the decision cost at the best node."""
+        list(in_parallel(partial(self._back_up, problem, self._spare, 0.0, try_all), self._spans))
         self._values, self._spare = self._spare, self._values
-        largest = float(self._values.max())
+        largest, least = float(self._values.max()), float(self._values.min())
         moved = float(np.ptp(np.subtract(self._values, self._spare, out=self._spare)))
-        self._values -= self._values.min()
-        return moved / largest if moved else 0.0
+        self._values -= least
+        return moved / largest if moved else 0.0, least
+
+    def _back_up(
+        self, problem: Problem, into: Singles, less: float, try_all: bool, span: tuple[int, int]
+    ) -> None:
+        fuel_cost, width = problem.fuel_cost - problem.fuel_cost.min() - less, into.shape[1]
+        steps = *problem.transitions[:3], np.array(self._counts)
+        costs = np.float32(fuel_cost), np.float32(problem.per_mg)
+        room = *np.empty((2, width), np.float32), np.empty(width, np.int64)
+        backup(*steps, *costs, self._values, into, self._places, try_all, *span, *room)

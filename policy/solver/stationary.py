@@ -62,7 +62,7 @@ class Stationary:
         if self.iteration is not self._coarse:
             wanted = self._winners_nearby(controls)
             wanted[:, np.where(harmless, fuel_cost, np.inf).argmin()] = True
-            transitions = dynamics.transitions(axes, self._feeds, wanted, progress)
+            transitions = dynamics.transitions(axes, self._feeds, wanted, progress, transitions)
             transitions = transitions.below(heat.aim_c, harmless)
             self.iteration.start_from(self._coarse)
             self.iteration.converge(Problem(transitions, fuel_cost, cost.per_mg), progress)

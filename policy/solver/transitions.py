@@ -57,6 +57,7 @@ class Transitions(NamedTuple):
     first: Singles  # [step, column]
     second: Singles  # [control, gas rung, burnt or unconverted, row, second's node]
     heading_c: Singles  # [step]: where the first monolith's hottest spot is heading
+    rungs_c: Floats  # of the gas
 
     def below(self, limit_c: float, harmless: Mask) -> "Transitions":
         """A control that is not `harmless` stays only where the limit is far enough off.
@@ -70,7 +71,7 @@ class Transitions(NamedTuple):
         coolest = self.heading_c == np.repeat(np.minimum.reduceat(self.heading_c, firsts), counts)
         kept |= coolest & ~np.repeat(np.logical_or.reduceat(kept, firsts), counts)
         starts = np.append(0, kept.cumsum())[self.starts]
-        return Transitions(starts, self.first[kept], self.second, self.heading_c[kept])
+        return self._replace(starts=starts, first=self.first[kept], heading_c=self.heading_c[kept])
 
 
 def nodes_of(axes: Sequence[Floats]) -> Floats:
@@ -111,16 +112,17 @@ class Dynamics:
         feeds: Floats,
         wanted: Mask | None = None,
         progress: Progress = silent,
+        coarse: Transitions | None = None,
     ) -> Transitions:
         """`feeds` has a lane for each control. `wanted` is by node and control; without it, every
-        control is tried everywhere."""
+        control is tried everywhere. `coarse` lends what the second monolith does."""
         nodes, (fresh, burnt) = nodes_of(axes[:FIRST_AXES]), self._fresh_and_burnt(feeds)
         if wanted is None:
             wanted = np.ones((nodes.shape[1], feeds.shape[1]), dtype=bool)
         node, control = np.nonzero(wanted)
         first = np.empty((len(node), FIRST_COLUMNS), np.float32)
         heading_c = np.empty(len(node), np.float32)
-        unburnt = _Unburnt(fresh, burnt)
+        heat, floor = _heat_shares(fresh, burnt)
         mg = MG_PER_KG * feeds[_GASES] * feeds[kernel.FLOW_KG_S] * self.decision_s
         ahead = 1 + WINDOW_S / 2 / self.decision_s  # decisions until a change takes effect
 
@@ -130,8 +132,9 @@ class Dynamics:
             leaving = self._advance(self._front, end, fresh.take(u, axis=1))
             columns = np.zeros((FIRST_COLUMNS, len(steps)), np.float32)
             columns[: len(end)] = [*map(positions, end, axes)]
-            columns[GAS] = positions(leaving[3], GAS_LADDER_C)
-            columns[UNBURNT] = unburnt.share(leaving[:3], u)
+            left = (heat.take(u, axis=1) * leaving[:3]).sum(axis=0)
+            columns[UNBURNT] = np.clip((left - floor[u]) / (1 - floor[u]), _LEAST_SHARE, 1.0)
+            columns[GAS] = leaving[3]
             columns[MG:CONTROL], columns[CONTROL] = leaving[:3] * mg.take(u, axis=1), u
             first[steps] = columns.T
             heading = start[:4] + (end[:4] - start[:4]) * ahead
@@ -140,28 +143,28 @@ class Dynamics:
         jobs = self._jobs(self._front, feeds, control)
         for done, _ in enumerate(in_parallel(fill, jobs, _FEW_JOBS)):
             progress("transitions", done / len(jobs))
-        # Only the rungs that the gas reaches are needed.
-        lowest = min(int(first[:, GAS].min()), len(GAS_LADDER_C) - 2)
-        first[:, GAS] -= lowest
-        rungs_c = GAS_LADDER_C[lowest : lowest + int(first[:, GAS].max()) + 2]
-        second = self._ladder(
-            axes[FIRST_AXES:], rungs_c, np.hstack([burnt, fresh]), np.any(wanted, axis=0)
-        )
         starts = np.append(0, np.count_nonzero(wanted, axis=1).cumsum())
-        return Transitions(starts, first, second, heading_c)
+        if coarse:
+            rungs_c, second = coarse.rungs_c, coarse.second
+        else:  # only the rungs that the gas reaches are needed
+            low, high = positions(
+                np.array([first[:, GAS].min(), first[:, GAS].max()]), GAS_LADDER_C
+            )
+            rungs_c = GAS_LADDER_C[int(low) : int(high) + 2]
+            second = self._ladder(axes[FIRST_AXES:], rungs_c, np.hstack([burnt, fresh]))
+        first[:, GAS] = positions(first[:, GAS], rungs_c)
+        return Transitions(starts, first, second, heading_c, rungs_c)
 
-    def _ladder(
-        self, axes: Sequence[Floats], rungs_c: Floats, feeds: Floats, used: Mask
-    ) -> Singles:
+    def _ladder(self, axes: Sequence[Floats], rungs_c: Floats, feeds: Floats) -> Singles:
         """`feeds` are all burnt and then all unconverted. The last node is repeated as padding."""
-        count = math.prod(map(len, axes))
-        rows = np.ones((len(used), len(rungs_c), 2, SECOND_ROWS, count), np.float32)
+        count, controls = math.prod(map(len, axes)), feeds.shape[1] // 2
+        rows = np.ones((controls, len(rungs_c), 2, SECOND_ROWS, count), np.float32)
         rows[:, :, :, :SURVIVING] = 0.0
-        cases = used[:, None, None, None] & np.full(rows[:, :, :, 0].shape, bool(axes))
+        cases = np.full(rows[:, :, :, 0].shape, bool(axes))
         control, rung, is_fresh, node = np.nonzero(cases)
 
         def fill(own: Indices) -> None:
-            feed = feeds.take(control[own] + len(used) * is_fresh[own], axis=1)
+            feed = feeds.take(control[own] + controls * is_fresh[own], axis=1)
             feed[kernel.GAS_C] = rungs_c[rung[own]]
             start = nodes_of(axes).take(node[own], axis=1)
             state = np.tile(start, (len(self._rear.catalyst.monoliths), 1))
@@ -202,18 +205,12 @@ class Dynamics:
         return leaving
 
 
-class _Unburnt:
-    """Where a gas lies between burnt, at 0, and unconverted, at 1, by its heat of reaction."""
-
-    def __init__(self, fresh: Floats, burnt: Floats) -> None:
-        joules = fresh[_GASES] * _HEATS_J_MOL[:3, None]
-        joules[0] += fresh[kernel.CO] * fresh[kernel.H2_PER_CO] * _HEATS_J_MOL[3]
-        self._heat = joules / joules.sum(axis=0)
-        self._floor = np.minimum((self._heat * burnt[_GASES] / fresh[_GASES]).sum(axis=0), 0.99)
-
-    def share(self, surviving: Floats, control: Indices) -> Floats:
-        left, floor = (self._heat.take(control, 1) * surviving).sum(axis=0), self._floor[control]
-        return np.clip((left - floor) / (1 - floor), _LEAST_SHARE, 1.0)
+def _heat_shares(fresh: Floats, burnt: Floats) -> tuple[Floats, Floats]:
+    """Each species' share of a gas's heat of reaction, and the share that the burnt gas keeps."""
+    joules = fresh[_GASES] * _HEATS_J_MOL[:3, None]
+    joules[0] += fresh[kernel.CO] * fresh[kernel.H2_PER_CO] * _HEATS_J_MOL[3]
+    heat = joules / joules.sum(axis=0)
+    return heat, np.minimum((heat * burnt[_GASES] / fresh[_GASES]).sum(axis=0), 0.99)
 
 
 def positions(values: Floats, axis: Floats) -> Floats:
