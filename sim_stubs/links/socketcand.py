@@ -41,7 +41,8 @@ class SocketcandServer(can.BusABC):
         super().shutdown()
         self._hub.shutdown()
         for client in [*self._hub.clients]:
-            self._hub.shutdown_request(client.request)
+            with suppress(OSError):  # it has hung up this moment
+                client.request.shutdown(socket.SHUT_RDWR)
         self._hub.server_close()
 
     def _recv_internal(self, timeout: float | None) -> tuple[can.Message | None, bool]:

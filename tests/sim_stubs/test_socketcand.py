@@ -7,7 +7,7 @@ import time
 import can
 import pytest
 
-from sim_stubs.links.socketcand import SocketcandServer
+from sim_stubs.links.socketcand import MAX_CLIENTS, SocketcandServer
 
 
 @pytest.fixture
@@ -97,3 +97,17 @@ def test_a_client_that_never_reads_holds_nobody_up():
             server.recv(0)
         deaf.sendall(b"< send 123 1 7 >")
         assert content(server.recv(10)) == (0x123, False, b"\x07")
+
+
+def test_a_client_too_many_is_dropped_and_no_thread_outlives_the_server():
+    before = set(threading.enumerate())
+    with contextlib.ExitStack() as clients:
+        with SocketcandServer() as server:
+            address = "127.0.0.1", server.port
+            for _ in range(MAX_CLIENTS + 1):
+                last = clients.enter_context(socket.create_connection(address, 10))
+                greeting = last.recv(100)
+            assert not greeting or not last.recv(100)
+        for thread in set(threading.enumerate()) - before:
+            thread.join(10)
+            assert not thread.is_alive()
