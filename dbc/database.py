@@ -21,9 +21,10 @@ class DbcError(ValueError):
 
 @dataclass(eq=False)
 class Signal:
-    """All but the first two fields are as in cantools, and so are those of a message."""
+    """From `name` on the fields are as in cantools, and so are those of a message."""
 
     choices: dict[int, str]
+    error_codes: set[int]  # those choices whose names say that there is no value
     void_ranges: list[tuple[float, float]]  # raw numbers that an ARXML file gives no value
     name: str
     start: int

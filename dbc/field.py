@@ -5,7 +5,6 @@ overlapping signals, raises on an unlisted multiplexer value, and costs ten time
 """
 
 import math
-import re
 import struct
 from collections.abc import Collection, Sequence
 from operator import itemgetter
@@ -13,18 +12,6 @@ from typing import Literal
 
 from dbc.database import DbcError, Message, Signal
 
-_WORD = re.compile(r"[A-Z]+(?![a-z])|[A-Z]?[^\W\d_A-Z]+")  # also in NoFault and NO_FAULT
-_ABSENT = re.compile(
-    r"\b(sna|n a|invalid|unknown|undefined|ungültig|no ?(value|data|signal)"
-    r"|(not ?|un)(avail\w*|valid|defined|initiali[sz]ed))\b"
-)
-_TROUBLE = (
-    r"(\w*(error|fehler|failure)s?|fehlerhaft|fault(s|y|ed)?|fail(ed)?|init|initiali[sz]ing)\b"
-)
-_DENIED = re.compile(
-    rf"\b(no|not|non|kein\w*|ohne|without) (\w+ )?{_TROUBLE}|\bnoerrors?\b"
-    rf"|{_TROUBLE} (free|none|ok|done|complete\w*|cleared)\b"
-)
 _FLOAT_FORMATS = {16: "<e", 32: "<f", 64: "<d"}
 
 
@@ -55,7 +42,7 @@ class Field:
         if signal.multiplexer_signal and self.multiplexer_values:
             switch = {each.name: each for each in message.signals}[signal.multiplexer_signal]
             self.multiplexer = Field(message, switch)
-        errors = {raw for raw, name in signal.choices.items() if _is_no_value(name)}
+        errors = signal.error_codes
         # In fewer than 8 bits they are states.
         self._no_value: Collection[float] = errors if self.bits >= 8 else ()
         self._meant: Collection[float] = ()
@@ -161,9 +148,3 @@ class Field:
         return not switch or (
             switch.raw(data) in self.multiplexer_values and switch._selected(data)
         )
-
-
-def _is_no_value(name: str) -> bool:
-    """Such as "SNA"."""
-    words = " ".join(_WORD.findall(name)).lower()
-    return bool(_ABSENT.search(words) or re.search(rf"\b{_TROUBLE}", _DENIED.sub("", words)))

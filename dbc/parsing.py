@@ -28,6 +28,18 @@ _SYM_RESPELLINGS = (
     (r"(?m)(^ID=|^Color=|^Mux=.* \d+,\d+ +)([A-F][\dA-F]*h)", r"\g<1>0\2"),
     (r"(?m)^(ID=\w+-)([A-F])", r"\g<1>0\2"),
 )
+_WORD = re.compile(r"[A-Z]+(?![a-z])|[A-Z]?[^\W\d_A-Z]+")  # also in NoFault and NO_FAULT
+_ABSENT = re.compile(
+    r"\b(sna|n a|invalid|unknown|undefined|ungültig|no ?(value|data|signal)"
+    r"|(not ?|un)(avail\w*|valid|defined|initiali[sz]ed))\b"
+)
+_TROUBLE = (
+    r"(\w*(error|fehler|failure)s?|fehlerhaft|fault(s|y|ed)?|fail(ed)?|init|initiali[sz]ing)\b"
+)
+_DENIED = re.compile(
+    rf"\b(no|not|non|kein\w*|ohne|without) (\w+ )?{_TROUBLE}|\bnoerrors?\b"
+    rf"|{_TROUBLE} (free|none|ok|done|complete\w*|cleared)\b"
+)
 _NEEDED = ("SIG_VALTYPE_", "SG_MUL_VAL_")
 
 
@@ -51,10 +63,17 @@ def as_data(message: Message) -> database.Message:
         choices = {raw: str(name) for raw, name in (signal.choices or {}).items()}
         void = [*getattr(signal, "void_ranges", ())]
         void += [(signal.raw_invalid,) * 2] if signal.raw_invalid is not None else []
-        alike = (getattr(signal, each.name) for each in fields(database.Signal)[2:])
-        signals.append(database.Signal(choices, void, *alike))
+        alike = (getattr(signal, each.name) for each in fields(database.Signal)[3:])
+        errors = {raw for raw, name in choices.items() if _is_no_value(name)}
+        signals.append(database.Signal(choices, errors, void, *alike))
     alike = (getattr(message, each.name) for each in fields(database.Message)[2:])
     return database.Message(signals, _switches_rate(message), *alike)
+
+
+def _is_no_value(name: str) -> bool:
+    """Such as "SNA"."""
+    words = " ".join(_WORD.findall(name)).lower()
+    return bool(_ABSENT.search(words) or re.search(rf"\b{_TROUBLE}", _DENIED.sub("", words)))
 
 
 def _switches_rate(message: Message) -> bool:

@@ -11,7 +11,6 @@ from realtime.config.roles import INPUT_UNITS
 from realtime.config.settings import Settings, SetupError
 from realtime.devices import ak
 from realtime.devices.device import Device, Outgoing
-from realtime.devices.signals import SignalFinder
 from realtime.faults import Condition
 from realtime.links.port import Port
 from realtime.sensing.readings import HEARD, Quality, Reading, record
@@ -251,7 +250,7 @@ def _mode_in(codes: set[str]) -> AnalyzerMode | None:
     return modes[0] if len(modes) == 1 and codes.isdisjoint(_INTERRUPTIONS) else None
 
 
-def devices(settings: Settings, signals: SignalFinder) -> list[Device]:
+def analyzers_of(settings: Settings) -> list[Device]:
     detectors, tables = settings.detectors().values(), dict[str, str]()
     for table, analyzer in settings.all_analyzers.items():
         is_line = "://" not in analyzer.port

@@ -86,7 +86,3 @@ def _addressee(sender: Sender) -> Silent:
     if sender.roles & _SHAFT_ROLES:
         return Silent.DYNO
     return Silent.ECU if "fuel_on" in sender.roles else Silent.NONE
-
-
-def devices(settings: Settings, signals: SignalFinder) -> list[Device]:
-    return [CanSignals(settings, signals)]

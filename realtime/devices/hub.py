@@ -9,7 +9,7 @@ from typing import NamedTuple
 from dbc.frame import Frame
 from realtime.config.settings import Settings, SetupError
 from realtime.devices.device import Device, FrameKey, Ranges
-from realtime.devices.kinds import KINDS, refuse_idle_keys
+from realtime.devices.kinds import devices_of, refuse_idle_keys
 from realtime.devices.signals import SignalFinder
 from realtime.faults import Condition
 from realtime.sensing.readings import Reading
@@ -33,7 +33,7 @@ class Traffic(NamedTuple):
 class Devices:
     def __init__(self, settings: Settings, signals: SignalFinder) -> None:
         self._settings = settings
-        self.all = [device for kind in KINDS for device in kind(settings, signals)]
+        self.all = list(devices_of(settings, signals))
         self.ports = [port for device in self.all for port in device.ports]
         self.readings = _readings(settings, self.all)
         self.output_roles = _output_roles(settings, self.all)

@@ -1,27 +1,35 @@
-"""Every kind of device: a function that builds those of its kind that a bench file has."""
+"""Every kind of device. A protocol is loaded only for a bench file that has it."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable, Iterator
 
 from pydantic import BaseModel
 
 from realtime.config.modbus import Register
 from realtime.config.settings import Settings, SetupError
-from realtime.devices import analyzer, can_signals, plug_in
+from realtime.devices.analyzer import analyzers_of
+from realtime.devices.can_signals import CanSignals
 from realtime.devices.device import Device
-from realtime.devices.modbus import line
 from realtime.devices.signals import SignalFinder
-from realtime.devices.xcp import ecu
-
-KINDS: tuple[Callable[[Settings, SignalFinder], Iterable[Device]], ...] = (
-    can_signals.devices,
-    ecu.devices,
-    line.devices,
-    plug_in.devices,
-    analyzer.devices,
-)
 
 _CAN_KEYS = ("bus", "source_address", "destination_address")
 _XCP_CAN_KEYS = ("bus", "extended", "fd", "frame_bytes", "bitrate_switch")
+
+
+def devices_of(settings: Settings, signals: SignalFinder) -> Iterator[Device]:
+    yield CanSignals(settings, signals)
+    if settings.xcp:
+        from realtime.devices.xcp.ecu import XcpEcu, carrier_for
+
+        yield XcpEcu(settings, settings.xcp, carrier_for(settings, settings.xcp, signals))
+    if settings.modbus:
+        from realtime.devices.modbus.line import lines_of
+
+        yield from lines_of(settings)
+    for name in settings.drivers:
+        from realtime.devices.plug_in import PlugIn
+
+        yield PlugIn(settings, name)
+    yield from analyzers_of(settings)
 
 
 def refuse_idle_keys(settings: Settings) -> None:

@@ -12,7 +12,6 @@ from realtime.config.settings import Settings, SetupError
 from realtime.devices.device import Device, Outgoing, Ranges
 from realtime.devices.held_outputs import HeldOutputs
 from realtime.devices.roles import InputRole, entries_at, readings_at
-from realtime.devices.signals import SignalFinder
 from realtime.faults import Condition
 from realtime.links.plug_in import PlugInStream
 from realtime.links.port import Port
@@ -129,7 +128,3 @@ class PlugIn(Device):
             for name, number in reply["read"].items():
                 for role in self._inputs.get(name, ()):
                     role.take(number, time_s)
-
-
-def devices(settings: Settings, signals: SignalFinder) -> list[Device]:
-    return [PlugIn(settings, name) for name in settings.drivers]

@@ -1,6 +1,7 @@
 """The filter's prediction: the catalyst model under the estimated parameters, and its Jacobian."""
 
 import math
+from operator import lt, sub
 
 import numpy as np
 
@@ -48,9 +49,8 @@ class Plant:
         self._open = kernel.integrate.bound(*given, self.open_loop[:, None], self.given_feed, *room)
         self._stiffness = 1.0
         self.predicted = np.zeros(layout.weights.shape[1])  # the state and the gas, uncorrected
-        self.correct_as_heat = _correct_as_heat.bound(
-            tables.slices, model.bounds, self.predicted, self.state
-        )
+        wet = tables.slices, model.bounds, self.predicted, self.state
+        self.correct_as_heat = _correct_as_heat.bound(*wet) if model.catalyst.water_g_l else None
 
         # By the parameters and the model's state: the derivatives of the state's rates and then of
         # the probes' places. By ln activity and the state: those of z, for each position and gas.
@@ -60,10 +60,8 @@ class Plant:
         self._plan_lanes(_STATE_LANES + heat)
         self._states, self._feeds = self._state_nudges.copy(), self._feed_factors.copy()
         self._find_rates = kernel.integrate.bound(*tables, self._states, self._feeds, *lanes)
-        same = np.array([*PARAMETERS[:, SIGMA] / 4, *[_SAME_K] * heat, 0.03, 0.5, 1e-4])
-        self._still_holds = _still_holds.bound(
-            x, self.given_feed, same, np.outer([1, np.nan], same)
-        )
+        self._linearised = [math.nan] * (BRICK + heat + 3)
+        self._same = [*(PARAMETERS[:, SIGMA] / 4).tolist(), *[_SAME_K] * heat, 0.03, 0.5, 1e-4]
         found = lanes.centres, lanes.outlets, self.z_gradients
         self._find_z_gradients = _find_z_gradients.bound(*found, self._feeds)
         self._table_nudges = _table_nudges(layout, heat + len(self.gas))
@@ -95,9 +93,12 @@ class Plant:
 
     def linearise(self, firing: bool, delta_shares: Floats) -> None:
         """Unless the last Jacobian still holds."""
-        if self._still_holds(firing):
-            return
         x, heat, lanes, columns = self._x, len(self.before), self._lanes, self._columns
+        flow = math.log(max(self.given_feed.item(kernel.FLOW_KG_S), kernel.MIN_FLOW_KG_S))
+        now = [*x[: BRICK + heat].tolist(), flow, firing, self.given_feed.item(kernel.EXCESS_O2)]
+        if all(map(lt, map(abs, map(sub, now, self._linearised)), self._same)):
+            return
+        self._linearised = now
         self._apply(firing)
         feeds = np.multiply(self.feed, self._feed_factors, out=self._feeds)
         feeds[kernel.GAS_C, _GAS_C_LANE] += _NUDGE
@@ -150,21 +151,6 @@ def _stable(jacobian: Floats) -> Floats:
     for _ in range(halvings):
         change = 2 * change + change[:, BRICK : BRICK + len(change)] @ change
     return change / _TICK_S
-
-
-@in_place_with_nan
-def _still_holds(x: Floats, feed: Floats2D, same: Floats, places: Floats2D, firing: bool) -> bool:
-    """Whether all is within `same` of where it was when this was last not so."""
-    now, then, count = places[0], places[1], len(same) - 3
-    for i in range(count):
-        now[i] = x[i]
-    now[count] = math.log(max(feed[kernel.FLOW_KG_S, 0], kernel.MIN_FLOW_KG_S))
-    now[count + 1], now[count + 2], holds = firing, feed[kernel.EXCESS_O2, 0], True
-    for i in range(len(same)):
-        holds &= abs(now[i] - then[i]) < same[i]
-    for i in range(0 if holds else len(same)):
-        then[i] = now[i]
-    return holds
 
 
 @in_place_with_nan

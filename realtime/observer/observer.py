@@ -52,7 +52,7 @@ class Observer:
         self.state, self._celsius = self._plant.state, np.full(len(tips) + 1, np.nan)
         self._delta_shares = lru_cache(512)(lambda mille: layout.tips.delta_shares(mille / 1e3))
         self._read_c, self._shares = self._celsius[:-1], np.zeros(len(layout.probes))
-        self._holds_water, self._mille = catalyst.water_g_l > 0, -1
+        self._mille = -1
         self.estimate = Estimate(self.state, len(self.model.summary_names), len(tips), len(gases))
         self._bind_kernels()
         self._time_s, self._position = 0.0, SamplePosition.TAILPIPE
@@ -120,7 +120,7 @@ class Observer:
             start.settle_probes(self._layout, self._filter, self._shares)
         self._analyzers.read_ppm[:] = math.nan if self._deaf else gas_ppm
         self._analyzers.correct(self._take_thermocouples(self._firing, dt_s))
-        if self._firing and self._holds_water:
+        if self._firing and self._plant.correct_as_heat:
             self._plant.correct_as_heat()
         if not self._fired:  # the open loop sets out from the best estimate at fuel on
             self._plant.open_loop[:] = self.state

@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 
 from realtime.config.settings import Settings
 from realtime.devices import ak
-from realtime.devices.analyzer import devices
+from realtime.devices.analyzer import analyzers_of
 from realtime.sensing.readings import Quality
 from realtime.tick import AnalyzerMode, Command, Packet
 
@@ -17,7 +17,7 @@ def telegram(text):
 
 def driver(**changes):
     settings = {"port": "x", "order": ["nox", "skip", "co"], "units": ["ppm", "", "%"], **changes}
-    (analyzer,) = devices(Settings(analyzer=settings, gases={"nox": {"range": 4000}}), None)
+    (analyzer,) = analyzers_of(Settings(analyzer=settings, gases={"nox": {"range": 4000}}))
     return analyzer
 
 

@@ -12,7 +12,6 @@ from realtime.devices.device import Device, Outgoing, Ranges
 from realtime.devices.modbus.blocks import Block
 from realtime.devices.modbus.framing import Request, RtuFraming, TcpFraming
 from realtime.devices.modbus.unit import Unit
-from realtime.devices.signals import SignalFinder
 from realtime.faults import Condition
 from realtime.links.port import Port
 from realtime.tick import Command, Packet
@@ -122,7 +121,7 @@ def _looks(request: Request) -> tuple[int, bytes]:
     return request.unit_id, request.reply_head
 
 
-def devices(settings: Settings, signals: SignalFinder) -> list[Device]:
+def lines_of(settings: Settings) -> list[Device]:
     lines: list[Device] = []
     for names in settings.modbus_lines:
         first = settings.modbus[names[0]]

@@ -187,15 +187,13 @@ class XcpEcu(Device):
             self._troubles.pop(task.name, None)
 
 
-def devices(settings: Settings, signals: SignalFinder) -> list[Device]:
-    if not (xcp := settings.xcp):
-        return []
+def carrier_for(settings: Settings, xcp: Xcp, signals: SignalFinder) -> OnCan | OnEthernet:
     if xcp.host:
-        return [XcpEcu(settings, xcp, OnEthernet(xcp))]
+        return OnEthernet(xcp)
     if xcp.bus is None and len(settings.buses) != 1:
         raise SetupError("xcp.bus", "missing; say which bus the ECU is on")
     bus = signals.bus_number("xcp.bus", xcp.bus) if xcp.bus else 0
     has_fd = list(settings.buses.values())[bus].fd
     if (xcp.fd or (xcp.frame_bytes or 0) > 8) and not has_fd:
         raise SetupError("xcp", "these are CAN FD frames: set `fd = true` on their bus")
-    return [XcpEcu(settings, xcp, OnCan(xcp, bus, has_fd))]
+    return OnCan(xcp, bus, has_fd)
