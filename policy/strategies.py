@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from policy import rollout
-from policy.demand import START_S, DemandTable
+from policy.demand import DemandTable
 from policy.duty import Duty
 from policy.maps import Maps, free_outputs
 from policy.model.arrays import Floats
@@ -18,7 +18,7 @@ from policy.model.point import Point
 from policy.smoothing import WINDOW_S
 from policy.spelling import did_you_mean
 from policy.table import Law, Policy
-from policy.two_phase import TwoPhase, at_equal_bsfc, heating_point
+from policy.two_phase import TwoPhase, baseline
 
 FORMS = (
     "policy",
@@ -57,7 +57,12 @@ def make_strategy(spec: str, policy: Policy, catalyst: Catalyst | None = None) -
     if (name := _parse(spec)[0]) == "playback":
         return Strategy(_playback(policy), policy.duty)
     if name == "two-phase":
-        return _timed(_baseline(policy).strategy(policy.duty), policy.duty)
+        if not (plan := baseline(policy, STARTS["cold"])):
+            raise StrategyError(
+                "no switching time gives this policy's mean BSFC from its first point: write "
+                "two-phase:RPM,BAR,DEG,SEC"
+            )
+        return _timed(plan.strategy(policy.duty), policy.duty)
     factor = policy.activity_of(catalyst or policy.catalyst) or 1.0
     followed = policy if name == "policy" else _first_monolith(policy)
     return Strategy(lambda _: followed.law(factor), policy.duty)
@@ -155,18 +160,6 @@ def _allowed(point: Point, duty: Duty) -> Point:
     if not np.allclose(Duty(duty.engine_map, within).hold(point), point):
         raise StrategyError(f"{typed} is not within {within}, as the policy was solved")
     return point
-
-
-def _baseline(policy: Policy) -> TwoPhase:
-    """The policy's heating point, held for as long as gives the policy's BSFC from cold."""
-    optimal = rollout.run_policy(policy, STARTS["cold"], START_S)
-    heating = heating_point(policy.duty, optimal)
-    if (plan := at_equal_bsfc(policy.duty, heating, optimal.bsfc_g_kwh)) is None:
-        raise StrategyError(
-            f"no switching time gives this policy's {optimal.bsfc_g_kwh:.1f} g/kWh from its first "
-            f"point, {heating}: write two-phase:RPM,BAR,DEG,SEC"
-        )
-    return plan
 
 
 def _playback(policy: Policy) -> Callable[[Floats], Law]:

@@ -2,7 +2,7 @@
 
 import math
 from bisect import bisect_left
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from functools import cache
 from typing import NamedTuple
 
@@ -15,10 +15,10 @@ from policy.model.arrays import Floats
 from policy.model.catalyst import STEP_S
 from policy.model.parameters import Catalyst
 from policy.model.point import Point
-from policy.rollout import Trajectory, as_run
+from policy.rollout import as_run, run_policy
 from policy.smoothing import WINDOW_S
 from policy.solver.lanes import Lanes
-from policy.table import Law
+from policy.table import Law, Policy
 
 _SECONDS = round(START_S / DECISION_S)
 _FIRST_SWITCHES = (2, 5, 9, 14, 20, 28, 40)
@@ -36,20 +36,21 @@ class TwoPhase(NamedTuple):
         )
 
 
-def heating_point(duty: Duty, run: Trajectory) -> Point:
-    """The point that a policy's start begins with. A demand may begin too low to heat much, so
-    under one it is the point at which the start is furthest above the least BSFC."""
-    step = 0
+def baseline(policy: Policy, six: Sequence[float]) -> TwoPhase | None:
+    """The paper's: the point that the policy's start begins with, held for as long as gives the
+    policy's mean BSFC. A demand may begin too low to heat much, so under one it is the point at
+    which the start is furthest above the least BSFC."""
+    duty, run, step = policy.duty, run_policy(policy, six, START_S), 0
     if duty.demand:
         steps = np.arange(0, len(run.points), round(DECISION_S / STEP_S))
         least = [duty.engine_map.at(duty.best(run.time_s[k])).bsfc_g_kwh for k in steps]
         step = steps[(run.exhaust("bsfc_g_kwh")[steps] - least).argmax()]
-    return Point(*run.points[step].tolist())
+    return at_equal_bsfc(duty, Point(*run.points[step].tolist()), run.bsfc_g_kwh)
 
 
 def at_equal_bsfc(duty: Duty, heating: Point, bsfc_g_kwh: float) -> TwoPhase | None:
-    """The paper's baseline: the switch, to the nearest tick, at which a start with the rolling
-    average has this mean BSFC. None where heating throughout would still use less."""
+    """The switch, to the nearest tick, at which a start with the rolling average has this mean
+    BSFC. None where heating throughout would still use less."""
     ticks, bsfc_at = round(START_S / STEP_S), cache(lambda p: duty.engine_map.at(p).bsfc_g_kwh)
 
     def plan(tick: int) -> TwoPhase:

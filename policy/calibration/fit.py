@@ -104,13 +104,9 @@ class Fitter:
         for place in np.flatnonzero(vague):
             self.catalyst = unknowns.catalyst(x * (np.arange(len(x)) != place))
             if gas := unknowns.each[place].gas:  # its rate was fitted for another energy
-                self._fit_rate(gas)
+                self._improve(self.misfit.run, _rate_of(gas), self.misfit.known, _ROUGH)
             x = unknowns.of(self.catalyst) if self.cost(self.misfit.known) <= limit else x
         self.catalyst = unknowns.catalyst(x)
-
-    def _fit_rate(self, gas: str) -> None:
-        known = self.misfit.known
-        self._improve(self.misfit.run, lambda u: u.key == RATE and u.gas == gas, known, _ROUGH)
 
     def _unknowns(self) -> Unknowns:
         """Pivoted where the catalyst, as it is fitted so far, lights off in these starts."""
@@ -134,10 +130,7 @@ class Fitter:
             return float(np.abs(misfit.terms(outputs(catalyst), used)).sum())
 
         # Far from the true rate the model converts all or nothing, and no slope shows the way.
-        x, rate = (
-            unknowns.of(self.catalyst),
-            self._chosen(unknowns, lambda u: u.key == RATE and u.gas == gas),
-        )
+        x, rate = unknowns.of(self.catalyst), self._chosen(unknowns, _rate_of(gas))
         tried = (
             np.clip(x + rate * shift, unknowns.low, unknowns.high)
             for shift in sorted(range(-8, 9), key=abs)
@@ -166,6 +159,10 @@ class Fitter:
         first = np.clip(x[which], low, high)
         x[which] = minimise(terms, first, low, high, tolerance, unknowns.nudges[which])
         self.catalyst = unknowns.catalyst(x)
+
+
+def _rate_of(gas: str) -> Choice:
+    return lambda unknown: unknown.key == RATE and unknown.gas == gas
 
 
 def _determined(misfit: Misfit, unknowns: Unknowns, x: Floats) -> tuple[Mask, Floats]:

@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.ndimage import uniform_filter1d
 
 from policy.calibration.simulation import Simulation, spread
@@ -12,6 +11,7 @@ from policy.model.arrays import Floats
 from policy.model.catalyst import CatalystModel, even_start
 from policy.model.gas import SPECIES
 from policy.model.parameters import Catalyst
+from policy.solver.grid import nearest_nodes
 
 # A mean error of 1 K in one temperature costs as much as an error of this share of one emission.
 _SHARE_PER_KELVIN = 0.004
@@ -101,18 +101,16 @@ class Misfit:
         ambient = model.state_from_six(even_start(catalyst.ambient_c))
         weights = self.simulation.probes.weights(model)[..., : catalyst.state_count]
         states = np.repeat(ambient[:, None], len(weights), axis=1)
-        errors = (weights @ ambient).T[:, None] - self.measured[: self._first_gas, early]
-        for modelled in (False, True):
-            if modelled:
-                errors = self.errors(self.simulation.run(catalyst, states))[
-                    : self._first_gas, early
-                ]
+        time_s, probes = self.simulation.time_s[early], slice(self._first_gas)
+
+        def correct(errors: Floats) -> None:
             for lane, own in enumerate(weights):
                 if len(rows := np.flatnonzero(np.isfinite(errors[..., lane]).any(axis=1))):
-                    at_zero = [
-                        _at_zero(self.simulation.time_s[early], errors[n, :, lane]) for n in rows
-                    ]
+                    at_zero = [_at_zero(time_s, errors[n, :, lane]) for n in rows]
                     states[:, lane] -= spread(model, own[rows]) @ at_zero
+
+        correct((weights @ ambient).T[:, None] - self.measured[probes, early])
+        correct(self.errors(self.simulation.run(catalyst, states))[probes, early])
         return states
 
 
@@ -126,8 +124,8 @@ def _at_zero(time_s: Floats, errors: Floats) -> float:
 
 def _on_grid(start: Start, time_s: Floats, temperatures: Sequence[str]) -> tuple[Floats, ...]:
     """Each time takes the nearest row, unless that is nearer to another time."""
-    rows, first_gas = _nearest(start.time_s, time_s), len(temperatures)
-    own = _nearest(time_s, start.time_s[rows]) == np.arange(len(time_s))
+    rows, first_gas = nearest_nodes(start.time_s, time_s), len(temperatures)
+    own = nearest_nodes(time_s, start.time_s[rows]) == np.arange(len(time_s))
     start = start.without(*(name for name in GASES if not start.is_fed(name)))
     measured = np.where(own, [start.column(name)[rows] for name in (*temperatures, *GASES)], np.nan)
     late_s = np.where(own, np.round(start.time_s[rows] - time_s, 3), 0.0)
@@ -157,7 +155,3 @@ def _early_s(start: Start) -> float:
         for name in filter(start.has, GASES)
     ]
     return max(_EARLY_S, float(np.median(passing_s)) if passing_s else start.time_s[-1] / 5)
-
-
-def _nearest(among: Floats, wanted: Floats) -> NDArray[np.intp]:
-    return np.searchsorted((among[:-1] + among[1:]) / 2, wanted)

@@ -36,8 +36,8 @@ def placed_wall(starts: Sequence[Start], catalyst: Catalyst, extend: bool) -> Wa
     return wall.changed(sensor="ahead") if wall and "wall" not in catalyst.typical else None
 
 
-def is_bypassed(starts: Sequence[Start], wall: Wall | None) -> bool:
-    return bool(wall and wall.sensor == "behind" and any(map(_has_sensor, starts)))
+def is_bypassed(starts: Sequence[Start], wall: Wall) -> bool:
+    return wall.sensor == "behind" and any(map(_has_sensor, starts))
 
 
 def fitted_wall(

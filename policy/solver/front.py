@@ -4,14 +4,12 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from policy.cost import Objective, Weights
-from policy.demand import START_S
 from policy.model.catalyst import STARTS
 from policy.model.gas import SPECIES
 from policy.rollout import Trajectory, run_policy
 from policy.solver.solver import Solution, Solver
 from policy.solver.workers import Progress, silent
-from policy.table import Policy
-from policy.two_phase import SimplePlans, TwoPhase, at_equal_bsfc, heating_point
+from policy.two_phase import SimplePlans, TwoPhase, baseline
 
 # The paper's weights act like these divided by 500. More fill in where the front bends.
 _DECADES = (0.02, 0.2, 2.0, 20.0)
@@ -52,9 +50,9 @@ def solve_front(
             unfiltered = run_policy(policy, six, filtered=False).cost(cost)
             rival = plans[start].best_two_phase(cost, filtered=False).strategy(duty)
             cheapest = run_policy(policy, six, filtered=False, instead=rival).cost(cost)
-            yield FrontPoint(
-                start, solution, run, _baseline(policy, six, run), unfiltered, cheapest
-            )
+            plan = baseline(policy, six)
+            papers = plan and (plan, run_policy(policy, six, instead=plan.strategy(duty)))
+            yield FrontPoint(start, solution, run, papers, unfiltered, cheapest)
 
 
 def family(weights: Sequence[float]) -> str:
@@ -63,11 +61,3 @@ def family(weights: Sequence[float]) -> str:
     if len(set(weights)) == 1:
         return "all" if priced else "none"
     return priced[0] if len(priced) == 1 else "mixed"
-
-
-def _baseline(
-    policy: Policy, six: Sequence[float], run: Trajectory
-) -> tuple[TwoPhase, Trajectory] | None:
-    run = run if run.time_s[-1] <= START_S else run_policy(policy, six, START_S)
-    plan = at_equal_bsfc(policy.duty, heating_point(policy.duty, run), run.bsfc_g_kwh)
-    return plan and (plan, run_policy(policy, six, instead=plan.strategy(policy.duty)))

@@ -72,9 +72,6 @@ class Grid(Frozen):
         own = [nodes for name in STATE_NAMES if (nodes := getattr(self, name))]
         return [*map(np.array, (*own[:4], self.wall_c if has_wall else (0.0,), *own[4:]))]
 
-    def first_monolith(self) -> Self:
-        return self.changed(t4_c=None, dt2_c=None)
-
 
 _HUNDREDS = tuple(range(0, 901, 100))
 PAPER_GRID = Grid(

@@ -97,7 +97,7 @@ def solve_for_limits(
         return trial
 
     if tried(*np.zeros(count)).excess > 1:
-        _search(lambda logs: tried(*np.exp(logs).clip(_LIGHTEST, _HEAVIEST)), most_mg, trials)
+        _search(lambda logs: tried(*_from_logarithms(logs)), most_mg, trials)
     if min(trials).excess > 1:
         for alone in _HEAVIEST * np.eye(count):
             tried(*alone)
@@ -139,6 +139,11 @@ def _search(tried: Callable[[Floats], _Trial], most_mg: Floats, trials: list[_Tr
         constraints={"type": "ineq", "fun": room},
         options={"rhobeg": _POLISHING_STEP, "tol": _SHORTEST_STEP, "maxiter": 1 + 5 * count},
     )
+
+
+def _from_logarithms(logs: Floats) -> Floats:
+    """A limit that is kept anyway ends without a weight."""
+    return np.where(logs > np.log(_LIGHTEST), np.exp(logs).clip(0, _HEAVIEST), 0.0)
 
 
 def solve_within_fuel(

@@ -68,7 +68,7 @@ class Solver:
         if grid is None:
             grid = default_grid(CatalystModel(solved), self.duty, temperature_limit_c)
         if first_monolith or len(catalyst.monoliths) == 1:
-            grid = grid.first_monolith()
+            grid = grid.changed(t4_c=None, dt2_c=None)
         self.axes = grid.axes(has_wall=bool(catalyst.wall))
 
         def method(soak_c: float | None) -> horizon.FiniteHorizon | Stationary:

@@ -144,15 +144,14 @@ class Dynamics:
         for done, _ in enumerate(in_parallel(fill, jobs, _FEW_JOBS)):
             progress("transitions", done / len(jobs))
         starts = np.append(0, np.count_nonzero(wanted, axis=1).cumsum())
+        gas_c = first[:, GAS].astype(float)
         if coarse:
             rungs_c, second = coarse.rungs_c, coarse.second
         else:  # only the rungs that the gas reaches are needed
-            low, high = positions(
-                np.array([first[:, GAS].min(), first[:, GAS].max()]), GAS_LADDER_C
-            )
+            low, high = positions(np.array([gas_c.min(), gas_c.max()]), GAS_LADDER_C)
             rungs_c = GAS_LADDER_C[int(low) : int(high) + 2]
             second = self._ladder(axes[FIRST_AXES:], rungs_c, np.hstack([burnt, fresh]))
-        first[:, GAS] = positions(first[:, GAS], rungs_c)
+        first[:, GAS] = positions(gas_c, rungs_c)
         return Transitions(starts, first, second, heading_c, rungs_c)
 
     def _ladder(self, axes: Sequence[Floats], rungs_c: Floats, feeds: Floats) -> Singles:

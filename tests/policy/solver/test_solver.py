@@ -136,6 +136,14 @@ def test_limits_that_are_met_anyway_cost_nothing(solver):
     assert solve_for_limits(solver, limits(nox=460), COLD).policy.weights == Weights()
 
 
+def test_a_slack_limit_beside_a_binding_one_costs_no_fuel(solver):
+    alone, both = (
+        run_policy(solve_for_limits(solver, limits(nox=150, **more), COLD).policy, COLD)
+        for more in ({}, {"co": 1e5})
+    )
+    assert both.emitted_mg[1] <= 150 and both.bsfc_g_kwh < alone.bsfc_g_kwh + 0.1
+
+
 def test_an_impossible_limit_names_one_that_is_possible(solver):
     with pytest.raises(OutOfReach, match="The lowest is nox=5") as refusal:
         solve_for_limits(solver, limits(nox=5), COLD)
