@@ -104,7 +104,7 @@ def test_without_a_coolant_sensor_the_engine_warms_from_the_soak():
 def test_it_estimates_a_wall_that_is_lighter_or_heavier_than_its_file(wall):
     got = sheet_run(20, wall=wall)
     sections = got.run.cell.catalyst.walls.sections
-    true_k = np.average([s.rise_k for s in sections], weights=[s._capacity_j_k for s in sections])
+    true_k = np.average([s.rise_k for s in sections], weights=[s.capacity_j_k for s in sections])
     assert got.columns["wall_c"][-1] - 20 == pytest.approx(true_k, rel=0.2)
 
 
