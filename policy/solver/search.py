@@ -7,6 +7,7 @@ and otherwise the beginning of a rival's.
 
 import math
 from collections.abc import Callable, Sequence
+from functools import cache
 from itertools import islice, product
 
 import numpy as np
@@ -30,6 +31,7 @@ _LEAST_GAIN = 0.002  # below which the tables, which serve every start, are left
 _CLOSE_ENOUGH = 0.005  # to the rival's cost
 _UNFILTERED_WEIGHT = 0.25  # the bench never runs without the average
 _LONGEST_COPIED_S = 12.0  # later cells are those of half-warm starts
+_FINALISTS = 4  # only the ways that catch up best are tried on other starts too
 _NEARBY_SOAKS_K = (-15.0, 15.0)
 
 
@@ -138,6 +140,7 @@ def caught_up(policy: Policy, rival: Law, soak_c: float | None) -> Policy:
     """
     cost, six = policy.cost(), cold_start(soak_c)
 
+    @cache
     def cost_of(tried: Policy, warmer_k: float = 0.0, filtered: bool = True) -> float:
         own_c = None if soak_c is None else soak_c + warmer_k
         return run_policy(tried, even_start(six[0] + warmer_k), None, filtered, own_c).cost(cost)
@@ -157,7 +160,8 @@ def caught_up(policy: Policy, rival: Law, soak_c: float | None) -> Policy:
         harm = max(0.0, *(cost_of(tried, warmer_k) - own for warmer_k, own in nearby.items()))
         return max(cost_of(tried), aim) + harm + _UNFILTERED_WEIGHT * cost_of(tried, filtered=False)
 
-    return min((policy, *ways), key=score)
+    finalists = sorted(ways, key=lambda tried: max(cost_of(tried), aim))[:_FINALISTS]
+    return min((policy, *finalists), key=score)
 
 
 def extra_cost_percent(policy: Policy, six: Sequence[float], soak_c: float | None = None) -> float:
