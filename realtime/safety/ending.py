@@ -81,7 +81,9 @@ class Ending:
             gone_off |= before > 0 and not isnan(values[role])
         if self._defiant and not gone_off:
             return _ON, self._defiant
-        if gone_off or "torque-lost" in self.trips:
+        # An engine that idles beside a dynamometer which has let go carries no torque either.
+        is_loose = self._can_motor and self._torque.ahead[-1] < -self._safety.speed_tolerance_rpm
+        if gone_off or ("torque-lost" in self.trips and not is_loose):
             return _OFF, ""
         is_lost = self._alive and all(isnan(values[name]) for name in self._alive)
         return (_LOST, "the silent ECU") if is_lost else (_UNSAID, "")

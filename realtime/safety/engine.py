@@ -59,7 +59,8 @@ class EngineWatch:
         self.gap_s, self.now_s = now_s - self.now_s, now_s
         self.values, self.command = values, command
         self.either_rpm = max(0.0, values["speed_rpm"], values.get("engine_speed_rpm", 0.0))
-        motored = self.kind.motors and self.phase == Phase.MOTORED and not command.fuel_on
+        is_driven = self.kind.motors and command.speed_rpm > 0 and not command.fuel_on
+        motored = is_driven and self.phase in (Phase.REST, Phase.BRAKING, Phase.MOTORED)
         self.torque.update(values["speed_rpm"], values["bmep_bar"], command.speed_rpm, motored)
         phase = self._phase()
         self.for_s, self.phase = self.gap_s + (self.for_s if phase == self.phase else 0.0), phase
@@ -68,7 +69,7 @@ class EngineWatch:
         is_late = phase == Phase.CUT and now_s - self.cut_s >= allowed_s
         self.is_overdue = is_late and bool(self.ending.doubt)
         firing, held = phase == Phase.FIRING, command.dyno_enable and not command.silent
-        self.band.update(command, firing)
+        self.band.update(command)
         self.speed.update(self.torque.speed_rpm, command.speed_rpm, held)
         self.load.update(self.torque.load_bar, command.bmep_bar, firing and held)
         self._follow_spark()
@@ -184,14 +185,16 @@ class EngineWatch:
             enabling=confirmed.get("dyno_enable") == 0,
             most_lighting_rpm=self.fuel.most_lighting_rpm,
             proving_bar=LIGHT_BAR * max(self.has_burnt, (self.for_s > BRIEF_S) / 2),
-            outruns=self.speed.ahead > AT_REST_RPM / 2 and self.torque.rpm_s > STEADY_RPM_S,
+            outruns=self.torque.ahead[-1] > AT_REST_RPM / 2 and self.torque.rpm_s > STEADY_RPM_S,
         )
 
     def _knock_limit_deg(self) -> float:
         """At the measured point, as far as that differs from the setpoint by more than noise."""
         torque, command = self.torque, self.command
         load_bar, off_bar = command.bmep_bar, torque.high_bar - torque.noise_bar - command.bmep_bar
-        if command.pedal_pct and not self.has_burnt:  # the torque signal itself may be dead
+        if (
+            command.pedal_pct and self.phase == Phase.LIGHTING
+        ):  # the torque signal itself may be dead
             load_bar = max(load_bar, STEEPEST_BAR_PCT * command.pedal_pct - LOADED_BAR)
         elif abs(off_bar) > ZERO_BAR + 2 * torque.noise_bar:
             # An overshoot will have gone further by the time that the spark has moved.

@@ -5,11 +5,11 @@ import math
 from policy.model.point import Point
 from realtime.config.settings import PERIOD_S
 from realtime.config.setup import Setup
-from realtime.safety.following import CLOSING_SHARE, LOADED_BAR, OPEN_PEDAL_PCT, LoadBand
+from realtime.safety.following import LOADED_BAR, OPEN_PEDAL_PCT, LoadBand
 from realtime.safety.kinds import Phase
 from realtime.safety.meter import MAP_DOUBT, FuelMeter
-from realtime.safety.timers import CONFIRMED_S, LASTING_S, PATIENCE_S, STEADY_S, lagged
-from realtime.safety.torque import FIRED_BAR, TorqueBalance
+from realtime.safety.timers import BRIEF_S, LASTING_S, PATIENCE_S, STEADY_S, lagged, ticks
+from realtime.safety.torque import CLOSING_SHARE, FIRED_BAR, TorqueBalance
 from realtime.sensing.expressions import Values
 from realtime.tick import Command
 
@@ -21,11 +21,13 @@ _MAP_FRICTION_BAR = 1.5  # what an engine burns at no load
 _BAR_PER_PEDAL_PCT = 0.2  # a usual engine's, for want of a fuel meter
 _WORST = 2.0  # times that heat: a light brick, or one whose very face takes it all
 _LATE_S = 2.0  # a sound engine has shown that it fires by then
-_INJECTING_SHARE = 0.64  # of the time, where no flag shows how long the ECU took to synchronise
 
 
 class FuelBalance:
-    """`brick_c` is where unburnt fuel has taken the brick's front, ahead of any sensor."""
+    """`brick_c` is where unburnt fuel has taken the brick's front, ahead of any sensor.
+
+    Up to `most_lighting_rpm` the brick has room for a late first combustion.
+    """
 
     def __init__(self, setup: Setup, torque: TorqueBalance, band: LoadBand) -> None:
         self._map, self._torque, self._band = setup.engine_map, torque, band
@@ -43,13 +45,8 @@ class FuelBalance:
         # A brake cannot measure friction, and a cold engine has twice a warm one's.
         self._friction_bar = _MAP_FRICTION_BAR * (1 if setup.settings.can_motor else 2)
         self.meter, self.is_too_hot, self._has_stirred = FuelMeter(), False, False
-        self._fed_s = self._burnt_s = self.brick_c = 0.0
-
-    @property
-    def most_lighting_rpm(self) -> float:
-        """The speed up to which the brick has room for a late first combustion."""
-        room_k = TOO_HOT_C - self.brick_c if self.brick_c > LIT_C else math.inf
-        return room_k / self._late_k_per_rpm
+        self._fed_s = self.brick_c = self._read_c = self._heat_k = 0.0
+        self.most_lighting_rpm = math.inf
 
     def update(
         self, values: Values, command: Command, phase: Phase, burns: bool, read_c: float
@@ -58,24 +55,29 @@ class FuelBalance:
         # Fuel that is only assumed to flow is refuted by sensors that stay cool.
         is_known = "fuel_g_s" in values or ("fuel_on" in values and not command.pedal_pct)
         fades_s = PATIENCE_S if is_known and phase == Phase.LIGHTING else self._sensed_in_s
-        self.brick_c = max(read_c, lagged(self.brick_c, read_c, fades_s))
-        self._friction_bar = max(self._friction_bar, torque.friction_bar)
+        cooled_k = 0.0 if command.fuel_on else max(self._read_c - read_c, 0.0)
+        self.brick_c = max(read_c, lagged(self.brick_c - cooled_k, read_c, fades_s))
+        room_k = TOO_HOT_C - self.brick_c if self.brick_c > LIT_C else math.inf
+        self.most_lighting_rpm = room_k / self._late_k_per_rpm
+        self._read_c, self._friction_bar = read_c, max(self._friction_bar, torque.friction_bar)
         lighting = phase == Phase.CRANKING or (phase == Phase.LIGHTING and torque.is_motored)
         if not (firing or lighting) or math.isnan(torque.load_bar + torque.speed_rpm):
-            self._fed_s, self._burnt_s, self.is_too_hot, self._has_stirred = 0.0, 0.0, False, False
+            self._fed_s, self.is_too_hot, self._has_stirred = 0.0, False, False
             self.meter.read(values, 0.0)
             return
         if 0 < command.pedal_pct < OPEN_PEDAL_PCT / 2:  # combustion then adds little to the torque
-            self._has_stirred |= torque.torque.mean(STEADY_S) > -CLOSING_SHARE * torque.friction_bar
+            self._has_stirred |= not torque.seems_dead
         heat_k = self._unburnt_g_s(values, command, firing, burns) * self._k_g * PERIOD_S
-        if read_c > LIT_C:  # only an engine that is late to start gets the benefit of the doubt
-            self.brick_c += heat_k * (_WORST if firing else 1.0)
-        self._fed_s += PERIOD_S * values.get("fuel_on", _INJECTING_SHARE)
-        self._burnt_s += PERIOD_S * burns
-        has_burnt = burns or self._has_stirred or self._burnt_s > 2 * CONFIRMED_S
-        is_late = self._fed_s > _LATE_S and not has_burnt
-        doubted_k = (_WORST - 1) * (self.brick_c - read_c) if is_late else 0.0
-        self.is_too_hot = self.brick_c + doubted_k > TOO_HOT_C
+        # Only an engine that is late to start gets the benefit of the doubt.
+        heat_k *= (read_c > LIT_C) * (_WORST if firing else 1.0)
+        self.brick_c += heat_k
+        fed_s = self._fed_s + PERIOD_S * values.get("fuel_on", 1.0)
+        self._fed_s = 0.0 if burns or self._has_stirred else fed_s  # without combustion
+        late_s = _LATE_S + STEADY_S * ("fuel_on" not in values)  # an ECU first synchronises
+        doubted_k = (_WORST - 1) * (self.brick_c - read_c) * (self._fed_s > late_s)
+        # The load is seen late and the cut takes a moment, so heat that keeps coming counts ahead.
+        coming_k, self._heat_k = min(heat_k, self._heat_k) * ticks(BRIEF_S) * firing, heat_k
+        self.is_too_hot = self.brick_c + doubted_k + coming_k > TOO_HOT_C
 
     def _unburnt_g_s(self, values: Values, command: Command, firing: bool, burns: bool) -> float:
         torque, meter = self._torque, self.meter
@@ -88,14 +90,11 @@ class FuelBalance:
         burnt_g_s = g_s_per_bar * indicated_bar if burns or self._has_stirred else 0.0
         doubt_g_s = g_s_per_bar * (torque.high_bar - torque.load_bar) if burns else 0.0
         meter.read(values, mapped_g_s)
+        least_g_s = g_s_per_bar * (torque.low_bar + torque.noise_bar + self._friction_bar)
+        most_g_s = g_s_per_bar * (torque.high_bar - torque.noise_bar + self._friction_bar)
         # At idle the fuel is all for friction, which is not known well enough to show a misfire.
-        if firing and torque.low_bar > FIRED_BAR and meter.least_g_s > 0:
-            least_g_s = g_s_per_bar * (torque.low_bar + torque.noise_bar + self._friction_bar)
-            most_g_s = g_s_per_bar * (torque.high_bar - torque.noise_bar + self._friction_bar)
-            asked = command.speed_rpm * (command.bmep_bar + _MAP_FRICTION_BAR)
-            meter.compare(least_g_s, most_g_s, asked)
-        else:
-            meter.excess = 0.0
+        asked = command.speed_rpm * (command.bmep_bar + _MAP_FRICTION_BAR)
+        meter.compare(least_g_s, most_g_s, asked * (firing and torque.low_bar > FIRED_BAR))
         rich_g_s = (min(meter.most_richness, self._most_richness) - 1) * burnt_g_s
         allowed_g_s = math.hypot(max(rich_g_s, 0.0), doubt_g_s) + min(rich_g_s, 0.0)
         if values.get("fuel_on") == 0:

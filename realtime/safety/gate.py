@@ -18,7 +18,10 @@ AIR_CLOSED_L_MIN = 20.0  # a closed air valve's meter reads less
 APART_RPM = 300.0  # speeds that differ by more are not those of one shaft that is held
 _CHANGEOVER_TICKS = ticks(BRIEF_S)  # between air and fuel: not every cell has feedback on them
 SLOWEST_IDLE_RPM = 600.0  # no ECU idles a petrol engine more slowly
-_PEDAL_RPM_S_PER_BAR = 150.0  # at one pedal position the load falls as the speed rises
+_PEDAL_RPM_S_PER_BAR, _RPM_S_PER_BAR = (
+    150.0,
+    250.0,
+)  # at one pedal position the load falls as the speed rises
 
 # Given a command that asks for load and the one before it, the pedal that should give that load.
 PedalLaw = Callable[[Command, Command], float]
@@ -181,8 +184,11 @@ class Gate:
         return last._replace(spark_deg=min(spark_deg, most_deg, last.spark_deg + step_deg))
 
     def _most_rise_rpm(self, feedback: Feedback) -> float:
-        affordable_rpm = _PEDAL_RPM_S_PER_BAR * max(1.0, min(self.last.bmep_bar, feedback.bmep_bar))
-        return affordable_rpm * PERIOD_S if self._pedal_law else math.inf
+        """A ramp takes only a part of the load, so that it hides no broken shaft."""
+        asked_bar = self.last.bmep_bar
+        least_bar = 1.0 if asked_bar <= self._safety.load_tolerance_bar else 0.0  # else that trips
+        rpm_s_per_bar = _PEDAL_RPM_S_PER_BAR if self._pedal_law else _RPM_S_PER_BAR
+        return rpm_s_per_bar * max(least_bar, min(asked_bar, feedback.bmep_bar)) * PERIOD_S
 
     def _may_move(self, point: Point, confirmed_deg: float) -> bool:
         """Within the rates, and not towards knock with the spark that the ECU is known to have."""

@@ -27,7 +27,7 @@ class FuelMeter:
         return self._richness + self._doubt
 
     def read(self, values: Values, asked_g_s: float) -> None:
-        """A slow meter still shows an earlier flow after a fall, and not yet all after a rise."""
+        """`asked_g_s` is the map's flow. After that has fallen, a slow meter still shows more."""
         # The fuel that makes a mixture rich finds no oxygen in the brick either.
         read_g_s = values.get("fuel_g_s", math.nan) * min(1.0, values.get("lambda", 1.0))
         self._read_g_s.append(read_g_s)
@@ -40,8 +40,11 @@ class FuelMeter:
     def compare(self, least_burnt_g_s: float, most_burnt_g_s: float, asked: float) -> None:
         """The richness that is believed follows the one that is seen, but only slowly.
 
-        `asked` is the power that the setpoints ask for, in any unit.
+        `asked` is the power that the setpoints ask for, in any unit, or 0 if none can be told.
         """
+        if not (asked and self.least_g_s > 0):
+            self.excess = 0.0
+            return
         moved, self._asked = abs(asked - self._asked) / max(asked, 1.0), asked
         self._doubt = min(lagged(self._doubt, 0.0, STEADY_S) + MAP_DOUBT * moved, 1.0)
         least, most = self.least_g_s / most_burnt_g_s, self.least_g_s / least_burnt_g_s

@@ -10,13 +10,12 @@ from typing import Any, NamedTuple
 
 from realtime.faults import Condition
 from realtime.safety.engine import EngineWatch
-from realtime.safety.following import CLOSING_SHARE, LIGHT_BAR, OPEN_PEDAL_PCT
 from realtime.safety.fuel import LIT_C
 from realtime.safety.gate import AIR_CLOSED_L_MIN, APART_RPM, MIN_SPEED_SHARE
 from realtime.safety.kinds import BRAKE, FUELLED, MOTORING, SPARK_ONLY, Kind, Phase
 from realtime.safety.signals import clipped
 from realtime.safety.timers import BRIEF_S, CONFIRMED_S, LASTING_S, PATIENCE_S, STEADY_S, Timers
-from realtime.safety.torque import AT_REST_RPM, FIRED_BAR, STEADY_RPM_S, ZERO_BAR
+from realtime.safety.torque import AT_REST_RPM, CLOSING_SHARE, FIRED_BAR, STEADY_RPM_S, ZERO_BAR
 from realtime.sensing.screening import SURVIVED_K
 from realtime.tick import Level
 
@@ -66,30 +65,25 @@ def _has_wrong_sign(e: EngineWatch) -> bool:
 
 def _stays_unloaded(e: EngineWatch) -> bool:
     """The load is no more than a broken shaft shows in a ramp, and makes no headway."""
-    is_pressed = e.command.pedal_pct >= OPEN_PEDAL_PCT or not e.by_pedal
-    if not (e.band.asked_bar >= LIGHT_BAR and e.has_burnt and is_pressed):
+    torque, wanders_bar = e.torque, ZERO_BAR + e.torque.noise_bar
+    if not (e.band.is_pressed and e.has_burnt):
         return False
-    loads, wanders_bar = e.torque.loads, ZERO_BAR + e.torque.noise_bar
-    headway_bar = loads.rise(2 * STEADY_S if e.by_pedal else BRIEF_S)  # a pedal is cautious
-    most_bar = wanders_bar + (e.band.asked_bar - LIGHT_BAR) / _GROSS
-    return loads.mean(3 * CONFIRMED_S) < most_bar and headway_bar < wanders_bar + e.torque.noise_bar
-
-
-def _carries_nothing(e: EngineWatch) -> bool:
-    """An engine that comes from idle may be slow, but one that is asked for more does not fall."""
-    has_fallen = e.kind.motors and e.torque.loads.rise(STEADY_S) < -FIRED_BAR
-    is_dead = e.torque.high_bar + e.torque.noise_bar < -ZERO_BAR
-    return (e.phase == Phase.LIGHTING or has_fallen) and not is_dead and _stays_unloaded(e)
+    headway_bar = torque.loads.rise(STEADY_S + BRIEF_S if e.by_pedal else BRIEF_S)
+    is_none = torque.loads.mean(3 * CONFIRMED_S) < wanders_bar + torque.engine_ramp_bar
+    return is_none and headway_bar < wanders_bar + torque.noise_bar
 
 
 def _gains_unanswered(e: EngineWatch) -> bool:
-    """The shaft gains speed undiminished, and by more than the softest dynamometer would let it."""
-    torque, gained_rpm_s = e.torque, e.torque.speed.rise(BRIEF_S) / BRIEF_S
+    """The shaft gains on its due speed, and by more than the softest dynamometer would let it."""
+    torque, ahead = e.torque, e.torque.ahead
+    gained_rpm_s = min(ahead.rise(BRIEF_S), torque.speed.rise(BRIEF_S)) / BRIEF_S
     read_bar = max(torque.torque.rise(BRIEF_S), 0.0)
     answer_bar = clipped(torque.loads.rise(BRIEF_S), read_bar, _GROSS * read_bar)
     is_unanswered = gained_rpm_s - _SOFTEST_RPM_BAR * answer_bar / BRIEF_S > STEADY_RPM_S
-    is_undiminished = torque.speed.rise(2 * CONFIRMED_S) > gained_rpm_s * 1.5 * CONFIRMED_S
-    is_ahead = e.speed.ahead > AT_REST_RPM + gained_rpm_s * CONFIRMED_S  # a ramp's end overshoots
+    # A held shaft's gain dies away, and a free one's only as its load does.
+    share = clipped(torque.load_bar / max(torque.loads.mean(BRIEF_S), ZERO_BAR), 0.0, 1.0)
+    is_undiminished = ahead.rise(2 * CONFIRMED_S) > share * gained_rpm_s * 1.5 * CONFIRMED_S
+    is_ahead = ahead[-1] > AT_REST_RPM + gained_rpm_s * CONFIRMED_S  # a ramp's end overshoots
     return is_ahead and is_unanswered and is_undiminished
 
 
@@ -125,7 +119,7 @@ OF_THE_ENGINE = (
     Rule("shaft-broken", EMERGENCY, FIRING, 0, lambda e: e.band.is_weak and _have_parted(e),
          "The torque has gone, and the engine has left the dynamometer behind."),
     Rule("runaway", EMERGENCY, HELD, 0,
-         lambda e: e.speed.ahead > _GROSS * e.speed.tolerance
+         lambda e: e.torque.ahead[-1] > _GROSS * e.speed.tolerance
          and e.torque.rpm_s > _GROSS * STEADY_RPM_S and not e.command.silent,
          "The speed is three tolerances too high, and rising.", _SPEED),
     Rule("runaway", EMERGENCY, FUELLED, 2 * CONFIRMED_S, _gains_unanswered,
@@ -134,8 +128,13 @@ OF_THE_ENGINE = (
          "The dynamometer reports that it has let go of the shaft."),
     Rule("torque-lost", EMERGENCY, (*LIGHTING, *FIRING), CONFIRMED_S, lambda e: e.band.is_weak,
          "The torque has collapsed: firing has stopped, or the shaft has broken.", _LOAD),
-    Rule("torque-lost", EMERGENCY, (*LIGHTING, *FIRING), 3 * CONFIRMED_S, _carries_nothing,
+    Rule("torque-lost", EMERGENCY, LIGHTING, 3 * CONFIRMED_S,
+         lambda e: _stays_unloaded(e) and e.torque.high_bar + e.torque.noise_bar > -ZERO_BAR,
          "The shaft carries neither friction nor load, as if it had broken."),
+    Rule("torque-lost", STOP, FIRING, 2 * STEADY_S,
+         lambda e: e.torque.seems_dead or (abs(e.torque.loads.mean(STEADY_S)) < ZERO_BAR
+                                           and e.command.bmep_bar > e.load.tolerance + ZERO_BAR),
+         "The load stays that of a dead engine, or of a broken shaft.", _LOAD, [MOTORING]),
     Rule("not-following", EMERGENCY, (*LIGHTING, *FIRING), STEADY_S, _stays_unloaded,
          "The load that is asked for does not come at all.", _LOAD),
     Rule("torque-lost", EMERGENCY, FUELLED, 0, _has_slowed,

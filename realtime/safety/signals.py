@@ -2,9 +2,11 @@
 
 import math
 from collections import deque
+from collections.abc import Iterator
 from itertools import islice, pairwise
 from statistics import median
 
+from realtime.config.settings import PERIOD_S
 from realtime.safety.timers import LASTING_S, STEADY_S, lagged, ticks
 
 _BEND_PER_SIGMA = 1.65  # the median second difference of normal noise
@@ -15,16 +17,19 @@ class History(deque[float]):
     def __init__(self) -> None:
         super().__init__([0.0] * (ticks(LASTING_S) + 1), ticks(LASTING_S) + 1)
 
+    def last(self, over_s: float) -> Iterator[float]:
+        return islice(reversed(self), ticks(over_s))
+
     def rise(self, over_s: float) -> float:
         return self[-1] - self[-1 - ticks(over_s)]
 
     def wobble(self, over_s: float) -> float:
         """How much its steps have differed."""
-        steps = [a - b for a, b in pairwise(islice(reversed(self), ticks(over_s) + 1))]
+        steps = [a - b for a, b in pairwise(self.last(over_s + PERIOD_S))]
         return max(steps) - min(steps)
 
     def mean(self, over_s: float) -> float:
-        return sum(islice(reversed(self), ticks(over_s))) / ticks(over_s)
+        return sum(self.last(over_s)) / ticks(over_s)
 
 
 class Signal(History):

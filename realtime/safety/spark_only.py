@@ -4,7 +4,6 @@
 """
 
 import math
-from collections import deque
 from collections.abc import Mapping
 
 from policy.model.envelope import Envelope
@@ -14,8 +13,8 @@ from realtime.config.settings import PERIOD_S
 from realtime.safety.engine import EngineWatch
 from realtime.safety.gate import Feedback, Gate
 from realtime.safety.kinds import Phase
-from realtime.safety.signals import clipped
-from realtime.safety.timers import BRIEF_S, ticks
+from realtime.safety.signals import History, clipped
+from realtime.safety.timers import STEADY_S
 from realtime.safety.torque import AT_REST_RPM, ZERO_BAR
 from realtime.sensing.firing import is_firing
 from realtime.tick import Command, Demand
@@ -31,11 +30,10 @@ class SparkGate(Gate):
     def __init__(self, envelope: Envelope, safety: Safety) -> None:
         super().__init__(envelope, safety)
         self._at = Point(0.0, 0.0, 0.0)
-        # The load does not wait for the spark here, and an ECU may lag.
-        self._loads_bar: deque[float] = deque(maxlen=ticks(BRIEF_S) + 1)
+        self._loads = History()
 
     def admit(self, demand: Demand, feedback: Feedback) -> Command:
-        self._loads_bar.append(feedback.bmep_bar if feedback.fuel_on == 1 else math.nan)
+        self._loads.append(max(feedback.bmep_bar, self._envelope.loads[0]))
         command = Command(
             fuel_on=demand.fuel_on and feedback.fuel_on == 1,
             sample_position=demand.sample_position,
@@ -58,7 +56,8 @@ class SparkGate(Gate):
     def _spark_deg(self, wanted_deg: float, feedback: Feedback) -> float:
         """From the ECU's own spark at the allowed rate, but out of knock at once."""
         least_deg, most_deg = self._envelope.spark_range(*self._at[:2])
-        if (rise_bar := feedback.bmep_bar - self._loads_bar[0] - 2 * _SAME_BAR) > 0:
+        # The load does not wait for the spark here, and both its sensor and the ECU may lag.
+        if (rise_bar := self._loads.rise(STEADY_S) - 2 * _SAME_BAR) > 0:
             ahead = self._envelope.spark_range(feedback.speed_rpm, feedback.bmep_bar + rise_bar)
             most_deg = min(most_deg, max(ahead[1], least_deg))
         from_deg = self.last.spark_deg if self.last.spark_override else feedback.spark_deg

@@ -118,11 +118,13 @@ def screen(
         _judge(sensor, _symptom(sensor, _astray_k(sensors, neighbours, i), dt_s), dt_s)
         changed |= sensor.health != before
         stays = sensor.withheld_s >= _STAYS_S and not _at_a_rail(sensor.latest_c)
-        celsius = sensor.latest_c if stays else sensor.level_c
         heard = sensor.silent_s <= _SILENT_S and not sensor.floating
-        rows[FOR_TRIPS_C, i] = celsius if heard else math.nan
+        celsius = (sensor.latest_c if stays else sensor.level_c) if heard else math.nan
+        _foresee(sensor, celsius, gas_w_k, dt_s)
+        if heard and sensor.withheld_s <= sensor.pace_s:  # a slow module holds a spike that long
+            celsius = sensor.level_c
+        rows[FOR_TRIPS_C, i] = celsius
         rows[BELIEVED_C, i] = sensor.level_c if sensor.health == OK else math.nan
-        _foresee(sensor, rows[FOR_TRIPS_C, i], gas_w_k, dt_s)
         if heard and (hottest < 0 or celsius > rows[FOR_TRIPS_C, hottest]):
             hottest = i
         believed |= sensor.health == OK and sensor.silent_s <= max(2 * sensor.pace_s, _SLOWEST_S)
@@ -218,7 +220,8 @@ def _foresee(sensor: Records, celsius: float, gas_w_k: float, dt_s: float) -> No
         gain_k_s2 = min(sensor.gain_k_s2, sensor.slope_k_s / _DOUBLES_S)
         rise_k_s = sensor.slope_k_s + lag_s * gain_k_s2
         rise_k_s += ahead_s / 2 * min(sensor.gain_k_s2, 0.0)  # one that slows goes on slowing
-        sound_w = gas_w_k * max(_SOUND_C - brick_c, 0.0)
+        then_c = brick_c - max(rise_k_s, 0.0) * sensor.pace_s  # that rise is a reading old
+        sound_w = gas_w_k * max(_SOUND_C - then_c, 0.0)
         rise_k_s -= _QUICKEST_FLUSH * sound_w / sensor.ahead_j_k
         sensor.last_heading_c, sensor.heading_c = sensor.heading_c, brick_c
         if gas_w_k > 0:  # without fuel no rise goes on

@@ -259,7 +259,7 @@ def test_idle_lies_below_the_map_which_is_left_and_entered_at_the_usual_rates(ga
     assert [c[:2] for c in idling] == [(900, 1), (800, 0), (700, 0), *[(600, 0)] * 3]
     assert obey(gate, idle(600, 12, bmep_bar=0.4))[0][:4] == (600, 0.4, 12, True)
     pulling = obey(gate, Demand.fired(Point(1000, 2, 12)), 4)
-    assert [c[:2] for c in pulling] == [(700, 1.4), (800, 2), (900, 2), (1000, 2)]
+    assert [c[:2] for c in pulling] == [(625, 1.4), (660, 2), (710, 2), (760, 2)]
 
 
 def test_overrun_follows_its_speed_and_refires_there_once_the_cut_is_confirmed(gate):
@@ -324,7 +324,7 @@ def test_an_overrun_whose_cut_is_confirmed_may_slow_to_rest(gate):
 
 
 def test_an_engine_that_has_not_fired_gets_only_the_load_that_would_show_it(gate):
-    obey(gate, idle(800, 12), 12)
+    obey(gate, idle(800, 12), 16)
     unfired = Feedback(800, 1, 0, firing=False)
     assert gate.admit(Demand.fired(BEST), unfired).bmep_bar == 0
     proving = [gate.admit(Demand.fired(BEST), unfired._replace(proving_bar=1.5)) for _ in range(3)]
@@ -338,9 +338,12 @@ def test_the_speed_setpoint_waits_for_a_shaft_that_outruns_it(gate):
     assert gate.admit(Demand.fired(Point(1000, 5, 12)), outrunning).speed_rpm == 1400
 
 
-@pytest.mark.parametrize(("shown_bar", "rise_rpm"), [(2, 30), (9, 75), (-1, 15)])
-def test_a_pedal_cell_speeds_up_only_as_its_load_allows(engine_map, shown_bar, rise_rpm):
-    gate = Gate(engine_map.envelope, Safety(), lambda *_: 20.0)
+@pytest.mark.parametrize(
+    ("by_pedal", "shown_bar", "rise_rpm"),
+    [(True, 2, 30), (True, 9, 75), (True, -1, 0), (False, 2, 50), (False, 9, 100), (False, 0, 0)],
+)
+def test_a_cell_speeds_up_only_as_its_load_allows(engine_map, by_pedal, shown_bar, rise_rpm):
+    gate = Gate(engine_map.envelope, Safety(), (lambda *_: 20.0) if by_pedal else None)
     settle(gate, Point(1500, 5, 12))
     command = gate.admit(Demand.fired(Point(2500, 5, 12)), Feedback(1500, 1, 0, bmep_bar=shown_bar))
     assert command.speed_rpm == 1500 + rise_rpm

@@ -27,6 +27,31 @@ def test_a_run_up_shows_friction_inertia_and_the_filter(inertia, lag_s):
     assert balance.lag_s == pytest.approx(lag_s, abs=0.11)
 
 
+def test_the_first_tick_of_a_run_up_counts_towards_the_filter():
+    trace, rpm, read_bar = Trace(), 0.0, 0.0
+    for tick in range(1, 60):
+        set_rpm = min(100 * tick, 2000)
+        gain_rpm = 0.2 * (set_rpm - rpm)
+        rpm, felt_bar = rpm + gain_rpm, -1.2 - 0.01 * gain_rpm
+        read_bar += (felt_bar - read_bar) / 4  # a lag of three ticks
+        trace.play(0.1, set_rpm=set_rpm, speed_rpm=rpm, bmep_bar=read_bar)
+    assert trace.engine.torque.lag_s == pytest.approx(0.3)
+
+
+@pytest.mark.parametrize(("share", "own_rpm"), [(0.15, 100), (1.0, 100), (1.0, 40)])
+def test_a_shaft_is_ahead_only_of_the_speed_that_its_dynamometer_would_give(share, own_rpm):
+    """Dynamometers that lag, follow at once, or keep to a ramp of their own."""
+    balance, rpm, most_rpm = TorqueBalance(), 0.0, 0.0
+    for tick in range(1, 140):
+        set_rpm = min(100 * tick, 1000) + min(100 * max(tick - 60, 0), 1500)
+        rpm += min(share * (set_rpm - rpm), own_rpm)
+        balance.update(rpm, -1.2, set_rpm, motored=tick < 50)
+        most_rpm = max(most_rpm, balance.ahead[-1] * (tick > 50))
+        if tick == 75 and own_rpm == 100:
+            assert abs(balance.ahead[-1]) < 50  # although the slow one is 500 rpm behind
+    assert most_rpm < 50
+
+
 def test_friction_that_grows_with_the_speed_is_no_filter():
     balance = TorqueBalance()
     for tick in range(1, 30):
@@ -131,6 +156,13 @@ def test_a_light_load_may_sag_but_not_drop(falls_s, trips):
     trace = Trace(unmapped=NO_ECU).firing(bar=2)
     found = trace.play(2.5, bmep_bar=lambda t: 2 - 1.8 * min(t / falls_s, 1) + t / 1000)
     assert [each.code for _, each in found] == ["torque-lost"] * trips
+
+
+def test_a_load_that_drops_on_its_way_down_is_lost():
+    trace = Trace(unmapped=NO_ECU).firing(bar=14)
+    wanted, slow = lambda t: max(14 - 10 * t, 2), lambda t: 2 + 12 * math.exp(-t / 0.8)
+    found = trace.play(3, set_bar=wanted, bmep_bar=lambda t: slow(t) if t < 1.4 else t / 1000)
+    assert [(at_s, each.code) for at_s, each in found[:1]] == [(1.5, "torque-lost")]
 
 
 def test_idle_that_takes_more_fuel_than_its_friction_suggests_is_no_misfire():
