@@ -43,7 +43,15 @@ def applied(change: Amounts, demand: Demand, setup: Setup, key: str) -> Demand:
         raise SetupError(key, f"this cell lacks {'; '.join(lacking)}")
     if demand.fuel_on and demand.aux_air_l_min:
         raise SetupError(key, "auxiliary air and fuel cannot be on together")
-    if demand.fuel_on:
+    if setup.settings.takes == "spark":
+        for name in sorted(given.keys() & {"speed_rpm", "bmep_bar"}):
+            raise SetupError(key, f"this cell takes only spark, so leave {name} to its operator")
+        sparks = sorted(point.spark_deg for point in setup.engine_map.points)
+        if demand.fuel_on and not sparks[0] <= demand.spark_deg <= sparks[-1]:
+            raise SetupError(
+                key, f"spark_deg is outside the tested {sparks[0]:g} to {sparks[-1]:g}"
+            )
+    elif demand.fuel_on:
         require_inside(setup.envelope, [Point(*demand[:3])], key)
     if demand.speed_rpm > (top_rpm := setup.envelope.speeds[-1]):
         raise SetupError(key, f"speed_rpm is above the highest tested, {top_rpm:g}")

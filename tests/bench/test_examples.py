@@ -46,6 +46,23 @@ def test_the_spark_only_example_takes_the_spark_and_hands_it_back(lightoff, tmp_
     assert channels["speed_rpm"][-1] == pytest.approx(1500, abs=50)
 
 
+def test_a_step_list_sets_only_the_spark_of_a_cell_that_takes_no_more(lightoff):
+    command = ("sim", "--fast", "--bench", written(lightoff, "spark"), "--procedure", "s.toml")
+    steps = """steps = [{ set = { spark_deg = 12, fuel_on = true } }, { wait = { seconds = 6 } },
+        { ramp = { %s, seconds = 1 } }, { wait = { seconds = 1 } },
+        { measure = { name = "late", channels = ["spark_deg"], seconds = 1 } }]"""
+    for name in ("speed_rpm = 1500", "bmep_bar = 5"):
+        Path("s.toml").write_text(steps % name)
+        refused = lightoff(*command)
+        assert refused.status == 2
+        assert all(words in refused.err for words in ("s.toml", "steps[3]", "takes only spark"))
+    Path("s.toml").write_text(steps % "spark_deg = 80")
+    assert "the tested" in lightoff(*command).err
+    Path("s.toml").write_text(steps % "spark_deg = 9")
+    (late,) = (e for e in lightoff(*command, "--json").json["events"] if "measure-" in e["code"])
+    assert late["data"]["means"]["spark_deg"] == pytest.approx(9, abs=0.1)
+
+
 def test_a_data_sheets_brick_starts_cold_and_is_warned_of_once(lightoff):
     path = written(lightoff, "pedal")
     path.with_name("catalyst.toml").write_text("[[monoliths]]\ndiameter_mm = 118\nlength_mm = 100")
