@@ -20,7 +20,6 @@ QUANTITIES = {
     "bsfc_g_kwh": Quantity("BSFC", "g/kWh", 1),
 }
 MASSES = tuple(QUANTITIES)[:3]
-TOTALS = (*MASSES, "fuel_g")  # as channels, they add up over the whole run
 AT_THE_START = ("start_temperature_c", "start_coolant_c")
 GAS_NAMES = {"co": "CO", "nox": "NOx", "thc": "THC"}
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from bench.plain import plain
 from bench.results.measured import measured_in
-from bench.results.quantities import AT_THE_START, MASSES, QUANTITIES, TOTALS
+from bench.results.quantities import AT_THE_START, MASSES, QUANTITIES
 from bench.results.sampling import Sampling
 from bench.results.trace import Span, Trace
 from bench.results.work import (
@@ -25,6 +25,7 @@ from policy.emissions import light_off_times
 from policy.model.arrays import Floats
 from policy.model.catalyst import SUMMARY_NAMES
 from policy.model.gas import SPECIES
+from realtime.config.roles import TOTALS
 from realtime.config.setup import ATTENDED
 from realtime.procedures.cold_start import BEGAN, RESULT, demand_of
 from realtime.recording.reader import Run

@@ -58,7 +58,7 @@ class Sampling:
         self.firing = self["engine_out_co_mg_s"] != 0
         self.fuel_g_s = self._metered("fuel_g_s", self.settings.emissions.fuel_delay_s)
         excess_air = np.nan_to_num(self["lambda"], nan=1.0)
-        self.exhaust_per_fuel = self.settings.emissions.exhaust_per_fuel(excess_air)
+        self.exhaust_per_fuel = trace.setup.exhaust_per_fuel(excess_air)
         self.flow_g_s, self.flow_sources = self._flow()
         self.detectors = self.settings.detectors()
         self._ignition = ignition_of(trace, span)

@@ -74,7 +74,7 @@ def _evaluated(run: Run, event: Event) -> dict[str, Any]:
     """The point is the setpoint, since that is what a policy will ask for."""
     data, settings = event.data or {}, run.setup.settings
     means = data["means"]
-    per_fuel = settings.emissions.exhaust_per_fuel(means.get("lambda", 1.0))
+    per_fuel = run.setup.exhaust_per_fuel(means.get("lambda", 1.0))
     fuel_g_s = means.get("fuel_g_s") or means.get("exhaust_g_s", 0.0) / per_fuel
     load_bar = max(means["bmep_bar"], LEAST_LOAD_BAR)
     kw = power_kw(means["speed_rpm"], load_bar, settings.engine.displacement_l)

@@ -1,5 +1,6 @@
 """Reading an engine map."""
 
+import filecmp
 import re
 from pathlib import Path
 
@@ -51,7 +52,10 @@ def load_engine_map(
     stated = displacement.stated_in(found, titles)
     used = given or stated or displacement.ASSUMED
     try:
-        engine_map = EngineMap(model_columns(found, used))
+        columns = model_columns(found, used)
+        if filecmp.cmp(path, reference.ENGINE_MAP_FILE, shallow=False):
+            columns.pop("fuel_factor", None)  # which would only be another engine's displacement
+        engine_map = EngineMap(columns)
     except MapError as error:
         if "spark_deg" not in found and "twice" in str(error):
             cause = f"no column spark_deg, and so {error}"

@@ -160,6 +160,16 @@ class EngineMap:
         return kw / power_kw(speed_rpm, np.maximum(bmep_bar, LEAST_LOAD_BAR), 1.0)
 
     @cached_property
+    def air_per_fuel(self) -> float | None:
+        """By mass and at lambda 1, if the map's fuel takes another amount than the model's."""
+        if "fuel_factor" not in self._names:
+            return None
+        tested = self._tested.values()
+        return median(
+            (each.flow_g_s / each.fuel_g_s - 1) / (each.excess_air or 1) for each in tested
+        )
+
+    @cached_property
     def envelope(self) -> Envelope:
         return Envelope(self.points)
 

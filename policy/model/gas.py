@@ -11,8 +11,7 @@ SPECIES = ("co", "nox", "thc")
 GAS_CONSTANT_J_MOL_K = 8.314462618
 ZERO_CELSIUS_K = 273.15
 EXHAUST_G_MOL = 28.9
-EXHAUST_PER_FUEL = 15.01  # by mass, at stoichiometry
-AIR_PER_FUEL = EXHAUST_PER_FUEL - 1
+AIR_PER_FUEL = 14.01  # the paper's, by mass and at lambda 1
 
 # Masses count as the law does: all NOx as NO2, and THC as CH1.85 for each carbon atom.
 SPECIES_G_MOL = (28.01, 46.0055, 13.875)

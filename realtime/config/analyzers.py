@@ -4,7 +4,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from policy.model.gas import EXHAUST_PER_FUEL, Fraction
+from policy.model.gas import AIR_PER_FUEL
 from policy.model.parameters import Frozen, Positive
 from realtime.config.basics import SerialLine, StaleAfter
 
@@ -45,10 +45,11 @@ class Emissions(Frozen):
     volume_flow_at_c: Annotated[float, Field(ge=-20, le=40)] | None = None
     """The temperature, at 101.325 kPa, of a log's exhaust flow in litres; usually 20 or 0."""
 
-    def exhaust_per_fuel(self, excess_air: Fraction) -> Fraction:
-        """By mass, at this lambda."""
+    @property
+    def air_per_fuel(self) -> float:
+        """By mass and at lambda 1, for a cell whose map does not say."""
         petrol, ethanol = self._shares_by_mass()
-        return 1 + excess_air * (petrol * (EXHAUST_PER_FUEL - 1) + ethanol * _AIR_PER_ETHANOL)
+        return petrol * AIR_PER_FUEL + ethanol * _AIR_PER_ETHANOL
 
     @property
     def fuel_g_per_carbon_mol(self) -> float:

@@ -12,6 +12,7 @@ from pydantic import Field
 
 from policy.model.engine_map import EngineMap
 from policy.model.envelope import Envelope
+from policy.model.gas import Fraction
 from policy.model.parameters import Catalyst, Frozen
 from policy.model.point import Point
 from policy.model.thermocouples import Place, Tip, paper_sensors
@@ -22,6 +23,7 @@ from realtime.devices.roles import InputRole
 from realtime.devices.signals import SignalFinder
 
 ATTENDED = "manual"  # the procedure under which an operator arms and starts things
+_SAME_FUEL = 0.1  # a map that is further off is of another fuel, or has a wrong displacement
 
 
 class Plan(Frozen):
@@ -57,6 +59,13 @@ class Setup:
     def own_spark(self) -> bool:
         """Whether the ECU keeps its spark, because the map or the policy knows of none."""
         return not (self.engine_map.has_spark and self.policy.engine_map.has_spark)
+
+    def exhaust_per_fuel(self, excess_air: Fraction) -> Fraction:
+        """By mass, at this lambda."""
+        usual, mapped = self.settings.emissions.air_per_fuel, self.engine_map.air_per_fuel
+        return 1 + excess_air * (
+            mapped if mapped and abs(mapped / usual - 1) < _SAME_FUEL else usual
+        )
 
     @cached_property
     def tips(self) -> dict[str, Tip]:

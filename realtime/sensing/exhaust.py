@@ -39,8 +39,7 @@ def measured(setup: Setup, point: Point, mapped: Exhaust, values: Mapping[str, f
         co_ppm = max(mapped.co_ppm + richer_ppm, mapped.co_ppm / 10)
         mapped, usual = mapped._replace(excess_air=excess_air, co_ppm=co_ppm), excess_air
     if (flow_g_s := values.get("exhaust_g_s", math.nan)) != flow_g_s:
-        per_fuel = setup.settings.emissions.exhaust_per_fuel(usual)
-        flow_g_s = per_fuel * values.get("fuel_g_s", math.nan)
+        flow_g_s = setup.exhaust_per_fuel(usual) * values.get("fuel_g_s", math.nan)
     # Where the map was tested, a meter that is out by a factor of two is the likelier error.
     agrees = mapped.flow_g_s / 2 <= flow_g_s <= mapped.flow_g_s * 2
     if agrees or (flow_g_s > 0 and not setup.engine_map.envelope.contains(point)):

@@ -9,6 +9,7 @@ from policy.model.catalyst import SamplePosition
 from policy.model.engine_map import Exhaust
 from policy.model.gas import SPECIES
 from policy.model.point import Point
+from realtime.config.roles import TOTALS
 from realtime.config.settings import PERIOD_S, SetupError
 from realtime.config.setup import Setup
 from realtime.devices.hub import Devices
@@ -28,7 +29,6 @@ _PARTS = {"wall_c": "wall_c", "stored_o2": "stored_o2", "coolant_c": "model_cool
 _NUMBERS = ("exhaust_offset_k", "activity", "activity_sigma", "hottest_c", "hottest_sigma_k")
 _FED = ("bsfc_g_kwh", "model_exhaust_g_s", *(f"engine_out_{gas}_mg_s" for gas in SPECIES))
 _TAILPIPE = tuple(f"tailpipe_{gas}_mg_s" for gas in SPECIES)
-_TOTALS = (*(f"{gas}_mg" for gas in SPECIES), "fuel_g")
 _POSITIONS = tuple(SamplePosition)
 _numbers_of = attrgetter(*_NUMBERS)
 
@@ -42,7 +42,7 @@ class Perception:
         self.readings = self.devices.readings
         self._gases = Gases(settings, self.devices.all)
         self.thermocouples = settings.thermocouple_names
-        self._observer, self._sampling = self._new_observer(), Sampling(settings)
+        self._observer, self._sampling = self._new_observer(), Sampling(setup)
         self.judged = Thermocouples(setup.catalyst, setup.tips)
         note_coolant(self._observer, math.nan if setup.plan.soak_c is None else setup.plan.soak_c)
         states, names = self._observer.model.summary_names, self._observer.model.state_names
@@ -55,10 +55,10 @@ class Perception:
         ]
         expected = [f"expected_{key}_ppm" for key in self._gases.observed_keys]
         # An estimate's row, but for the emitted masses at its end, and then what is known here.
-        self._derived = [*estimated, *expected, *_TAILPIPE, *_NUMBERS, *_TOTALS, *_FED]
+        self._derived = [*estimated, *expected, *_TAILPIPE, *_NUMBERS, *TOTALS, *_FED]
         self.values: dict[str, float] = dict.fromkeys(self.readings, math.nan)
         self._healths = [f"{name}_health" for name in self.thermocouples]
-        self.add_channels([*estimated, *_NUMBERS, *_FED, *_TAILPIPE, *_TOTALS, *expected])
+        self.add_channels([*estimated, *_NUMBERS, *_FED, *_TAILPIPE, *TOTALS, *expected])
         self.add_channels([*self._gases.channels, *self._healths, *self._part_rows])
         self.add_channels([*settings.calculated])
         self._panel = Panel(self.readings, [*self.thermocouples, *self._gases.observed_channels])
@@ -67,7 +67,7 @@ class Perception:
         self.units = {name: reading.unit for name, reading in self.readings.items()}
         self.units |= {name: each.unit for name, each in settings.calculated.items() if each.unit}
         setup.engine_map.at(Point(0.0, 0.0, 0.0))  # builds its splines now, not in a tick
-        self.totals = [0.0] * 4  # the mg of each gas, and the g of fuel
+        self.totals = [0.0] * len(TOTALS)
         self.point = Point(0.0, 0.0, math.nan)
         self.fuel_on, self._commands_fuel = False, settings.takes != "spark"
         self.mapped_fuel_g_s, self._displacement_l = 0.0, settings.engine.displacement_l

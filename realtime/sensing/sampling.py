@@ -7,7 +7,7 @@ from functools import cache
 from policy.model.engine_map import Exhaust
 from policy.model.gas import EXHAUST_G_MOL, SPECIES
 from realtime.config.detectors import Detector
-from realtime.config.settings import Settings
+from realtime.config.setup import Setup
 from realtime.tick import AnalyzerMode
 
 _COLD_C = 150.0  # a brick that converts nothing yet, so that every gas must show its front
@@ -26,10 +26,10 @@ class Sampling:
     With `misleads`, even the readings that their analyzer does not flag are wrong.
     """
 
-    def __init__(self, settings: Settings) -> None:
-        detectors, fuel = settings.detectors(), settings.emissions
-        moles = EXHAUST_G_MOL / fuel.fuel_g_per_carbon_mol
-        self._carbon_at = cache(lambda percent: moles / fuel.exhaust_per_fuel(percent / 100))
+    def __init__(self, setup: Setup) -> None:
+        settings, detectors = setup.settings, setup.settings.detectors()
+        moles = EXHAUST_G_MOL / settings.emissions.fuel_g_per_carbon_mol
+        self._carbon_at = cache(lambda percent: moles / setup.exhaust_per_fuel(percent / 100))
         self._pollutants = [each for each in detectors.values() if each.gas in SPECIES]
         self._wet = {each.channel: settings.wet_factor(key) for key, each in detectors.items()}
         self._ranges = [(d.channel, d.given.range) for d in self._pollutants if d.given.range]

@@ -6,7 +6,7 @@ import numpy as np
 
 from policy.model.catalyst import mass_flow_mg_s
 from policy.model.engine_map import EngineMap, Exhaust
-from policy.model.gas import AIR_PER_FUEL, excess_air
+from policy.model.gas import excess_air
 from policy.model.point import Point
 from sim_stubs.physics.lag import lag_share
 from sim_stubs.physics.sizes import Sizes
@@ -185,13 +185,13 @@ class Engine:
             share * burnt_c + (1 - share) * self._ambient_c,
             mapped.profile_time,
             h2_ppm=mapped.h2_ppm and share * mapped.h2_ppm,
-            excess_air=_excess_air(mapped, air_g_s / self.fuel_g_s if self.fuel_g_s else 0.0),
+            excess_air=_excess_air(mapped, air_g_s / injected),
         )
 
 
-def _excess_air(mapped: Exhaust, air_per_fuel: float) -> float | None:
+def _excess_air(mapped: Exhaust, added_g_s: float) -> float | None:
     """With this much air added. A map that says nothing of lambda leaves it open."""
     own = mapped.excess_air
     if own is None and mapped.o2_ppm is not None:
         own = excess_air(mapped.o2_ppm, mapped.co_ppm, mapped.nox_ppm, mapped.thc_ppm)
-    return own and own + air_per_fuel / AIR_PER_FUEL
+    return own and own * (1 + added_g_s / max(mapped.flow_g_s - mapped.fuel_g_s, 1e-9))

@@ -11,7 +11,7 @@ from bench.cli.views import totals
 from bench.cli.views.terminal import Line, show
 from bench.errors import InputError
 from bench.files.output import check_output
-from bench.results.quantities import QUANTITIES, TOTALS, Quantity
+from bench.results.quantities import QUANTITIES, Quantity
 from bench.solve.options import parse_objective, parse_weights
 from bench.solve.session import Problem
 from bench.solve.solve import solve_to_file
@@ -19,6 +19,7 @@ from bench.solve.sources import Sources
 from bench.solve.worth import LABELS
 from bench.text import tell
 from policy.solver.limits import OutOfReach
+from realtime.config.roles import TOTALS
 
 SMALL_GAIN_PERCENT = 5.0
 

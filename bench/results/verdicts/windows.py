@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from bench.results.quantities import TOTALS
 from bench.results.trace import Span, Trace
 from policy.model.arrays import Floats
 from realtime.config.criteria import Criterion
+from realtime.config.roles import TOTALS
 from realtime.config.settings import PERIOD_S
 from realtime.tick import AnalyzerMode
 

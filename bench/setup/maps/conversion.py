@@ -37,7 +37,7 @@ def model_columns(given: Table, displacement: Displacement) -> dict[str, Floats]
         name = "torque" if "torque_nm" in given else "power"
         assumed.append(f"BMEP is from {name}, for a four-stroke of {litres:g} l ({source})")
     kw = power_kw(speed_rpm, np.maximum(bmep_bar, LEAST_LOAD_BAR), litres)
-    air_per_fuel = _first(given, ("lambda", AIR_PER_FUEL, ""), ("afr", 1, ""), default=AIR_PER_FUEL)
+    air_per_fuel = _first(given, ("afr", 1, ""), ("lambda", AIR_PER_FUEL, ""), default=AIR_PER_FUEL)
     mixture = "at the map's mixture" if given.keys() & {"lambda", "afr"} else "at lambda 1"
     fuel_g_s = _first(
         given,

@@ -1,3 +1,4 @@
+import dataclasses
 import json
 
 import numpy as np
@@ -5,6 +6,9 @@ import pytest
 
 from bench.plain import plain
 from bench.results.records import summarise
+from bench.setup.map_file import load_engine_map
+from bench.setup.maps.displacement import Displacement
+from realtime.sensing import exhaust
 
 KEYS = ("co_mg", "nox_mg", "thc_mg")
 CLOCK_S = np.arange(400) / 10
@@ -164,6 +168,34 @@ def test_flow_from_fuel_follows_mixture_fuel_and_meter(
     channels = steady(exhaust_g_s=None, fuel_g_s=fuel_g_s, **{"lambda": excess_air})
     result = measured_emissions(traced(CLOCK_S, channels, gases=PLAIN, emissions=emissions))
     assert masses(result) == pytest.approx(STEADY_MG, rel=0.01)
+
+
+@pytest.mark.parametrize(
+    ("names", "values", "litres", "emissions", "air_per_fuel"),
+    [
+        ("fuel_g_s,air_g_s", "1,14.7", 1.6, {}, 14.7),
+        ("fuel_g_s,afr,lambda", "1,13.05,0.9", 1.6, {}, 14.5),
+        ("bsfc_g_kwh,exhaust_g_s", "270,15.7", 1.6, {}, 14.7),
+        ("bsfc_g_kwh,exhaust_g_s", "270,15.7", 1.85, {}, 14.01),  # no petrol takes 12.6
+        ("fuel_g_s,air_g_s", "1,14.7", 1.6, {"ethanol_pct": 100}, 9.0),  # mapped on another fuel
+        (None, None, 1.9, {}, 14.01),  # the packaged map knows nothing of this engine
+    ],
+)
+def test_flow_from_fuel_takes_the_air_that_the_map_states(
+    traced, tmp_path, names, values, litres, emissions, air_per_fuel
+):
+    header = "speed_rpm,bmep_bar,co_ppm,nox_ppm,thc_ppm,exhaust_temp_c"
+    (path := tmp_path / "m.csv").write_text(f"{header},{names}\n2000,5,5000,900,400,600,{values}")
+    engine_map = load_engine_map(names and path, Displacement(litres, "given"), warnings=[])
+    meters = {"fuel_g_s": 28.9 / (1 + 0.9 * air_per_fuel), "lambda": 0.9}
+    trace = traced(CLOCK_S, steady(exhaust_g_s=None, **meters), gases=PLAIN, emissions=emissions)
+    trace = dataclasses.replace(
+        trace, setup=dataclasses.replace(trace.setup, engine_map=engine_map)
+    )
+    assert masses(measured_emissions(trace)) == pytest.approx(STEADY_MG)
+    point = engine_map.points[0]
+    mapped = engine_map.at(point)._replace(flow_g_s=25.0)
+    assert exhaust.measured(trace.setup, point, mapped, meters).flow_g_s == pytest.approx(28.9)
 
 
 def with_carbon(traced, share, **changes):
