@@ -76,7 +76,7 @@ def _is_simulated(path: Path) -> bool:
     if not is_recording(path):
         return False
     with open_run(path, warn=False) as run:
-        return "true_co_mg" in run.units
+        return run.is_simulated
 
 
 def _default_catalyst(paths: Sequence[Path], reference: Catalyst) -> tuple[Catalyst, Path | None]:

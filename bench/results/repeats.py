@@ -35,14 +35,12 @@ class Sample(NamedTuple):
 def samples(run: Run, tests: Sequence[Record]) -> list[Sample]:
     """A run without a test gives one sample that says so."""
     summary, tags = run.summary or {}, run.meta.get("tags", {})
-    kind = "simulated" if "true_co_mg" in run.units or summary.get("simulated") else "real"
+    kind = "simulated" if run.is_simulated else "real"
     nothing = {"outcome": summary.get("outcome", "unfinished"), "duration_s": 0.0, "measured": {}}
     found = []
     for test in counted_tests(tests, run.setup.plan.procedure) or [nothing]:
-        (strategy, policy, inputs), start = (
-            _steering(run, test),
-            test["test"] if tests[1:] else None,
-        )
+        strategy, policy, inputs = _steering(run, test)
+        start = test["test"] if tests[1:] else None
         # A policy is known by its content, whatever its file was called.
         names = f"{strategy} {policy}".rstrip(), (strategy, policy.rpartition("@")[2] or inputs)
         whole = {"outside_map_s": summary.get("outside_map_s", 0.0), **test}

@@ -7,7 +7,6 @@ from pathlib import Path
 from bench.data.logs.runs import open_run
 from bench.errors import InputError
 from bench.results.listing import list_runs
-from bench.running.recording import is_simulated
 from bench.setup.bench_file import Bench
 from policy.model.parameters import Catalyst
 from realtime.observer.observer import UNKNOWN_ACTIVITY
@@ -62,7 +61,7 @@ def _of_folder(folder: Path, catalyst: Catalyst, live: bool) -> Prior | None:
 
 def _of_run(path: Path, catalyst: Catalyst, live: bool) -> Prior:
     with open_run(path) as run:
-        if live and is_simulated(run):
+        if live and run.is_simulated:
             raise InputError("this is a simulation, which says nothing of the real catalyst", path)
         summary, earlier = run.summary or {}, run.setup.catalyst
         catalyst = catalyst.soaked(run.setup.plan.soak_c)

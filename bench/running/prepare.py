@@ -134,11 +134,8 @@ def _until_solved(bench: Bench) -> Sequence[str]:
 def _strategies(bench: Bench, given: Sequence[str], earlier: Earlier | None) -> dict[str, Any]:
     if given:
         return inputs.strategies(bench, given, Path, "strategy")
-    if earlier and "strategies" in earlier.setup.plan.data:
-        return {
-            key: earlier.setup.plan.data.get(key, {})
-            for key in ("strategies", "policies", "tables")
-        }
+    if earlier and "strategies" in (data := earlier.setup.plan.data):
+        return {key: data.get(key, {}) for key in ("strategies", "policies", "tables")}
     listed = parameters(bench.settings, ColdStart).strategies or ["policy"]
     return inputs.strategies(bench, listed, bench.locate, "procedures.cold-start.strategies")
 

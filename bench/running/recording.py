@@ -17,7 +17,6 @@ from bench.text import tell
 from policy.model.code_cache import arithmetic
 from realtime.config.setup import Setup
 from realtime.recording.container import RecordingError
-from realtime.recording.reader import Run
 from realtime.recording.recorder import Recorder
 from realtime.recording.writer import RunWriter
 from realtime.sensing.perception import Perception
@@ -88,11 +87,6 @@ def finish(
     if unsaved:
         tell([f"the last {unsaved} ticks could not be saved: {recorder.failure}"])
     return {**summary, "run": str(writer.path)}
-
-
-def is_simulated(run: Run) -> bool:
-    """A replay says so in its summary, if what it played was."""
-    return run.meta.get("kind") == "sim" or bool((run.summary or {}).get("simulated"))
 
 
 def _fresh_paths(kind: str) -> Iterator[Path]:

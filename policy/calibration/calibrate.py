@@ -16,10 +16,10 @@ from policy.calibration.wall import behind, fitted_wall, is_bypassed, is_cold, p
 from policy.model.catalyst import SUMMARY_NAMES, CatalystModel
 from policy.model.parameters import Catalyst, Oxygen
 
-_MOST_ROUNDS = 4
 Progress = Callable[[str], None]
 
-LEAST_GAIN = 0.05  # the share of that cost which an extension must remove
+LEAST_GAIN = 0.05  # of a `Trial`, for its extension to be kept
+_MOST_ROUNDS = 4
 
 
 class Trial(NamedTuple):

@@ -113,7 +113,7 @@ def cold_start(view: View, strategy: Strategy, test: int) -> Steps:
     envelope, duration_s = view.setup.envelope, view.setup.plan.duration_s
     first = Steering(strategy, envelope, view.estimate).point(0.0, view.estimate)
     yield from motor(view, first.speed_rpm)
-    start, start_c = view.estimate.state.copy(), view.estimate.hottest_c
+    start, start_c = view.estimate.state, view.estimate.hottest_c
     steering = Steering(strategy, envelope, view.estimate)
     first = steering.point(0.0, view.estimate)
     began_s = yield from fire(view, demand_for(first, view.setup, test))

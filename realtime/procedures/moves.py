@@ -53,11 +53,8 @@ def _stand_by(view: View, position: SamplePosition) -> Steps:
     while True:
         view.show("waiting for the analyzer", 0.0)
         yield demand
-        if (
-            is_sampling(view)
-            or view.perception.fuel_on
-            or view.clock_s - began_s > _ANALYZER_WAIT_S
-        ):
+        is_overdue = view.clock_s - began_s > _ANALYZER_WAIT_S
+        if is_sampling(view) or view.perception.fuel_on or is_overdue:
             break
     if view.setup.settings.takes == "spark" and not view.perception.fuel_on:
         view.report("start-the-engine", "Ready: start the engine now.")

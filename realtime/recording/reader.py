@@ -65,6 +65,11 @@ class Run:
         return summary
 
     @property
+    def is_simulated(self) -> bool:
+        """A replay says so in its summary, if what it played was."""
+        return self.meta.get("kind") == "sim" or bool((self.summary or {}).get("simulated"))
+
+    @property
     def warnings(self) -> list[str]:
         """Why this file may hold less than the whole run."""
         if self.damage:

@@ -97,7 +97,8 @@ def test_another_systems_units_and_spelling(lightoff, tables, true):
 def test_ordinary_runs_with_a_failed_thermocouple(lightoff):
     run = ("sim", "--fast", "--duration", 20, "--out")
     lightoff(*run, "a.run", "--fault", "thermocouple-open:TS3AA@5")
-    lightoff(*run, "b.run", "--strategy", "fixed:2500,8,12")
+    lightoff(*run, "first.run", "--strategy", "fixed:2500,8,12")
+    lightoff("replay", "first.run", "--out", "b.run")
     arguments = ("a.run", "--validate", "b.run", "--out", "new.toml", "--json")
     result = lightoff("calibrate", *arguments).json
     assert set(result["validation"][0]["cumulative"]) == {
@@ -105,6 +106,7 @@ def test_ordinary_runs_with_a_failed_thermocouple(lightoff):
     }
     assert result["worst_validation_error"] < 0.2
     assert "engine map stands in" in result["warnings"][0]
+    assert result["simulated"] == ["a.run", "b.run"]
     assert "never overwritten" in lightoff("calibrate", "a.run", "--out", "b.run").err
 
 

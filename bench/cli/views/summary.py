@@ -75,16 +75,14 @@ def _several(tests: list[Record]) -> Iterator[Line]:
 
 def _probes(test: Record) -> dict[str, Record]:
     measured = test["measured"]
-    upstream = (line for line in LINES if line in measured)
-    return {"Measured": measured} | {
-        f"Measured {u.replace('_', '-')}": measured[u] for u in upstream
-    }
+    upstream = {f"Measured {at.replace('_', '-')}": measured[at] for at in LINES if at in measured}
+    return {"Measured": measured, **upstream}
 
 
 def _validity(measured: Record) -> str:
-    return (
-        "analyzer" if measured["valid"] else "NOT VALID" if measured["complete"] else "incomplete"
-    )
+    if not measured["complete"]:
+        return "incomplete"
+    return "analyzer" if measured["valid"] else "NOT VALID"
 
 
 def _doubts(tests: list[Record]) -> Iterator[Line]:

@@ -77,10 +77,9 @@ class ClockFinder:
         trials = {n: self._best_reading(n) for n in ranks}
         scores = {n: s for n, trial in trials.items() if (s := _score(trial, ranks[n])) is not None}
         if not scores:
-            for n in [n for n in trials if ranks[n] > 1 and len(self._spec.sample[0].lines) > 1][
-                :1
-            ]:
-                cause = f"the column {self._channels[n].name} does not rise as a clock does"
+            named = [self._channels[n].name for n in trials if ranks[n] > 1]
+            if named and len(self._spec.sample[0].lines) > 1:
+                cause = f"the column {named[0]} does not rise as a clock does"
                 notes.append(f"{cause}, and is not taken as the time; see --time-column")
             return []
         at = max(scores, key=lambda n: scores[n])

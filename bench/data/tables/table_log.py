@@ -26,10 +26,8 @@ class TableLog(Log):
         self.format = "INCA ASCII" if is_inca else "table"
         self._places = spec.channel_columns  # each channel's
         self.channels = uniquely_named(spec.columns[n].channel for n in self._places)
-        self.has_times, self.start = (
-            bool(spec.clocks),
-            spec.clocks[0].start if spec.clocks else None,
-        )
+        self.has_times = bool(spec.clocks)
+        self.start = spec.clocks[0].start if spec.clocks else None
         self._kinds: Counter[str] = Counter()
 
     def describe(self) -> dict[str, Any]:

@@ -12,7 +12,6 @@ from bench.files.output import is_recording
 from bench.files.policy_file import load_policy
 from bench.files.text import first_bytes
 from bench.results.verdicts.names import check_criteria
-from bench.running.recording import is_simulated
 from bench.running.replay.of_run import replay_run
 from bench.running.replay.playback import Options
 from bench.text import tell
@@ -47,7 +46,7 @@ def replay(
         if len(runs) > 1:
             raise InputError("replay one run at a time; `lightoff report` compares several")
         run = next(iter(runs.values()), None)
-        if run and is_simulated(run):
+        if run and run.is_simulated:
             options = replace(options, filing=replace(options.filing, more={"simulated": True}))
         setup = run.setup if run and choices == Choices() else _setup(run, choices)
         try:
