@@ -77,7 +77,9 @@ _POLICY = _file(
 )
 _SOURCES = (_MAP, _CATALYST, _BENCH, _flag("--displacement LITRES", "Of the engine.", float))
 _START = _flag(
-    "--start S", "cold, half-warm, or in Celsius T or T1,T2,T3,dT1,T4,dT2.", default="cold"
+    "--start S",
+    "The catalyst: cold (the default), half-warm, or Celsius, as T or T1,T2,T3,dT1,T4,dT2.",
+    default="cold",
 )
 _SOAK = _flag(
     "--soak CELSIUS", "Where engine, wall, catalyst and air start. Default: a warm engine.", float
@@ -96,7 +98,7 @@ _TAG = _repeated(
 _SIMULATED = (
     _BENCH,
     _START,
-    _flag("--seed N", "Chooses the cell and its noise.", int, default=0),
+    _flag("--seed N", "Chooses the cell and its noise. Default: 0.", int, default=0),
     _repeated("--fault NAME@SEC", "Inject a fault; repeatable."),
     _flag("--list-faults", "Print the faults and exit.", callback=_list_faults, is_eager=True),
 )
