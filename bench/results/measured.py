@@ -24,8 +24,10 @@ from policy.model.catalyst import SamplePosition
 from policy.model.gas import SPECIES
 from policy.model.point import Point
 from realtime.config.roles import LINES
+from realtime.sensing.firing import MOTORED_BAR
 
 _AROUND_THE_MAP = (100.0, 0.5)  # rpm and bar, by which a logged point scatters
+_EXHAUST_CO_PPM = 300.0  # no room's air has this much
 
 
 def measured_in(sampling: Sampling) -> dict[str, Any]:
@@ -96,13 +98,20 @@ def spoilers(sampling: Sampling, place: SamplePosition, names: Sequence[str]) ->
 
 def _beyond_the_map(sampling: Sampling) -> Iterator[str]:
     """A log's engine may run anywhere, and beyond its edge the map gives the edge's flow."""
-    if "model_exhaust_g_s" in sampling.flow_sources and not sampling.trace.is_commanded:
+    trace, span = sampling.trace, sampling.span
+    if "model_exhaust_g_s" in sampling.flow_sources and not trace.is_commanded:
         seen = np.nan_to_num([sampling["speed_rpm"], sampling["bmep_bar"]]).T
-        clamp = sampling.trace.setup.engine_map.envelope.clamp
+        clamp = trace.setup.engine_map.envelope.clamp
         tested = [clamp(Point(rpm, bar, 0.0))[:2] for rpm, bar in seen.tolist()]
         is_beyond = sampling.firing & (np.abs(seen - tested) > _AROUND_THE_MAP).any(axis=1)
         if (beyond_s := sampling.steps_s @ is_beyond) >= 1:
             yield f"The exhaust flow is the map's, which the engine left for {beyond_s:.1f} s."
+        # Nor does such a log show idling, even at its start, except by the gas that it makes.
+        wider = Sampling(trace, span._replace(first=trace.tick_at(sampling.edges_s[0] - 5)))
+        turns = wider["speed_rpm"] > wider.settings.dynamometer.running_rpm
+        burns = wider.at("co", SamplePosition.TAILPIPE).ppm > _EXHAUST_CO_PPM
+        if wider.steps_s @ (turns & burns & ~wider.firing & (wider["bmep_bar"] > MOTORED_BAR)) >= 2:
+            yield "The engine idled, which the masses leave out. Log a fuel flag or a flow."
 
 
 def _unchecked(sampling: Sampling, gases: Mapping[str, Gas], carbon: float | None) -> Iterator[str]:
@@ -114,5 +123,6 @@ def _unchecked(sampling: Sampling, gases: Mapping[str, Gas], carbon: float | Non
         yield "Drift was not verified, since no zero and span check was made."
     if "model_exhaust_g_s" in sampling.flow_sources:
         yield "The exhaust flow was not measured, and is the engine map's."
-    if "fuel_g_s" in sampling.flow_sources and not sampling.trace.has("lambda"):
-        yield "The exhaust flow comes from the fuel, and lambda is taken as 1."
+    unread_s = sampling.steps_s @ (sampling.firing & ~sampling.reads_lambda)
+    if "fuel_g_s" in sampling.flow_sources and unread_s:
+        yield f"The exhaust flow is from the fuel, and lambda is taken as 1 for {unread_s:.1f} s."

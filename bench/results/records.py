@@ -116,6 +116,7 @@ def _record(trace: Trace, span: Span) -> Record:
     step_km = bridged(sampling["vehicle_km_h"], sampling.steps_s) / 3600
     if demand and not total(step_km):  # the distance that was asked for stands in
         step_km = demand.step_km(time_s)
+    unfired = span.first if trace.is_commanded else max(span.first - 1, 0)
 
     def summed(amounts: Mapping[str, Floats], whole: Record) -> Record:
         phases = by_phase(demand.phases if demand else (), time_s, step_km, amounts)
@@ -127,10 +128,10 @@ def _record(trace: Trace, span: Span) -> Record:
         "began_s": float(sampling.edges_s[0] - trace.zero_s),
         "duration_s": float(time_s[-1]),
         "outcome": _outcome(trace, span, events),
-        "unmeasurable": _too_warm(trace, span, events),
-        "start_temperature_c": float(trace["hottest_c"][span.first]),
+        "unmeasurable": _too_warm(trace["hottest_c"][unfired], events),
+        "start_temperature_c": float(trace["hottest_c"][unfired]),
         "start_coolant_c": float(trace["coolant_c"][span.first]),
-        "start_state": _state(trace, span.first, ""),
+        "start_state": _state(trace, unfired, ""),
         "activity": float(trace["activity"][span.last]),
         "activity_sigma": float(trace["activity_sigma"][span.last]),
         **summed(*_counted(sampling, "")),
@@ -202,11 +203,11 @@ def _outcome(trace: Trace, span: Span, events: Sequence[Event]) -> str:
     return _OUTCOMES.get(worst, "unfinished" if is_cut_off else "completed")
 
 
-def _too_warm(trace: Trace, span: Span, events: Sequence[Event]) -> str:
+def _too_warm(celsius: float, events: Sequence[Event]) -> str:
     if not any(event.code == "catalyst-warm" for event in events):
         return ""
     return (
-        f"the catalyst was at {trace['hottest_c'][span.first]:.0f} °C, too warm for a cold start. "
+        f"the catalyst was at {celsius:.0f} °C, too warm for a cold start. "
         "For a warm start, raise procedures.cold-start.cold_below_c"
     )
 

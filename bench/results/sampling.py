@@ -24,6 +24,7 @@ from policy.model.arrays import Floats
 from policy.model.catalyst import SamplePosition
 from realtime.config.detectors import Detector
 from realtime.config.settings import Settings
+from realtime.sensing.exhaust import LAMBDA_READS
 from realtime.tick import AnalyzerMode
 
 Flags = NDArray[np.bool_]
@@ -57,7 +58,8 @@ class Sampling:
         self.settings = trace.setup.settings
         self.firing = self["engine_out_co_mg_s"] != 0
         self.fuel_g_s = self._metered("fuel_g_s", self.settings.emissions.fuel_delay_s)
-        excess_air = np.nan_to_num(self["lambda"], nan=1.0)
+        self.reads_lambda = np.clip(self["lambda"], *LAMBDA_READS) == self["lambda"]
+        excess_air = np.where(self.reads_lambda, self["lambda"], 1.0)
         self.exhaust_per_fuel = trace.setup.exhaust_per_fuel(excess_air)
         self.flow_g_s, self.flow_sources = self._flow()
         self.detectors = self.settings.detectors()

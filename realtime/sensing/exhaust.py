@@ -13,7 +13,7 @@ _AT_REST_RPM = 30.0
 _COOLANT_READS_C = (-50.0, 140.0)
 # A probe's own error is half of this, and would seem to let all NOx pass. So the map decides
 # within it. Outside the range the probe is cold, or still sees the air of a fuel cut.
-_LAMBDA_ERROR, _LAMBDA_READS = 0.02, (0.6, 1.6)
+_LAMBDA_ERROR, LAMBDA_READS = 0.02, (0.6, 1.6)
 _CO_PPM_PER_LAMBDA = 320_000.0  # on the rich side, by the water-gas equilibrium
 
 
@@ -34,7 +34,7 @@ def note_coolant(observer: Observer, coolant_c: float) -> None:
 def measured(setup: Setup, point: Point, mapped: Exhaust, values: Mapping[str, float]) -> Exhaust:
     """`mapped` with the mixture and the flow that the meters show."""
     excess_air, usual = values.get("lambda", math.nan), mapped.excess_air or 1.0
-    if _LAMBDA_READS[0] < excess_air < _LAMBDA_READS[1] and abs(excess_air - usual) > _LAMBDA_ERROR:
+    if LAMBDA_READS[0] < excess_air < LAMBDA_READS[1] and abs(excess_air - usual) > _LAMBDA_ERROR:
         richer_ppm = _CO_PPM_PER_LAMBDA * (min(usual, 1.0) - min(excess_air, 1.0))
         co_ppm = max(mapped.co_ppm + richer_ppm, mapped.co_ppm / 10)
         mapped, usual = mapped._replace(excess_air=excess_air, co_ppm=co_ppm), excess_air

@@ -8,7 +8,7 @@ _TURNING_RPM = 300.0
 _FUEL_G_S_PER_L = 0.01
 _FLOWING_G_S = 0.1
 # A motored engine takes more than this from the shaft; an idling one takes nothing.
-_MOTORED_BAR = -0.25
+MOTORED_BAR = -0.25
 _LOADED_BAR = 0.5
 _AIR_LAMBDA = 2.0
 _LIT_BAR = 0.3  # the rise in load by which the first combustion shows
@@ -28,7 +28,7 @@ def is_firing(
         return fuel_g_s > _FUEL_G_S_PER_L * displacement_l
     bmep_bar = values.get("bmep_bar", math.nan)
     if values.get("exhaust_g_s", math.nan) > _FLOWING_G_S:
-        return not bmep_bar < _MOTORED_BAR
+        return not bmep_bar < MOTORED_BAR
     return bmep_bar > _LOADED_BAR
 
 
@@ -41,13 +41,13 @@ class Combustion:
     def update(self, has_fuel: bool, bmep_bar: float) -> None:
         if not has_fuel:
             self.lit, self._unlit_bar = False, bmep_bar
-        elif not (bmep_bar < _MOTORED_BAR and bmep_bar < self._unlit_bar + _LIT_BAR):
+        elif not (bmep_bar < MOTORED_BAR and bmep_bar < self._unlit_bar + _LIT_BAR):
             self.lit = True
 
 
 def is_in_overrun(values: Mapping[str, float], displacement_l: float) -> bool:
     """The ECU cuts the fuel of a driven engine by itself, whatever it was commanded or flags."""
-    return values.get("bmep_bar", math.nan) < _MOTORED_BAR and (
+    return values.get("bmep_bar", math.nan) < MOTORED_BAR and (
         values.get("fuel_g_s", math.nan) < _FUEL_G_S_PER_L * displacement_l
         or values.get("lambda", math.nan) > _AIR_LAMBDA
     )

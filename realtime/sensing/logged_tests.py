@@ -23,8 +23,8 @@ class LoggedTests:
         self._cold_below_c = parameters(settings, ColdStart).cold_below_c or COLD_BELOW_C
         self.number, self._light_off = 0, LightOff()
         self.is_firing = False
-        self._fired_s = -math.inf
-        self._fuelled_since_s = math.inf
+        self._fired_s, self._fuelled_since_s = -math.inf, math.inf
+        self._hottest_c = math.inf  # a tick ago, since a tick of exhaust can add 30 K
 
     @property
     def is_open(self) -> bool:
@@ -41,10 +41,11 @@ class LoggedTests:
         fires = fires or (has_fuel and values.get("co2_pct", 0.0) > _EXHAUST_CO2_PCT)
         events = []
         if fires and not self.is_firing:
-            events = self._fuel_on(now_s, values["hottest_c"])
+            events = self._fuel_on(now_s, min(self._hottest_c, values["hottest_c"]))
         elif self.is_firing and not fires:
             events = [Event(now_s, Level.INFO, "fuel-off", "Fuel off in the log.")]
         self.is_firing, self._fired_s = fires, now_s if fires else self._fired_s
+        self._hottest_c = values["hottest_c"]
         return events + (self._light_off.update(now_s, values) if "bmep_bar" in values else [])
 
     def _fuel_on(self, now_s: float, hottest_c: float) -> list[Event]:

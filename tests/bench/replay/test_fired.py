@@ -34,6 +34,30 @@ def test_idling_is_firing_and_motoring_is_not(lightoff, tmp_path, evidence, off,
         assert found["fuel_g"] == pytest.approx(1.0, rel=0.03)
 
 
+@pytest.mark.parametrize("idle_bar", [0.0, 3.0])
+def test_masses_that_leave_out_unseen_idling_are_not_valid(lightoff, tmp_path, idle_bar):
+    time_s = np.arange(200) / 10
+    load_bar = np.select([time_s < 3, time_s < 10, time_s < 16], [0.0, idle_bar, 3.0], -1.0)
+    slow = {"co_ppm": (2.5, 0.8), "nox_ppm": (2.0, 0.6), "thc_ppm": (1.7, 0.4)}  # as by default
+    gases = {
+        name: 900 * (1 - np.exp(-np.maximum(time_s - 3 - delay_s, 0) / lag_s))
+        for name, (delay_s, lag_s) in slow.items()
+    }
+    point = {"speed_rpm": 1500 + 0 * time_s, "bmep_bar": load_bar}
+    write_csv(tmp_path / "a.csv", {"time_s": time_s, **point, **gases})
+    measured = lightoff("replay", "a.csv", "--json").json["measured"]
+    assert measured["valid"] == bool(idle_bar), measured["problems"]
+
+
+def test_a_cold_start_is_judged_before_its_first_exhaust(lightoff, tmp_path):
+    time_s = np.arange(50) / 10
+    point = {"speed_rpm": 3000 + 0 * time_s, "bmep_bar": np.where(time_s < 3, -1.0, 10.0)}
+    celsius = np.where(time_s <= 3, 47.0, np.nan)
+    write_csv(tmp_path / "a.csv", {"time_s": time_s, **point, "TS1AA": celsius})
+    (test,) = lightoff("replay", "a.csv", "--json").json["tests"]
+    assert not test["unmeasurable"] and test["start_temperature_c"] == pytest.approx(47, abs=2.5)
+
+
 def test_a_log_inside_the_map_is_not_called_outside(lightoff, tmp_path):
     point = {"speed_rpm": [2000] * 50, "bmep_bar": [8] * 50, "spark_deg": [4] * 50}
     write_csv(tmp_path / "a.csv", {"time_s": np.arange(50) / 10, **point})

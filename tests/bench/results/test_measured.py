@@ -198,6 +198,14 @@ def test_flow_from_fuel_takes_the_air_that_the_map_states(
     assert exhaust.measured(trace.setup, point, mapped, meters).flow_g_s == pytest.approx(28.9)
 
 
+@pytest.mark.parametrize("cold", [0.5, 9.9, np.nan])
+def test_a_cold_lambda_probe_does_not_set_the_flow(traced, cold):
+    meters = {"fuel_g_s": 28.9 / 15.01, "lambda": during(0, 13.1, cold, 1.0)}
+    result = measured_emissions(traced(CLOCK_S, steady(exhaust_g_s=None, **meters), gases=PLAIN))
+    assert masses(result) == pytest.approx(STEADY_MG)
+    assert "lambda is taken as 1 for 3.0 s" in result["unchecked"][-1]
+
+
 def with_carbon(traced, share, **changes):
     """A mole of exhaust a second, which carries 0.13 mol of the fuel's carbon."""
     gases = {"co_ppm": 1000 * share, "thc_ppm": 200 * share, "co2_pct": 0.04 + 12.88 * share}
