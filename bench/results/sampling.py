@@ -56,7 +56,7 @@ class Sampling:
         self.trace, self.span, self._as_curves = trace, span, as_curves
         self.edges_s, self.steps_s = trace.clock_s[span.ticks], np.diff(trace.clock_s[span.ticks])
         self.settings = trace.setup.settings
-        self.firing = self["engine_out_co_mg_s"] != 0
+        self.firing = self._metered("engine_out_co_mg_s", trace.fuel_seen_late_s) != 0
         self.fuel_g_s = self._metered("fuel_g_s", self.settings.emissions.fuel_delay_s)
         self.reads_lambda = np.clip(self["lambda"], *LAMBDA_READS) == self["lambda"]
         excess_air = np.where(self.reads_lambda, self["lambda"], 1.0)

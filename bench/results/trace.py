@@ -23,7 +23,7 @@ _ALSO_TRUE = (
     *SUMMARY_NAMES,
 )
 _CHANNELS = (
-    *("test", "set_fuel_on", "sample_position", "set_sample_position", "analyzer_mode"),
+    *("test", "fuel_on", "set_fuel_on", "sample_position", "set_sample_position", "analyzer_mode"),
     *("analyzer_doubtful", "exhaust_g_s", "fuel_g_s", "model_exhaust_g_s", "lambda"),
     *("vehicle_km_h", "coolant_c", "hottest_c", "activity", "activity_sigma"),
     *(f"{place}_{gas}_mg_s" for place in ("engine_out", "tailpipe") for gas in SPECIES),
@@ -95,6 +95,12 @@ class Trace:
         return any(event.code == "armed" for event in self.events)
 
     @cached_property
+    def fuel_seen_late_s(self) -> float:
+        """Where only the fuel meter shows that the engine fires."""
+        is_metered = self.has("fuel_g_s") and not (self.is_commanded or self.has("fuel_on"))
+        return self.setup.settings.emissions.fuel_delay_s * is_metered
+
+    @cached_property
     def has_its_points(self) -> bool:
         """Without them, the engine map was read at a guess."""
         return self.has("speed_rpm") and self.has("bmep_bar")
@@ -116,7 +122,8 @@ class Trace:
         before = [event for event in fuel if event.clock_s <= first_s]
         if before and before[-1].code == "fuel-on" and span.first > 0:
             earliest = np.flatnonzero(self["test"][: span.first] > 0).max(initial=-1) + 1
-            span = span._replace(first=max(self.tick_at(before[-1].clock_s), int(earliest)))
+            began = self.tick_at(before[-1].clock_s - self.fuel_seen_late_s)
+            span = span._replace(first=max(began, int(earliest)))
         if fuel and fuel[-1].code == "fuel-off" and fuel[-1].clock_s > first_s:
             rolling = np.flatnonzero(self["vehicle_km_h"][: span.last + 1] > _ROLLING_KM_H)
             span = span._replace(last=int(rolling.max(initial=self.tick_at(fuel[-1].clock_s))))
