@@ -49,11 +49,6 @@ def drift_correction(span_gas: float, before: Check, after: Check) -> Correction
     return Correction(2 * span_gas / (spans - zeros), -span_gas * zeros / (spans - zeros))
 
 
-def humidity_factor(intake_water_fraction: float) -> float:
-    """For the NOx of a spark-ignition engine. The fraction is in moles per mole of intake air."""
-    return 18.840 * intake_water_fraction + 0.68094
-
-
 def mass_mg(gas: str, ppm_times_exhaust_g: float) -> float:
     """From the integral of wet concentration (THC as C1) times exhaust flow."""
     return 1e-3 * ppm_times_exhaust_g * SPECIES_G_MOL[SPECIES.index(gas)] / EXHAUST_G_MOL

@@ -11,15 +11,7 @@ from bench.results.analyzer_checks import drift_of, response_of
 from bench.results.fronts import Timing, ignition_of, timing_of
 from bench.results.quantities import GAS_NAMES
 from bench.results.trace import Span, Trace
-from policy.emissions import (
-    LONGEST_BRIDGE_S,
-    MAX_DRIFT,
-    aligned_means,
-    at_times,
-    humidity_factor,
-    mass_mg,
-    unheld,
-)
+from policy.emissions import LONGEST_BRIDGE_S, MAX_DRIFT, aligned_means, at_times, mass_mg, unheld
 from policy.model.arrays import Floats
 from policy.model.catalyst import SamplePosition
 from realtime.config.detectors import Detector
@@ -168,5 +160,6 @@ class Sampling:
 
 
 def humidity_factor_of(settings: Settings, gas: str) -> float:
+    """That of 40 CFR 1065, for the NOx of a spark-ignition engine."""
     water = settings.emissions.intake_water_fraction
-    return humidity_factor(water) if gas == "nox" and water is not None else 1.0
+    return 18.840 * water + 0.68094 if gas == "nox" and water is not None else 1.0

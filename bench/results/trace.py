@@ -10,18 +10,14 @@ import numpy as np
 from policy.model.arrays import Floats
 from policy.model.catalyst import SUMMARY_NAMES
 from policy.model.gas import SPECIES
-from realtime.config.roles import GAS_CHANNELS
+from realtime.config.roles import GAS_CHANNELS, TOTALS
 from realtime.config.settings import Settings
 from realtime.config.setup import Setup
 from realtime.recording.reader import Run, fuel_on_s
 from realtime.tick import Event
 
 _ROLLING_KM_H = 2.0  # above the noise of a satellite receiver at rest
-_ALSO_TRUE = (
-    *("speed_rpm", "bmep_bar", "bsfc_g_kwh", "fuel_g"),
-    *(f"{gas}_mg" for gas in SPECIES),
-    *SUMMARY_NAMES,
-)
+_ALSO_TRUE = ("speed_rpm", "bmep_bar", "bsfc_g_kwh", *TOTALS, *SUMMARY_NAMES)
 _CHANNELS = (
     *("test", "fuel_on", "set_fuel_on", "sample_position", "set_sample_position", "analyzer_mode"),
     *("analyzer_doubtful", "exhaust_g_s", "fuel_g_s", "model_exhaust_g_s", "lambda"),

@@ -165,9 +165,7 @@ class EngineMap:
         if "fuel_factor" not in self._names:
             return None
         tested = self._tested.values()
-        return median(
-            (each.flow_g_s / each.fuel_g_s - 1) / (each.excess_air or 1) for each in tested
-        )
+        return median((gas.flow_g_s / gas.fuel_g_s - 1) / (gas.excess_air or 1) for gas in tested)
 
     @cached_property
     def envelope(self) -> Envelope:

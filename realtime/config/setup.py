@@ -62,10 +62,9 @@ class Setup:
 
     def exhaust_per_fuel(self, excess_air: Fraction) -> Fraction:
         """By mass, at this lambda."""
-        usual, mapped = self.settings.emissions.air_per_fuel, self.engine_map.air_per_fuel
-        return 1 + excess_air * (
-            mapped if mapped and abs(mapped / usual - 1) < _SAME_FUEL else usual
-        )
+        usual = self.settings.emissions.air_per_fuel
+        mapped = self.engine_map.air_per_fuel or usual
+        return 1 + excess_air * (mapped if abs(mapped / usual - 1) < _SAME_FUEL else usual)
 
     @cached_property
     def tips(self) -> dict[str, Tip]:

@@ -46,11 +46,9 @@ def applied(change: Amounts, demand: Demand, setup: Setup, key: str) -> Demand:
     if setup.settings.takes == "spark":
         for name in sorted(given.keys() & {"speed_rpm", "bmep_bar"}):
             raise SetupError(key, f"this cell takes only spark, so leave {name} to its operator")
-        sparks = sorted(point.spark_deg for point in setup.engine_map.points)
-        if demand.fuel_on and not sparks[0] <= demand.spark_deg <= sparks[-1]:
-            raise SetupError(
-                key, f"spark_deg is outside the tested {sparks[0]:g} to {sparks[-1]:g}"
-            )
+        sparks = [point.spark_deg for point in setup.engine_map.points]
+        if demand.fuel_on and not min(sparks) <= demand.spark_deg <= max(sparks):
+            raise SetupError(key, f"the tested sparks go from {min(sparks):g} to {max(sparks):g}°")
     elif demand.fuel_on:
         require_inside(setup.envelope, [Point(*demand[:3])], key)
     if demand.speed_rpm > (top_rpm := setup.envelope.speeds[-1]):

@@ -4,9 +4,8 @@ from functools import lru_cache
 
 import numpy as np
 
-from policy.model.catalyst import mass_flow_mg_s
 from policy.model.engine_map import EngineMap, Exhaust
-from policy.model.gas import excess_air
+from policy.model.gas import MG_PER_G_OF_PURE_GAS, excess_air
 from policy.model.point import Point
 from sim_stubs.physics.lag import lag_share
 from sim_stubs.physics.sizes import Sizes
@@ -27,7 +26,7 @@ _STARTER_BAR, _STARTER_FREE_RPM = 7.0, 350.0
 _CLOSED_THROTTLE_FILLING, _FILLING_PER_BAR = 0.15, 0.075
 _INTAKE_AIR_G_L, _NORMAL_AIR_G_L = 1.18, 1.293
 _OVERHEAT_K_S, _OVERHEAT_MOST_K = 80.0, 600.0
-_THC_G_PER_G_PPM = 1e-3 * float(mass_flow_mg_s(1.0, (1.0, 1.0, 1.0))[2])
+_THC_G_PER_G_PPM = 1e-3 * (MG_PER_G_OF_PURE_GAS[2] * 1e-6)
 
 
 class Engine:

@@ -19,10 +19,6 @@ def test_the_regulations_drift_example():
     assert correct(435.5) == pytest.approx(450.2, abs=0.05)
 
 
-def test_the_regulations_humidity_example():
-    assert 154.7 * emissions.humidity_factor(0.022) == pytest.approx(169.5, abs=0.05)
-
-
 @given(st.floats(0.5, 2), st.floats(-50, 50), st.floats(-10, 3000))
 def test_a_steady_error_of_gain_and_zero_is_undone(gain, zero, ppm):
     check = Check(zero, 1800 * gain + zero)

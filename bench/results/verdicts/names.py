@@ -3,12 +3,12 @@
 from collections.abc import Collection, Sequence
 
 from bench.errors import did_you_mean
-from bench.results.quantities import AT_THE_START, MASSES
+from bench.results.quantities import AT_THE_START, MASSES, QUANTITIES
 from realtime.config.criteria import Criterion
 from realtime.config.settings import SetupError
 
 _PER_KM = tuple(f"{name}_km" for name in MASSES)
-_TOTALS = (*MASSES, *_PER_KM, "fuel_g", "bsfc_g_kwh", "work_kwh", "fuel_per_work_g_kwh")
+_TOTALS = (*QUANTITIES, *_PER_KM)
 RESULTS = (
     *_TOTALS,
     *(f"measured.{name}" for name in (*_TOTALS, "carbon_balance")),
