@@ -162,10 +162,11 @@ class EngineMap:
     @cached_property
     def air_per_fuel(self) -> float | None:
         """By mass and at lambda 1, if the map's fuel takes another amount than the model's."""
-        if "fuel_factor" not in self._names:
-            return None
         tested = self._tested.values()
-        return median((gas.flow_g_s / gas.fuel_g_s - 1) / (gas.excess_air or 1) for gas in tested)
+        airs = np.array([gas.flow_g_s / gas.fuel_g_s - 1 for gas in tested])
+        if "fuel_factor" not in self._names or np.allclose(airs, AIR_PER_FUEL):
+            return None  # also where its flows were only assumed, whatever lambda its O2 gives
+        return median((airs / [gas.excess_air or 1.0 for gas in tested]).tolist())
 
     @cached_property
     def envelope(self) -> Envelope:

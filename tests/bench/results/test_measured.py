@@ -178,6 +178,7 @@ def test_flow_from_fuel_follows_mixture_fuel_and_meter(
         ("bsfc_g_kwh,exhaust_g_s", "270,15.7", 1.6, {}, 14.7),
         ("bsfc_g_kwh,exhaust_g_s", "270,15.7", 1.85, {}, 14.01),  # no petrol takes 12.6
         ("fuel_g_s,air_g_s", "1,14.7", 1.6, {"ethanol_pct": 100}, 9.0),  # mapped on another fuel
+        ("fuel_g_s,o2_ppm", "1,12000", 1.6, {}, 14.01),  # its exhaust flow is only assumed
         (None, None, 1.9, {}, 14.01),  # the packaged map knows nothing of this engine
     ],
 )
