@@ -16,7 +16,7 @@ class Steering:
     """Make one at fuel on. The average smooths what is free; a demand does not wait for it."""
 
     def __init__(self, strategy: Strategy, envelope: Envelope, start: Estimate) -> None:
-        self._law, self._duty = strategy.law_from(start.state.copy()), strategy.duty
+        self._law, self._duty = strategy.law_from(start.state), strategy.duty
         self._average = RollingAverage(envelope, PERIOD_S, strategy.window_s)
         self._free = Point(0.0, 0.0, 0.0)
 

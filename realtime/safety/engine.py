@@ -81,7 +81,7 @@ class EngineWatch:
 
     def _follow_spark(self) -> None:
         """An ECU may report any spark while it synchronises."""
-        is_ours = self.phase == Phase.FIRING and self.command.spark_override
+        is_ours = (self.has_burnt or self.phase == Phase.FIRING) and self.command.spark_override
         self.spark.update(self.values.get("spark_deg", math.nan), self.command.spark_deg, is_ours)
 
     def _follow_free_shaft(self) -> None:
@@ -96,8 +96,11 @@ class EngineWatch:
         elif pulls:  # a starter alone turns it unevenly, and somebody else may let go of theirs
             share = 1.0 if speed[-1] > self.stall_rpm else has_starter / 2
             self.gained_rpm = max(self.gained_rpm, share * speed.mean(2 * PERIOD_S))
-        is_idle = self.phase == Phase.IDLING  # then a flare ends
-        self.gained_rpm = min(self.gained_rpm, SLOWEST_IDLE_RPM if is_idle else command.speed_rpm)
+        most_rpm = command.speed_rpm
+        if self.phase == Phase.IDLING:  # a flare ends, and an idle governor may then undershoot
+            running_rpm = self.settings.dynamometer.running_rpm
+            most_rpm = SLOWEST_IDLE_RPM if self.for_s < STEADY_S + BRIEF_S else running_rpm
+        self.gained_rpm = min(self.gained_rpm, most_rpm)
 
     def _phase(self) -> Phase:
         if not self.command.under_load:
@@ -192,9 +195,7 @@ class EngineWatch:
         """At the measured point, as far as that differs from the setpoint by more than noise."""
         torque, command = self.torque, self.command
         load_bar, off_bar = command.bmep_bar, torque.high_bar - torque.noise_bar - command.bmep_bar
-        if (
-            command.pedal_pct and self.phase == Phase.LIGHTING
-        ):  # the torque signal itself may be dead
+        if command.pedal_pct and not self.has_burnt:  # the torque signal itself may be dead
             load_bar = max(load_bar, STEEPEST_BAR_PCT * command.pedal_pct - LOADED_BAR)
         elif abs(off_bar) > ZERO_BAR + 2 * torque.noise_bar:
             # An overshoot will have gone further by the time that the spark has moved.

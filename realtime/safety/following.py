@@ -75,7 +75,8 @@ class LoadBand:
         self.shown_bar = shown_bar = min(self._expected_bar(asked_bar), setpoint_bar)
         # A dead engine reads its friction, and a broken shaft only what a ramp adds for inertia.
         broken_bar = clipped(shown_bar - LOADED_BAR - ZERO_BAR, 0.0, torque.engine_ramp_bar)
-        least_bar = shown_bar - max((1 - _KEPT_SHARE) * (shown_bar - broken_bar), FIRED_BAR)
+        spare_bar = (1 - _KEPT_SHARE) * (shown_bar - broken_bar)
+        least_bar = shown_bar - (spare_bar if shown_bar >= FIRED_BAR else FIRED_BAR)
         self._lost_bar_s = max(0.0, self._lost_bar_s + (least_bar - torque.tick_bar) * PERIOD_S)
         is_back = torque.tick_bar > (least_bar + shown_bar) / 2
         self.is_weak = self._lost_bar_s > torque.rough_bar_s and not is_back

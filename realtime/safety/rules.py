@@ -73,6 +73,12 @@ def _stays_unloaded(e: EngineWatch) -> bool:
     return is_none and headway_bar < wanders_bar + torque.noise_bar
 
 
+def _carries_nothing(e: EngineWatch) -> bool:
+    """An engine that comes from idle may be slow, but one that has just been lit is on its way."""
+    is_new = e.phase == Phase.LIGHTING or (e.kind.motors and e.for_s < STEADY_S)
+    return is_new and _stays_unloaded(e) and e.torque.high_bar + e.torque.noise_bar > -ZERO_BAR
+
+
 def _gains_unanswered(e: EngineWatch) -> bool:
     """The shaft gains on its due speed, and by more than the softest dynamometer would let it."""
     torque, ahead = e.torque, e.torque.ahead
@@ -128,8 +134,7 @@ OF_THE_ENGINE = (
          "The dynamometer reports that it has let go of the shaft."),
     Rule("torque-lost", EMERGENCY, (*LIGHTING, *FIRING), CONFIRMED_S, lambda e: e.band.is_weak,
          "The torque has collapsed: firing has stopped, or the shaft has broken.", _LOAD),
-    Rule("torque-lost", EMERGENCY, LIGHTING, 3 * CONFIRMED_S,
-         lambda e: _stays_unloaded(e) and e.torque.high_bar + e.torque.noise_bar > -ZERO_BAR,
+    Rule("torque-lost", EMERGENCY, (*LIGHTING, *FIRING), 3 * CONFIRMED_S, _carries_nothing,
          "The shaft carries neither friction nor load, as if it had broken."),
     Rule("torque-lost", STOP, FIRING, 2 * STEADY_S,
          lambda e: e.torque.seems_dead or (abs(e.torque.loads.mean(STEADY_S)) < ZERO_BAR
@@ -184,7 +189,7 @@ OF_THE_ENGINE = (
          "The load stays lower than a retarded spark explains.", _LOAD),
     Rule("not-following", WARN, FIRING, LASTING_S, lambda e: e.load.stray < -1,
          "The load stays too low.", _LOAD),
-    Rule("not-following", STOP, FIRING, BRIEF_S, lambda e: e.spark.stray > 1,
+    Rule("not-following", STOP, (*LIGHTING, *FIRING), BRIEF_S, lambda e: e.spark.stray > 1,
          "The spark stays too early.", _SPARK, EVERY),
     Rule("not-following", WARN, FIRING, BRIEF_S, lambda e: e.spark.stray < -1,
          "The spark stays too late.", _SPARK, EVERY),

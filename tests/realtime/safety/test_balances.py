@@ -172,6 +172,11 @@ def test_idle_that_takes_more_fuel_than_its_friction_suggests_is_no_misfire():
     assert not trace.play(5, fuel_g_s=1.3 * idle_g_s)
 
 
+def test_an_idle_governor_may_undershoot_once_the_flare_is_over():
+    trace = Trace("brake").idling()
+    assert not trace.play(4, speed_rpm=lambda t: max(800 - 120 * t, 520 + t), bmep_bar=0)
+
+
 def test_an_engine_that_idles_on_against_a_brake_has_not_ended():
     trace = Trace("brake", unmapped=NO_ECU).idling()
     trace.play(4, fuel=False, speed_rpm=lambda t: 800 + t / 10, bmep_bar=0)
