@@ -104,9 +104,11 @@ class TorqueBalance:
         self.is_motored, fits = self._steady_ticks >= ticks(BRIEF_S) - 1, []
         rpm, torques_bar, set_rpm = np.array(self._run_up).T
         rpm_s, count = np.diff(rpm, prepend=0.0) / PERIOD_S, len(rpm)
-        lags_s = np.arange(0.0, STEADY_S, _LAG_STEP_S / 2)  # the longest that the shaft kept to
-        kept = (each for each in lags_s if max(rpm - _through_lag(set_rpm, each)) < AT_REST_RPM / 2)
-        self._speed_lag_s = float(max(kept, default=0.0))
+        # A dynamometer that was late for another cause than a lag may be prompt next time.
+        for lag_s in np.arange(0.0, STEADY_S, _LAG_STEP_S / 2).tolist():
+            ahead_rpm = rpm - _through_lag(set_rpm, lag_s)
+            if ahead_rpm.min() > -AT_REST_RPM and ahead_rpm.max() < AT_REST_RPM / 2:
+                self._speed_lag_s = lag_s
         # Too short a ramp shows no inertia, and nor does a signal that cannot go below zero.
         if np.ptp(rpm_s) < 2 * STEADY_RPM_S or torques_bar.mean() > -ZERO_BAR:
             return

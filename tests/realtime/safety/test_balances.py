@@ -38,13 +38,15 @@ def test_the_first_tick_of_a_run_up_counts_towards_the_filter():
     assert trace.engine.torque.lag_s == pytest.approx(0.3)
 
 
-@pytest.mark.parametrize(("share", "own_rpm"), [(0.15, 100), (1.0, 100), (1.0, 40)])
-def test_a_shaft_is_ahead_only_of_the_speed_that_its_dynamometer_would_give(share, own_rpm):
-    """Dynamometers that lag, follow at once, or keep to a ramp of their own."""
+@pytest.mark.parametrize(
+    ("share", "own_rpm", "late_ticks"), [(0.15, 100, 0), (1, 100, 0), (1, 40, 0), (1, 100, 12)]
+)
+def test_a_shaft_is_ahead_only_of_the_speed_that_is_due(share, own_rpm, late_ticks):
+    """Dynamometers that lag, follow at once, keep to a ramp of their own, or start late."""
     balance, rpm, most_rpm = TorqueBalance(), 0.0, 0.0
     for tick in range(1, 140):
         set_rpm = min(100 * tick, 1000) + min(100 * max(tick - 60, 0), 1500)
-        rpm += min(share * (set_rpm - rpm), own_rpm)
+        rpm += min(share * (set_rpm - rpm), own_rpm) * (tick > late_ticks)
         balance.update(rpm, -1.2, set_rpm, motored=tick < 50)
         most_rpm = max(most_rpm, balance.ahead[-1] * (tick > 50))
         if tick == 75 and own_rpm == 100:
