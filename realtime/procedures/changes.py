@@ -44,8 +44,6 @@ def applied(change: Amounts, demand: Demand, setup: Setup, key: str) -> Demand:
     if demand.fuel_on and demand.aux_air_l_min:
         raise SetupError(key, "auxiliary air and fuel cannot be on together")
     if setup.settings.takes == "spark":
-        for name in sorted(given.keys() & {"speed_rpm", "bmep_bar"}):
-            raise SetupError(key, f"this cell takes only spark, so leave {name} to its operator")
         sparks = [point.spark_deg for point in setup.engine_map.points]
         if demand.fuel_on and not min(sparks) <= demand.spark_deg <= max(sparks):
             raise SetupError(key, f"the tested sparks go from {min(sparks):g} to {max(sparks):g}°")

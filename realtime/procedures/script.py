@@ -19,7 +19,7 @@ from realtime.procedures.changes import Change, applied
 from realtime.procedures.flow import finished_before, lasting
 from realtime.procedures.parameters import validated
 from realtime.procedures.view import ProcedureFailed, Steps, View
-from realtime.tick import Demand
+from realtime.tick import Demand, Level
 
 __all__ = ["ProcedureFailed", "Script"]
 
@@ -109,6 +109,9 @@ class Script:
     def _set(self, target: Demand) -> Steps:
         view, was_firing = self._view, self._demand.fuel_on
         test = (self._demand.test if was_firing else view.new_test()) if target.fuel_on else 0
+        if view.setup.settings.takes == "spark" and target[:2] != self._demand[:2]:
+            text = f"This cell takes only spark, so {target[0]:g} rpm and {target[1]:g} bar are"
+            view.report("not-commanded", f"{text} for its operator to set.", level=Level.WARN)
         if target.fuel_on and not was_firing:
             yield from moves.motor(view, target.speed_rpm, target.sample_position)
         self._demand = target._replace(test=test)

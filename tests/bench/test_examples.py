@@ -51,11 +51,11 @@ def test_a_step_list_sets_only_the_spark_of_a_cell_that_takes_no_more(lightoff):
     steps = """steps = [{ set = { spark_deg = 12, fuel_on = true } }, { wait = { seconds = 6 } },
         { ramp = { %s, seconds = 1 } }, { wait = { seconds = 1 } },
         { measure = { name = "late", channels = ["spark_deg"], seconds = 1 } }]"""
-    for name in ("speed_rpm = 1500", "bmep_bar = 5"):
-        Path("s.toml").write_text(steps % name)
-        refused = lightoff(*command)
-        assert refused.status == 2
-        assert all(words in refused.err for words in ("s.toml", "steps[3]", "takes only spark"))
+    Path("s.toml").write_text(steps % "speed_rpm = 1500, bmep_bar = 5")
+    warned = lightoff(*command, "--json")
+    assert warned.status == 0
+    (event,) = (each for each in warned.json["events"] if each["code"] == "not-commanded")
+    assert event["level"] == "warn" and "1500 rpm and 5 bar" in event["text"]
     Path("s.toml").write_text(steps % "spark_deg = 80")
     assert "the tested" in lightoff(*command).err
     Path("s.toml").write_text(steps % "spark_deg = 9")
