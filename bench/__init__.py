@@ -3,4 +3,4 @@
 
 def version() -> str:
     """As in pyproject.toml. Runs are stamped with it, and an installation's record may be stale."""
-    return "0.4.2"
+    return "0.4.3"
