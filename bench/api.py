@@ -85,7 +85,8 @@ def predict(
         engine = sources.displacement_l, sources.vehicle
         policy = serving(policy, _path(demand), sources.warnings, *engine)
     duty = policy.duty if policy else sources.duty(_path(demand))
-    law = policy.law(activity) if policy else checked
+    is_decorated = hasattr(strategy, "__wrapped__")  # and so has `stored`, but its own setpoints
+    law = policy.law(activity) if policy and not is_decorated else checked
     averaged = rollout.averaged(law, sources.engine_map.envelope)
     duration_s = duration_under(duty.demand, duration_s)
     return predicted(averaged, duty, sources, six, soak_c, duration_s, _listed(weights), policy)

@@ -82,9 +82,8 @@ def _check(policy: Policy) -> None:
 def _grown(policy: Policy, table: Table, splits: int) -> Region:
     single = policy.member(table.activity).changed(tables=[table.changed(activity=1.0)])
     soak_c = table.coolant_c if table.coolant_c < policy.coolants_c[-1] else None
-    return Grower(
-        table.controls, node_weights(single, soak_c), np.array(policy.points) / ALIKE
-    ).grow(splits)
+    points = np.array(policy.points) / ALIKE
+    return Grower(table.controls, node_weights(single, soak_c), points).grow(splits)
 
 
 def node_weights(policy: Policy, soak_c: float | None) -> Floats:

@@ -1,3 +1,4 @@
+import functools
 import inspect
 from pathlib import Path
 
@@ -62,6 +63,18 @@ def test_a_policy_serves_another_engine_demand_or_catalyst_as_in_the_command(lig
     ]:
         by_command = lightoff("predict", "--policy", policy, *flags, "--json").json
         assert api.predict(api.policy_strategy(policy), **keywords)["cost"] == by_command["cost"]
+
+
+def test_a_decorated_policy_is_asked_and_not_passed_over():
+    stored = api.policy_strategy()
+    held = functools.wraps(stored)(lambda time_s, state: (1500, 5, stored(time_s, state)[2]))
+    channels = api.predict(held, duration_s=5)["channels"]
+    assert channels["speed_rpm"] == pytest.approx(1500)
+
+
+def test_a_gas_that_has_not_lit_off_is_named_so(lightoff):
+    printed = lightoff("predict", "--point", "1000,2,20", "--duration", 46).out
+    assert " s, THC not reached" in printed
 
 
 def test_a_simulation_is_read_back(tmp_path):

@@ -35,10 +35,9 @@ def details(totals: Totals) -> Iterator[str]:
         km = part.get("distance_km")
         masses = {gas: number(part[f"{gas}_mg{'_km' * bool(km)}"]) for gas in GAS_NAMES}
         yield f"{label:12} {_by_gas(masses)}, in " + (f"mg/km over {km:.2f} km" if km else "mg")
-    if any(time_s is not None for time_s in totals["light_off_s"].values()):
-        times = {gas: f"{number(time_s)} s" for gas, time_s in totals["light_off_s"].items()}
-        yield f"Light-off    {_by_gas(times)} (half converts)"
+    if lit := {gas: f"{s:.1f} s" for gas, s in totals["light_off_s"].items() if s is not None}:
+        yield f"Light-off    {_by_gas(lit)} (half converts)"
 
 
 def _by_gas(texts: Mapping[str, str]) -> str:
-    return ", ".join(f"{name} {texts[gas]}" for gas, name in GAS_NAMES.items())
+    return ", ".join(f"{name} {texts.get(gas, 'not reached')}" for gas, name in GAS_NAMES.items())

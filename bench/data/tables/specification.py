@@ -93,10 +93,8 @@ class Specification:
         if not isinstance(values, np.ndarray):
             channel, mark, is_flag, _ = self.columns[n]
             if not mark:  # the sample may have missed what shows it
-                is_local = self.sheet.dialect.separator == ";"
-                mark = self.sheet.mark_shown(
-                    () if is_local else values, cells.decimal_marks(values)
-                )
+                telling = () if self.sheet.dialect.separator == ";" else values
+                mark = self.sheet.mark_shown(telling, cells.decimal_marks(values))
             values, errors = cells.numbers(values, mark, is_flag, channel.unit)
         scale, offset = batch.part.conversions.get(n, (1, 0))
         return (values if (scale, offset) == (1, 0) else values * scale + offset), errors
