@@ -90,7 +90,9 @@ class EngineWatch:
         has_starter = "starter" in self.settings.outputs
         is_cranked = self.phase == Phase.CRANKING and (has_starter or self.either_rpm > AT_REST_RPM)
         self.cranked_s = self.cranked_s + self.gap_s if is_cranked else 0.0
-        pulls = self.torque.torque.mean(BRIEF_S) > FIRED_BAR or speed.rise(BRIEF_S) > AT_REST_RPM
+        # A brake that slows the shaft takes a torque that is not the engine's.
+        least_rpm = -AT_REST_RPM if self.torque.torque.mean(BRIEF_S) > FIRED_BAR else AT_REST_RPM
+        pulls = speed.rise(BRIEF_S) > least_rpm
         if not command.fuel_on:
             self.gained_rpm = 0.0
         elif pulls:  # a starter alone turns it unevenly, and somebody else may let go of theirs

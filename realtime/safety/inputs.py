@@ -9,7 +9,7 @@ from realtime.config.setup import Setup
 from realtime.faults import Condition
 from realtime.safety.kinds import Phase
 from realtime.safety.rules import OF_THE_BRICK, Rulebook
-from realtime.safety.timers import Timers
+from realtime.safety.timers import STEADY_S, Timers
 from realtime.sensing.perception import Perception
 from realtime.sensing.readings import Quality
 from realtime.tick import Level
@@ -29,9 +29,10 @@ class InputMonitor:
         self._rules, self._timers = Rulebook(OF_THE_BRICK), Timers()
         self.silenced: dict[str, Level] = {}
 
-    def conditions(self, now_s: float, armed: bool, flares: bool = False) -> list[Condition]:
-        """`flares`: the raw fuel of a start may be burning, which ends by itself."""
+    def conditions(self, now_s: float, armed: bool, run_s: float = math.inf) -> list[Condition]:
+        """The engine has run for `run_s`. A start's raw fuel flares up, and goes out by itself."""
         perception, judged = self._perception, self.judged
+        flares = run_s < 2 * STEADY_S and run_s < STEADY_S + judged.pace_s  # as the sensors see it
         self.estimate, self.heading_c = perception.estimate, 0.0 if flares else judged.heading_c
         for_s = self.safety.max_blind_s
         self.is_blind = self._timers.lasted("blind", not judged.any_believed, now_s, for_s)

@@ -6,7 +6,6 @@ from realtime.safety.engine import EngineWatch
 from realtime.safety.inputs import InputMonitor
 from realtime.safety.limits import LimitWatch
 from realtime.safety.rules import OF_THE_ENGINE, Rulebook
-from realtime.safety.timers import STEADY_S
 from realtime.safety.torque import AT_REST_RPM
 from realtime.safety.wires import WireMonitor
 from realtime.sensing.perception import Perception
@@ -36,7 +35,7 @@ class Monitors:
         found = [each for each in ruled if each.code == "loop-stalled"]
         engine.ending.trips.update(each.code for each in ruled)
         found += self._wires.conditions(tick, armed_for_s)
-        found += self._inputs.conditions(now_s, armed, flares=engine.run_s < STEADY_S)
+        found += self._inputs.conditions(now_s, armed, engine.run_s)
         # An engine on its starter has fuel, but no oil pressure yet.
         running_rpm = engine.settings.dynamometer.running_rpm
         started = self._runs or perception.point.speed_rpm >= running_rpm

@@ -58,6 +58,11 @@ class Thermocouples:
         self.any_believed = False
         self.update(0.0, self._read_c, Exhaust.air(0.0, 0.0))  # compiles, if it has to
 
+    @property
+    def pace_s(self) -> float:
+        """The usual time between two readings of the quickest sensor."""
+        return float(self._sensors["pace_s"].min(initial=math.inf))
+
     def update(self, dt_s: float, read_c: Floats, exhaust: Exhaust) -> bool:
         """NaN stands for no new reading. True if a sensor turns out to have misled for a while."""
         self._read_c[:] = read_c
