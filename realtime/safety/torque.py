@@ -73,7 +73,7 @@ class TorqueBalance:
     @property
     def seems_dead(self) -> bool:
         """Even behind a closed throttle, combustion takes some of the friction away."""
-        return self.loads.mean(STEADY_S) < -CLOSING_SHARE * self.friction_bar
+        return self.loads.mean(STEADY_S) < -max(CLOSING_SHARE * self.friction_bar, ZERO_BAR)
 
     def _mean_bar(self, over_s: float) -> float:
         held_back_bar_s = self.lag_s * self.torque.rise(over_s)

@@ -174,6 +174,13 @@ def test_idle_that_takes_more_fuel_than_its_friction_suggests_is_no_misfire():
     assert not trace.play(5, fuel_g_s=1.3 * idle_g_s)
 
 
+def test_idle_is_no_dead_engine_behind_a_signal_that_cannot_go_below_zero():
+    trace = Trace(unmapped=NO_ECU)
+    trace.play(4, set_rpm=lambda t: min(1000 * t, 1000), bmep_bar=lambda t: 0.1 + t / 1000)
+    assert not trace.play(2, **FIRE)
+    assert not trace.play(8, set_bar=0, bmep_bar=lambda t: max(2 - t, 0))
+
+
 def test_an_idle_governor_may_undershoot_once_the_flare_is_over():
     trace = Trace("brake").idling()
     assert not trace.play(4, speed_rpm=lambda t: max(800 - 120 * t, 520 + t), bmep_bar=0)
