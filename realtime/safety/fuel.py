@@ -17,6 +17,7 @@ LIT_C = 250.0  # from here on a brick burns raw fuel
 TOO_HOT_C = 1050.0  # damage begins at 1,100 °C, and a cut takes a moment
 _K_KG_PER_G = 190.0  # petrol's 43 kJ/g burn in the first quarter of a brick, of 0.9 kJ/(kg K)
 _K_L_PER_G = 860.0  # and in no more than the usual 50 J/K for each litre, whatever the file says
+_ALL_UNBURNT_K = 2400.0  # what all of the fuel adds to the gas: a brick gains no more than that
 _MAP_FRICTION_BAR = 1.5  # what an engine burns at no load
 _BAR_PER_PEDAL_PCT = 0.2  # a usual engine's, for want of a fuel meter
 _WORST = 2.0  # times that heat: a light brick, or one whose very face takes it all
@@ -67,7 +68,9 @@ class FuelBalance:
             return
         if 0 < command.pedal_pct < OPEN_PEDAL_PCT / 2:  # combustion then adds little to the torque
             self._has_stirred |= not torque.seems_dead
-        heat_k = self._unburnt_g_s(values, command, firing, burns) * self._k_g * PERIOD_S
+        unburnt_g_s, mapped_g_s = self._flows_g_s(values, command, firing, burns)
+        most_k = _ALL_UNBURNT_K * unburnt_g_s / mapped_g_s - (self.brick_c - read_c) / _WORST
+        heat_k = min(unburnt_g_s * self._k_g, max(most_k, 0.0) / BRIEF_S) * PERIOD_S
         # Only an engine that is late to start gets the benefit of the doubt.
         heat_k *= (read_c > LIT_C) * (_WORST if firing else 1.0)
         self.brick_c += heat_k
@@ -79,7 +82,10 @@ class FuelBalance:
         coming_k, self._heat_k = min(heat_k, self._heat_k) * ticks(BRIEF_S) * firing, heat_k
         self.is_too_hot = self.brick_c + doubted_k + coming_k > TOO_HOT_C
 
-    def _unburnt_g_s(self, values: Values, command: Command, firing: bool, burns: bool) -> float:
+    def _flows_g_s(
+        self, values: Values, command: Command, firing: bool, burns: bool
+    ) -> tuple[float, float]:
+        """The fuel that does not burn, and all that the map gives."""
         torque, meter = self._torque, self.meter
         # The cylinders that do fire have the load that was asked for, and its efficiency.
         load_bar = max(torque.load_bar, command.bmep_bar)
@@ -105,7 +111,8 @@ class FuelBalance:
             fed_g_s = 0.0 if burns else self._guessed_g_s(values, command, g_s_per_bar)
         else:
             fed_g_s = g_s_per_bar * (command.bmep_bar + _MAP_FRICTION_BAR)
-        return max(0.0, max(fed_g_s - doubt_g_s, meter.least_g_s - allowed_g_s) - burnt_g_s)
+        least_fed_g_s = max(fed_g_s - doubt_g_s, meter.least_g_s - allowed_g_s)
+        return max(0.0, least_fed_g_s - burnt_g_s), max(mapped_g_s, self._idle_g_s)
 
     def _guessed_g_s(self, values: Values, command: Command, g_s_per_bar: float) -> float:
         """An idle valve passes the same air at any speed, and a slow meter may show only half."""
