@@ -18,6 +18,7 @@ TOO_HOT_C = 1050.0  # damage begins at 1,100 °C, and a cut takes a moment
 _K_KG_PER_G = 190.0  # petrol's 43 kJ/g burn in the first quarter of a brick, of 0.9 kJ/(kg K)
 _K_L_PER_G = 860.0  # and in no more than the usual 50 J/K for each litre, whatever the file says
 _ALL_UNBURNT_K = 2400.0  # what all of the fuel adds to the gas: a brick gains no more than that
+MISFIRE_SHARE = 0.12  # one dead cylinder of six adds a fifth to the fuel, and ripple half of that
 _MAP_FRICTION_BAR = 1.5  # what an engine burns at no load
 _BAR_PER_PEDAL_PCT = 0.2  # a usual engine's, for want of a fuel meter
 _WORST = 2.0  # times that heat: a light brick, or one whose very face takes it all
@@ -78,8 +79,9 @@ class FuelBalance:
         self._fed_s = 0.0 if burns or self._has_stirred else fed_s  # without combustion
         late_s = _LATE_S + STEADY_S * ("fuel_on" not in values)  # an ECU first synchronises
         doubted_k = (_WORST - 1) * (self.brick_c - read_c) * (self._fed_s > late_s)
-        # The load is seen late and the cut takes a moment, so heat that keeps coming counts ahead.
-        coming_k, self._heat_k = min(heat_k, self._heat_k) * ticks(BRIEF_S) * firing, heat_k
+        # The load is seen late and the cut takes a moment, so a clear misfire's heat counts ahead.
+        misfires = firing and unburnt_g_s > MISFIRE_SHARE * mapped_g_s
+        coming_k, self._heat_k = min(heat_k, self._heat_k) * ticks(BRIEF_S) * misfires, heat_k
         self.is_too_hot = self.brick_c + doubted_k + coming_k > TOO_HOT_C
 
     def _flows_g_s(

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 from realtime.faults import Condition
 from realtime.safety.engine import EngineWatch
-from realtime.safety.fuel import LIT_C
+from realtime.safety.fuel import LIT_C, MISFIRE_SHARE
 from realtime.safety.gate import AIR_CLOSED_L_MIN, APART_RPM, MIN_SPEED_SHARE
 from realtime.safety.kinds import BRAKE, FUELLED, MOTORING, SPARK_ONLY, Kind, Phase
 from realtime.safety.signals import clipped
@@ -21,7 +21,6 @@ from realtime.tick import Level
 
 _GROSS = 3.0  # tolerances, or times what is steady
 _OVERSPEED = 1.15  # times the map's highest speed
-_MISFIRE_SHARE = 0.12  # one dead cylinder of six adds a fifth to the fuel, and ripple half of that
 _NEAR_SHARE = 1 - CLOSING_SHARE
 _SOFTEST_RPM_BAR = 100.0  # how far a dynamometer may give way to more torque
 _CREEPS_S = 0.8  # a pedal must first cross its dead band
@@ -174,7 +173,7 @@ OF_THE_ENGINE = (
          "The engine runs, but has not taken load.", _LOAD, [BRAKE]),
     Rule("unburnt-fuel", STOP, FIRING, 0, lambda e: e.fuel.is_too_hot,
          "More fuel flows than the torque explains, and the lit brick can take no more.", _LOAD),
-    Rule("unburnt-fuel", STOP, FIRING, STEADY_S, lambda e: e.fuel.meter.excess > _MISFIRE_SHARE,
+    Rule("unburnt-fuel", STOP, FIRING, STEADY_S, lambda e: e.fuel.meter.excess > MISFIRE_SHARE,
          "The same torque takes more fuel than it did: a cylinder misfires, or a signal is wrong.",
          "It takes {0.fuel.meter.excess:.0%} more."),
     Rule("not-following", STOP, HELD, 2 * STEADY_S,
