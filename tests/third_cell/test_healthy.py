@@ -15,6 +15,7 @@ CASES = {
     "a heavy shaft overshoots after a ramp": "six/torque/sparse-nolag/hot/3000,8/-/327",
     "a brake catches the flare": "six/brake/full-nolag/cold/1500,1.5,16/-/744",
     "a slow fuel meter reads on after the cut": "six/brake/full-nolag/cold/1500,1.5,16/-/192",
+    "a slow meter shows a little too much at full power": "six/pedal/full/hot/3000,8/-/694",
     "friction that grows looks like a filter": "three/pedal/full/half/2000,5/-/416",
     "the inertia is fitted too small": "three/torque/full/hot/2000,11/-/674",
     "the shaft rings while cranking": "three/brake/sparse/cold/3000,3,24/-/497",
