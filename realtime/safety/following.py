@@ -90,7 +90,8 @@ class LoadBand:
         return max(kept_bar, self._course_bar(1), self._course_bar(3) - eased_bar)
 
     def _course_bar(self, ticks_ago: int) -> float:
-        """Where the load would be by now, had it gone on falling as it did."""
+        """Where the load would be by now, had it fallen as it did, or half as its setpoint does."""
         loads, then = self._torque.loads, -1 - ticks_ago
-        fall_bar = max((loads[then - 2] - loads[then]) / 2, _SAG_BAR)
+        eased_bar = self._setpoints[-2] - self._setpoints[-1]
+        fall_bar = max((loads[then - 2] - loads[then]) / 2, eased_bar / 2, _SAG_BAR)
         return min(self._lows[then] - (ticks_ago + 1) * fall_bar, self._setpoints[then])
