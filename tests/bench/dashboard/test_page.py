@@ -347,7 +347,7 @@ def test_an_operator_recovers_from_a_lost_ecu(page):
     stage = Stage("ecu-unplugged@1..40")
     stage.harness.run_for(3)
     with served(stage) as client:
-        with stage.ticking(0.01):
+        with stage.ticking(0.1):  # the call for the wired stop replaces the banner within seconds
             page.goto(client.url)
             press(page, "Arm")
             set_point(page)
